@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: install demo test lint clean
+
+install: .venv/installed
+
+demo: .venv/installed
+	$(BIN)/streamgc demo $(ARGS)
+
+test: .venv/developing
+	tests/loopback-only $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: .venv/developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf .venv dist
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+	$(PIP) --upgrade 'pip>=25.1'
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	@echo "Installing streamgc into .venv ..."
+	$(PIP) --editable .
+	@touch $@
+
+.venv/developing: pyproject.toml | $(BIN)/python
+	@echo "Installing streamgc, its extras and the test tools into .venv ..."
+	$(PIP) --editable '.[cluster,eeg,frames,lsl,sparkplug]' --group test --group lint
+	@touch $@ .venv/installed

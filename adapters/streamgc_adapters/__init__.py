@@ -1,0 +1,1 @@
+"""Transports, payload decoders and file formats, found by streamgc through entry points."""

@@ -1,0 +1,1 @@
+"""Live sources and publishers, one transport a file."""

@@ -1,0 +1,19 @@
+"""The errors that users are meant to read."""
+
+from importlib import import_module
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message names the cause and the fix; a command exits with 2."""
+
+
+def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra ({error}). "
+            f"Install it with: pip install 'streamgc[{extra}]'"
+        ) from error

@@ -1,0 +1,1 @@
+"""Ways out: Prometheus metrics, JSON events, the terminal, the live page and reports."""

@@ -1,0 +1,1 @@
+"""From adapters to the engine: contracts, alignment to one clock, filters, the ring buffer."""

@@ -1,0 +1,44 @@
+"""The unit of data that every adapter yields and the pipeline takes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from streamgc.stats.arrays import Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """Some consecutive samples of some channels.
+
+    Attributes:
+        channels: the name of each column. Names are unique.
+        values: (samples, channels) float64. NaN means missing.
+        times: (samples,) the data's own time in seconds, NaN where a row has none; or None.
+        rate: the fixed rate in Hz, where the source states one.
+        gap: samples were lost, or may have been, just before this block.
+        sparse: rows are readings of independent sensors, and NaN means "did not report".
+        received: when a live source got the block, in epoch seconds.
+        position: where a resumable source would carry on after this block, as JSON values.
+    """
+
+    channels: tuple[str, ...]
+    values: Floats
+    times: Floats | None = None
+    rate: float | None = None
+    gap: bool = False
+    sparse: bool = False
+    received: float | None = None
+    position: Any = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def rows(self, start: int, stop: int) -> "Block":
+        """Rows `start:stop`. The gap stays with the first row and the position with the last."""
+        return replace(
+            self,
+            values=self.values[start:stop],
+            times=None if self.times is None else self.times[start:stop],
+            gap=self.gap and start == 0,
+            position=self.position if stop >= len(self) else None,
+        )

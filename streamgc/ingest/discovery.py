@@ -1,0 +1,74 @@
+"""Finds adapters by URL scheme or file suffix, through entry points."""
+
+import re
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from streamgc.errors import InputError
+from streamgc.ingest.options import ReadOptions, SourceOptions
+from streamgc.ingest.recording import Recording
+from streamgc.ingest.source import Publisher, Source
+from streamgc.ingest.tally import Tally
+
+_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)://")
+
+
+@cache
+def _adapters(group: str) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=f"streamgc.{group}")}
+
+
+def scheme_of(url: str) -> str:
+    """The adapter's name: the URL's scheme, "stdin" for `-`, and "file" for a path."""
+    if match := _SCHEME.match(url):
+        return match[1].lower()
+    return "stdin" if url == "-" else "file"
+
+
+def without_secrets(url: str) -> str:
+    """The address as logs and metrics may show it: with no user or password."""
+    return re.sub(r"://[^/]*:.*@|://[^/]*@", "://", url, count=1)
+
+
+def _load(group: str, url: str) -> Any:
+    known = _adapters(group)
+    if (entry := known.get(scheme_of(url))) is None:
+        schemes = ", ".join(f"{name}://" for name in sorted(known) if name not in {"file", "stdin"})
+        others = ", a file, or - for standard input" if group == "sources" else ""
+        raise InputError(f"No adapter knows '{without_secrets(url)}'. Use {schemes}{others}.")
+    return entry.load()
+
+
+def make_source(url: str, options: SourceOptions, tally: Tally, position: Any = None) -> Source:
+    """A source for the address, checked but not yet connected."""
+    source: Source = _load("sources", url)(url, options=options, tally=tally, position=position)
+    return source
+
+
+def make_publisher(url: str, options: SourceOptions) -> Publisher:
+    """A publisher for the address, checked but not yet connected."""
+    publisher: Publisher = _load("publishers", url)(url, options=options)
+    return publisher
+
+
+def open_recording(
+    path: str | Path, options: ReadOptions | None = None, tally: Tally | None = None
+) -> Recording:
+    """Open a file by its suffix. One that no adapter claims is read as text."""
+    path = Path(path)
+    formats = _adapters("formats")
+    entry = formats.get(path.suffix.lower().removeprefix("."), formats["text"])
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name the files in it.")
+        path.stat()
+        reader = entry.load()
+        recording: Recording = reader(
+            path, options=options or ReadOptions(), tally=tally or Tally()
+        )
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"Cannot read {error.filename or path}: {cause}.") from error
+    return recording

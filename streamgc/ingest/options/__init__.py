@@ -1,0 +1,7 @@
+"""Options on how data is read. Each field is a config key and a command-line flag."""
+
+from streamgc.ingest.options.clock import ClockOptions
+from streamgc.ingest.options.reading import ReadOptions
+from streamgc.ingest.options.sources import SourceOptions
+
+__all__ = ["ClockOptions", "ReadOptions", "SourceOptions"]

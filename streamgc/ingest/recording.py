@@ -1,0 +1,78 @@
+"""The contract of a file format."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from streamgc.ingest.block import Block
+from streamgc.ingest.options import ReadOptions
+from streamgc.ingest.tally import Tally
+
+
+@dataclass(frozen=True, slots=True)
+class Ignored:
+    """A column or signal that is not treated as a channel, and why."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Annotation:
+    """A recording's own mark. `time` is on the clock of `Block.times`, or where blocks have no
+    times, seconds from the first sample."""
+
+    time: float
+    duration: float
+    text: str
+
+
+class Recording(ABC):
+    """A stored recording, used as `with recording: for block in recording.blocks()`.
+
+    A subclass's constructor reads the head of the file and fills in the attributes. Whatever is
+    wrong with the file raises `InputError`; a single bad row goes to `tally` instead.
+
+    Attributes:
+        format: a short name, such as "csv" or "edf+d".
+        channels: the channels, after `options.channels` and `options.exclude`.
+        rate: samples a second, as stated or as the times show; None if unknown.
+        ignored: what was left out, and why.
+        annotations: the file's own marks; complete once the blocks are read.
+        notes: warnings for the user; complete once the blocks are read.
+        progress: the share of the file read so far, from 0 to 1.
+    """
+
+    def __init__(self, path: Path, *, options: ReadOptions, tally: Tally) -> None:
+        self.path = path
+        self.options = options
+        self.tally = tally
+        self.format = ""
+        self.channels: tuple[str, ...] = ()
+        self.rate: float | None = None
+        self.ignored: list[Ignored] = []
+        self.annotations: list[Annotation] = []
+        self.notes: list[str] = []
+        self.progress = 0.0
+
+    @abstractmethod
+    def blocks(self) -> Iterator[Block]:
+        """The samples, oldest first, in blocks of bounded size. Called once."""
+
+    def stored(self) -> Iterator[Block]:
+        """The samples as stored, for `inspect`, where `blocks` resamples them.
+
+        A block may then hold only some of the channels.
+        """
+        return self.blocks()
+
+    def close(self) -> None:  # noqa: B027 (most formats hold nothing open)
+        """Release the file."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,20 @@
+"""The seam between a running stream and whatever shows or stores its results."""
+
+from collections.abc import Sequence
+
+from streamgc.monitor.events import Event
+from streamgc.monitor.snapshot import Snapshot
+
+
+class Exporter:
+    """Takes results. Calls come from one thread, often the event loop's, so they must be quick."""
+
+    def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
+        """Take a stream's latest picture, and its events since the last call.
+
+        Live, this comes at least once a second, and with every batch that gave an event.
+        """
+        raise NotImplementedError
+
+    def forget(self, stream: str) -> None:
+        """The stream was taken out of the config, or starts afresh."""

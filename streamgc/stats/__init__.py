@@ -1,0 +1,1 @@
+"""Lagged moments, small linear algebra, false discovery control and the Network result."""

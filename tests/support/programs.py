@@ -1,0 +1,38 @@
+"""System programs, free ports and waiting, for tests that start real servers."""
+
+import os
+import shutil
+import socket
+import time
+
+import pytest
+
+
+def need(program, package):
+    """The program's path. Without it the test skips, or fails where skips are not allowed."""
+    path = shutil.which(program, path=os.environ["PATH"] + ":/usr/sbin")
+    if path is None:
+        reason = f"needs {program}: sudo apt-get install {package}"
+        (pytest.fail if os.environ.get("STREAMGC_TEST_NO_SKIPS") else pytest.skip)(reason)
+    return path
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, what, timeout=120):
+    """Poll until `condition()` gives something true, and return that."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"still waiting for {what} after {timeout} s")
+        time.sleep(0.02)
+    return result
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
