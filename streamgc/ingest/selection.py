@@ -1,0 +1,96 @@
+"""Which columns of a recording are channels, and what they are called."""
+
+import re
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+from streamgc.errors import InputError
+from streamgc.ingest.options import ReadOptions
+from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
+
+TIME = "a time column"
+COUNTER = "a counter"
+MARKER = "a marker column"
+LABEL = "a label column"
+STATUS = "a status column"
+
+_NAMES_SHOWN = 20
+_UNIT = r"( (s|secs?|seconds|ms|millis|us|ns|min|minutes|h|hours|utc|gmt|local|unix|epoch|iso))*"
+
+# Whole names only: "response time" and "particle count" are signals.
+_ROLES = {
+    TIME: r"((unix|epoch|utc|local|lsl|system|device|sample|elapsed|relative|record|log) ?)?"
+    rf"(times?|time ?stamps?|date ?time|date){_UNIT}|(ts|epoch|unix|elapsed){_UNIT}"
+    r"|t (s|sec|ms|us)|seconds|millis|micros|(created|recorded|updated) at|last (changed|updated)"
+    r"|datum( (uhr)?zeit)?|zeit(stempel|punkt)?|uhrzeit|fecha( hora)?|hora|(date )?heure|horodatage",
+    COUNTER: r"index|idx|id|counter|unnamed 0|(sample|record|packet|package|row|frame|scan|entry"
+    r"|seq|sequence) ?(index|id|no|nr|num|number|count|counter)?|rownames|recnbr",
+    MARKER: r"(markers?|triggers?|stim|events?|annotations?)( ?(channel|id|code|value))?( ?\d+)?"
+    r"|sti ?\d+",
+    LABEL: r"labels?|class|anomaly|is anomaly|change ?point|ground truth|fault ?number",
+    STATUS: r"status|quality|(qc|quality|status) (flag|code)|qc|flags?",
+}
+
+
+def plain_words(name: str) -> str:
+    """The name in lower case, less its bracketed unit, with one space between words."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", name).lower()))
+
+
+def role_of(name: str) -> str | None:
+    """Why a column of this name is not a signal (`TIME`, `COUNTER`, ...), or None if it may be."""
+    words = plain_words(name[:MAX_NAME_LENGTH])
+    return next((role for role, names in _ROLES.items() if re.fullmatch(names, words)), None)
+
+
+def unique_names(names: Iterable[str]) -> list[str]:
+    """Trimmed names: an empty one becomes `ch3` after its place, and a repeat `name_2`."""
+    given = [name.strip() for name in names]
+    reserved = set(given)
+    result: dict[str, None] = {}
+    copies: dict[str, int] = {}
+    for place, label in enumerate(given):
+        if len(label) > MAX_NAME_LENGTH:
+            raise InputError(
+                f"The name '{label[:40]}...' is longer than the limit of {MAX_NAME_LENGTH} "
+                "characters. Shorten it."
+            )
+        name = stem = label or f"ch{place}"
+        while name in result or (name != label and name in reserved):
+            copies[stem] = copies.get(stem, 1) + 1
+            name = f"{stem}_{copies[stem]}"
+        result[name] = None
+    return list(result)
+
+
+def place_of(name: str, names: Sequence[str], option: str) -> int:
+    """Where `name` is among `names`; if nowhere, an error that suggests what `option` meant."""
+    if name in names:
+        return names.index(name)
+    folded = {known.casefold(): known for known in names}
+    close = get_close_matches(name.casefold(), folded, n=1)
+    hint = f" Did you mean '{folded[close[0]]}'?" if close else ""
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    raise InputError(
+        f"{option} names '{name}', which is not in the data.{hint} "
+        f"It has {', '.join(names[:_NAMES_SHOWN])}{more}."
+    )
+
+
+def select_channels(names: Sequence[str], options: ReadOptions) -> list[int]:
+    """The places in `names` that `channels` and `exclude` leave, in the order asked for."""
+    wanted = [place_of(name, names, "--channels") for name in dict.fromkeys(options.channels)]
+    unwanted = {place_of(name, names, "--exclude") for name in options.exclude}
+    places = [place for place in wanted or range(len(names)) if place not in unwanted]
+    if names and not places:
+        raise InputError("--exclude leaves no channels. Exclude fewer.")
+    return places
+
+
+def check_channel_count(count: int) -> None:
+    """Refuse more channels than the stated limit."""
+    if count > MAX_CHANNELS:
+        raise InputError(
+            f"The data has {count} channels, and the limit is {MAX_CHANNELS}. Pick some with "
+            "--channels. If each row is a channel, transpose the table."
+        )
