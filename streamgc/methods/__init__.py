@@ -1,0 +1,1 @@
+"""The window methods, one family a file, behind `analysis.analyze`."""

@@ -1,0 +1,133 @@
+"""What a window method is given, and what it gives back.
+
+A method is a function `(problem: Problem, **options) -> Fit`. It sees only channels that can be
+tested, standardised, with enough usable rows; `analyze` deals with everything else.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from streamgc.methods.signals import Signals, spans, survey
+from streamgc.stats.arrays import Bools, Floats, Ints
+from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.gram import Gram, lagged, lagged_gram, unbroken
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[int, int], object]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """One method's answer, indexed `[source, target]`. Diagonals of (K, K) are ignored.
+
+    Attributes:
+        strength: (K, K) finite and not negative.
+        p_value: (K, K); all NaN for a method that has none, which must then give `significant`.
+        selected: (K, K, order) whether the source's lag `index + 1` is in the target's model.
+        significant: (K, K) the method's own verdict. Without it, FDR control decides.
+        coefficients: (K, K, order) the linear model of the standardised data.
+        score: (K, K) a ranking of the pairs, where `strength` is not the best one.
+        largest_lag: (K,) for each target, where it is not simply the largest selected.
+        untestable: the reason for each pair that the method itself could not test.
+    """
+
+    strength: Floats
+    p_value: Floats
+    selected: Bools
+    significant: Bools | None = None
+    coefficients: Floats | None = None
+    score: Floats | None = None
+    largest_lag: Ints | None = None
+    untestable: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    notes: tuple[Diagnostic, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """K >= 2 channels to fit. Everything derived is built on first use, and must not be changed."""
+
+    signals: Signals
+    names: tuple[str, ...]
+    order: int
+    alpha: float = 0.05
+    seed: int = 0
+    progress: Progress | None = None
+    executor: Executor | None = None
+
+    @classmethod
+    def of(cls, x: np.ndarray, order: int, **settings: Any) -> "Problem":
+        """The problem for every column of `x` (samples, K), with none set aside."""
+        return cls(survey(x), tuple(f"ch{k}" for k in range(x.shape[1])), order, **settings)
+
+    @property
+    def channels(self) -> int:
+        """K."""
+        return len(self.names)
+
+    @property
+    def data(self) -> Floats:
+        """(samples, K) with mean 0 and variance 1; NaN is missing. A copy of the recording."""
+        return self.signals.whole
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The rows of `data` that are complete, as are the `order` rows before them."""
+        return self.rows_at(self.order)
+
+    def rows_at(self, order: int) -> Ints:
+        """The usable rows at another order."""
+        return np.concatenate(
+            [
+                start + order + np.flatnonzero(_complete(self.signals.read(start, stop), order))
+                for start, stop in spans(len(self.signals), self.channels, order)
+            ]
+        )
+
+    @cached_property
+    def gram(self) -> Gram:
+        """The Gram matrix of the usable rows, built without a copy of the recording."""
+        return self.gram_at(self.order)
+
+    def gram_at(self, order: int, rows: Ints | None = None) -> Gram:
+        """The Gram matrix at any order, over all the rows usable at it or an ascending subset."""
+        return lagged_gram(self._pieces(order, rows), self.channels, order)
+
+    def design(self, rows: Ints | None = None) -> tuple[Floats, Floats]:
+        """The terms (n, K * order), numbered `(lag - 1) * K + channel`, and the targets (n, K)."""
+        rows = self.rows if rows is None else rows
+        return lagged(self.data, rows, self.order), self.data[rows]
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Apply a function to targets or pairs, on the executor if any, and report progress.
+
+        The function and items must pickle: bind arrays with `functools.partial`, not the problem.
+        """
+        items = list(items)
+        results = []
+        for result in (self.executor.map if self.executor else map)(function, items):
+            results.append(result)
+            if self.progress:
+                self.progress(len(results), len(items))
+        return results
+
+    def _pieces(self, order: int, rows: Ints | None) -> Iterator[tuple[Floats, Bools | None]]:
+        gaps = self.signals.missing.any()
+        for start, stop in spans(len(self.signals), self.channels, order):
+            x, used = self.signals.read(start, stop), None
+            if rows is not None:
+                first, last = np.searchsorted(rows, (start + order, stop))
+                used = np.zeros(len(x) - order, dtype=bool)
+                used[rows[first:last] - start - order] = True
+            elif gaps:
+                used = _complete(x, order)
+            yield np.where(np.isnan(x), 0.0, x) if gaps else x, used
+
+
+def _complete(x: Floats, order: int) -> Bools:
+    return unbroken(~np.isnan(x).any(axis=1), order)

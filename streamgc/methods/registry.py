@@ -1,0 +1,79 @@
+"""The window methods by name. Importing this loads none of them."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from streamgc.errors import InputError
+
+if TYPE_CHECKING:
+    from streamgc.methods.problem import Fit, Problem
+
+DEFAULT_METHOD = "mbts-refined"
+_FEWEST_EQUATIONS = 10
+
+
+@dataclass(frozen=True)
+class Method:
+    """A function `(problem, **options) -> Fit` in this package, imported on first use."""
+
+    module: str
+    function: str
+    fits_every_term: bool = False
+    searches_order: bool = False
+
+    def load(self) -> "Callable[..., Fit]":
+        return getattr(import_module(f"streamgc.methods.{self.module}"), self.function)
+
+    def __call__(self, problem: "Problem", **options: Any) -> "Fit":
+        return self.load()(problem, **options)
+
+
+METHODS = {
+    "mbts": Method("mbts", "mbts"),
+    "mbts-refined": Method("refined", "mbts_refined"),
+    "bts": Method("mbts", "bts"),
+    "pairwise": Method("pairwise", "pairwise"),
+    "full": Method("full", "full", fits_every_term=True),
+    "top-down-lag": Method("stepwise", "top_down_lag", fits_every_term=True),
+    "top-down-var": Method("stepwise", "top_down_var", fits_every_term=True),
+    "bottom-up-lag": Method("stepwise", "bottom_up_lag"),
+    "bottom-up-var": Method("stepwise", "bottom_up_var"),
+    "lasso": Method("lasso", "lasso"),
+    "lasso-covtest": Method("lasso_covtest", "lasso_covtest"),
+    "ridge": Method("ridge", "ridge"),
+    "group-lasso": Method("group_lasso", "group_lasso"),
+    "lasso++": Method("lag_search", "lasso_plus_plus", searches_order=True),
+    "group-lasso++": Method("lag_search", "group_lasso_plus_plus", searches_order=True),
+    "surrogate": Method("surrogate", "surrogate"),
+    "pte": Method("pte", "pte"),
+    "pmime": Method("pmime", "pmime"),
+}
+
+
+def check_method(name: str) -> str:
+    """Return `name` if it is a method's."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"There is no method {name!r}. Choose from: {', '.join(METHODS)}.")
+    return name
+
+
+def check_options(method: str, options: Iterable[str]) -> None:
+    """Refuse options that the method does not take. Loads the method only if there are any."""
+    check_method(method)
+    if not (given := list(options)):
+        return
+    valid = list(inspect.signature(METHODS[method].load()).parameters)[1:]
+    if unknown := [name for name in given if name not in valid]:
+        takes = f"Its options are: {', '.join(valid)}." if valid else "It takes none."
+        raise InputError(f"Method {method!r} has no option {unknown[0]!r}. {takes}")
+
+
+def rows_needed(method: str, channels: int, order: int) -> int:
+    """The fewest consecutive rows that the method can fit. A useful fit takes many more."""
+    kind = METHODS[check_method(method)]
+    terms = 0 if kind.searches_order else order * (channels if kind.fits_every_term else 2)
+    # The first `order` rows only supply lags; the constant and the error take one row each.
+    return order + max(terms + 2, _FEWEST_EQUATIONS)

@@ -1,0 +1,180 @@
+"""A recording seen as standardised channels, a piece at a time, so that it is never copied."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.jit import kernel
+
+_PIECE_VALUES = 2**19
+_LARGEST = 1e300
+SPIKE = 1e7
+"""A value this many typical deviations from the median is a fault: beside its square, the
+rest of the channel would be lost in rounding."""
+
+
+def spans(samples: int, channels: int, overlap: int = 0) -> Iterator[tuple[int, int]]:
+    """The `(start, stop)` of pieces of a few megabytes. Neighbours share `overlap` rows."""
+    step = max(_PIECE_VALUES // channels // 8, 128) * 8  # Whole bytes, where rows become bits.
+    for start in range(overlap, samples, step):
+        yield start - overlap, min(start + step, samples)
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """Some `columns` of `raw` (samples, any). The other arrays have one entry for each of them.
+
+    Attributes:
+        low, high: values outside these are missing: NaN, infinities and spikes.
+        mean, scale: of the values present. A scale is 0 where the channel is constant.
+        missing: how many values are missing; `spikes` of them were spikes.
+        varied: how many values differ from the median, where that could be few.
+    """
+
+    raw: np.ndarray
+    columns: Ints
+    low: Floats
+    high: Floats
+    mean: Floats
+    scale: Floats
+    missing: Ints
+    spikes: Ints
+    varied: Ints
+
+    def __len__(self) -> int:
+        return len(self.raw)
+
+    def take(self, chosen: Ints) -> "Signals":
+        """Only the chosen channels."""
+        if np.array_equal(chosen, np.arange(len(self.columns))):
+            return self
+        each = [name for name in self.__dataclass_fields__ if name != "raw"]
+        return replace(self, **{name: getattr(self, name)[chosen] for name in each})
+
+    def reversed(self) -> "Signals":
+        """The same with time running backwards."""
+        return replace(self, raw=self.raw[::-1])
+
+    def read(self, start: int, stop: int) -> Floats:
+        """(stop - start, K) with mean 0 and variance 1; NaN is missing. Not to be written to."""
+        return self.whole if stop - start == len(self) else self._standardised(start, stop)
+
+    @cached_property
+    def whole(self) -> Floats:
+        """Every row, as `read` gives them."""
+        return self._standardised(0, len(self))
+
+    def _standardised(self, start: int, stop: int) -> Floats:
+        piece = self.raw[start:stop]
+        if not np.array_equal(self.columns, np.arange(piece.shape[1])):
+            piece = piece.take(self.columns, axis=1)
+        out = np.empty(piece.shape)
+        _standardise(_plain(piece), self.low, self.high, self.mean, _inverse(self.scale), out)
+        return out
+
+
+def survey(raw: np.ndarray) -> Signals:
+    """Measure every channel of `raw` (samples, K)."""
+    samples, channels = raw.shape
+    low, high = np.full(channels, -_LARGEST), np.full(channels, _LARGEST)
+    finite, mean, scale, moves = _measure(raw, low, high)
+    present, varied = finite, finite.copy()
+    # Beside a spike or an impulse, a channel hardly moves. Only then is a median worth its cost.
+    still = np.flatnonzero((2 * moves < finite) & (scale > 0))
+    for channel in still:
+        median, typical, varied[channel] = _typical_deviation(raw[:, channel])
+        reach = min(SPIKE * typical, _LARGEST)
+        low[channel], high[channel] = max(median - reach, -_LARGEST), min(median + reach, _LARGEST)
+    if len(still):
+        present, mean, scale, _ = _measure(raw, low, high)
+    missing, spikes = samples - present, finite - present
+    return Signals(raw, np.arange(channels), low, high, mean, scale, missing, spikes, varied)
+
+
+def _plain(piece: np.ndarray) -> Floats:
+    return np.require(piece, np.float64, ("C", "W", "A", "E"))
+
+
+def _inverse(scale: Floats) -> Floats:
+    return (scale > 0) / np.maximum(scale, 1 / _LARGEST)
+
+
+def _measure(raw: np.ndarray, low: Floats, high: Floats) -> tuple[Ints, Floats, Floats, Ints]:
+    """Each channel's count, mean, standard deviation, and steps that show against its range."""
+    least, most = high.copy(), low.copy()
+    for start, stop in spans(*raw.shape):
+        _extremes(_plain(raw[start:stop]), low, high, least, most)
+    # Summing in units of the range keeps squares from overflowing and offsets from cancelling.
+    middle, width = (least + most) / 2, np.maximum(most - least, 0)
+    totals = np.zeros((4, raw.shape[1]))
+    for start, stop in spans(*raw.shape):
+        _totals(_plain(raw[start:stop]), low, high, middle, _inverse(width), totals)
+    mean, square = totals[1:3] / np.maximum(totals[0], 1)
+    scale = width * np.sqrt(np.maximum(square - mean**2, 0))
+    return totals[0].astype(np.int64), middle + width * mean, scale, totals[3].astype(np.int64)
+
+
+def _typical_deviation(column: np.ndarray) -> tuple[float, float, int]:
+    """The median, the median distance from it of the values that differ, and their number."""
+
+    def pieces() -> Iterator[Floats]:
+        for start, stop in spans(len(column), 8):
+            piece = _plain(column[start:stop])
+            yield piece[np.abs(piece) <= _LARGEST]
+
+    def thinned(values: Floats) -> Floats:
+        return values[:: len(values) // 1024 + 1].copy()
+
+    def middle(parts: list[Floats]) -> float:
+        values = np.sort(np.concatenate(parts))
+        return float(values[(len(values) - 1) // 2])
+
+    median = middle([thinned(piece) for piece in pieces()])
+    distances, varied = [], 0
+    for piece in pieces():
+        others = piece[piece != median]
+        distances.append(thinned(np.abs(others - median)))
+        varied += len(others)
+    return median, middle(distances), varied
+
+
+@kernel
+def _extremes(x: Floats, low: Floats, high: Floats, least: Floats, most: Floats) -> None:
+    for t in range(x.shape[0]):
+        for k in range(x.shape[1]):
+            value = x[t, k]
+            present = (value >= low[k]) & (value <= high[k])
+            least[k] = value if present & (value < least[k]) else least[k]
+            most[k] = value if present & (value > most[k]) else most[k]
+
+
+@kernel
+def _totals(
+    x: Floats, low: Floats, high: Floats, middle: Floats, gain: Floats, totals: Floats
+) -> None:
+    count, total, square, moves = totals[0], totals[1], totals[2], totals[3]
+    for t in range(x.shape[0]):
+        now, before = x[t], x[max(t - 1, 0)]
+        for k in range(x.shape[1]):
+            present = (now[k] >= low[k]) & (now[k] <= high[k])
+            value = (now[k] - middle[k]) * gain[k] if present else 0.0
+            count[k] += 1.0 if present else 0.0
+            total[k] += value
+            square[k] += value * value
+        for k in range(x.shape[1]):
+            step = abs(now[k] - before[k]) * gain[k]
+            moves[k] += 1.0 if (step > 10 / SPIKE) & (step < 2) else 0.0
+
+
+@kernel
+def _standardise(
+    x: Floats, low: Floats, high: Floats, mean: Floats, gain: Floats, out: Floats
+) -> None:
+    for t in range(x.shape[0]):
+        for k in range(x.shape[1]):
+            value = x[t, k]
+            present = (value >= low[k]) & (value <= high[k])
+            out[t, k] = (value - mean[k]) * gain[k] if present else np.nan
