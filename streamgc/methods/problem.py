@@ -6,7 +6,7 @@ tested, standardised, with enough usable rows; `analyze` deals with everything e
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -64,6 +64,11 @@ class Problem:
     def of(cls, x: np.ndarray, order: int, **settings: Any) -> "Problem":
         """The problem for every column of `x` (samples, K), with none set aside."""
         return cls(survey(x), tuple(f"ch{k}" for k in range(x.shape[1])), order, **settings)
+
+    def of_channels(self, chosen: Ints) -> "Problem":
+        """The same problem on some of its channels."""
+        names = tuple(self.names[k] for k in chosen.tolist())
+        return replace(self, signals=self.signals.take(chosen), names=names)
 
     @property
     def channels(self) -> int:

@@ -21,6 +21,7 @@ class Method:
 
     module: str
     function: str
+    conditional: bool = True
     fits_every_term: bool = False
     searches_order: bool = False
 
@@ -34,8 +35,8 @@ class Method:
 METHODS = {
     "mbts": Method("mbts", "mbts"),
     "mbts-refined": Method("refined", "mbts_refined"),
-    "bts": Method("mbts", "bts"),
-    "pairwise": Method("pairwise", "pairwise"),
+    "bts": Method("stepwise", "bts"),
+    "pairwise": Method("pairwise", "pairwise", conditional=False),
     "full": Method("full", "full", fits_every_term=True),
     "top-down-lag": Method("stepwise", "top_down_lag", fits_every_term=True),
     "top-down-var": Method("stepwise", "top_down_var", fits_every_term=True),

@@ -1,0 +1,160 @@
+"""One fit of one window method: the way in, for Python users and for the monitor alike."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from streamgc.errors import InputError
+from streamgc.methods.assembly import fit_around_gaps, restore_channels
+from streamgc.methods.hygiene import screen
+from streamgc.methods.inputs import as_bands, as_table, check_settings
+from streamgc.methods.problem import Fit, Problem, Progress
+from streamgc.methods.registry import DEFAULT_METHOD, check_options, rows_needed
+from streamgc.methods.signals import Signals, survey
+from streamgc.stats.arrays import Floats
+from streamgc.stats.bands import Band
+from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.network import Network
+from streamgc.stats.spectral import band_averages
+
+__all__ = ["analyze", "check_options", "rows_needed"]
+
+_SAMPLE_VALUES = 2**19
+_SAMPLE_ROWS = 4096
+
+
+def analyze(
+    x: Any,
+    method: str = DEFAULT_METHOD,
+    order: int | Literal["auto"] = 5,
+    alpha: float = 0.05,
+    *,
+    channels: Sequence[str] | None = None,
+    rate: float | None = None,
+    seed: int = 0,
+    bands: Mapping[str, Band] | Iterable[str] | None = None,
+    reversal_check: bool = False,
+    diagnose: bool = True,
+    progress: Progress | None = None,
+    executor: Executor | None = None,
+    **method_options: Any,
+) -> Network:
+    """Find which channel drives which.
+
+    Args:
+        x: an array (samples, channels), a pandas DataFrame or an MNE Raw. NaN means missing.
+        method: a name from `streamgc.methods.registry.METHODS`.
+        order: the largest lag, or "auto" to choose it from the data.
+        alpha: the false discovery rate over the whole network.
+        channels: names for an array's columns, or a choice among a DataFrame's or a Raw's.
+        rate: samples a second; a Raw knows its own.
+        seed: makes a random method repeat exactly.
+        bands: where to average PDC and DTF: `{"mu": (8, 13)}` in Hz, or `["alpha", "mu:8-13"]`.
+        reversal_check: mark the links that instantaneous mixing could explain.
+        diagnose: keep a few megabytes of the data at most, for `Network.warnings` to examine.
+        progress: called as `progress(done, total)` during a long fit.
+        executor: where a slow method runs its targets or pairs.
+        method_options: the method's own keywords.
+
+    Raises:
+        InputError: for input that cannot be analysed, with the cause and the fix.
+    """
+    check_options(method, method_options)
+    check_settings(order, alpha, seed)
+    values, names, rate = as_table(x, channels, rate)
+    wanted_bands = as_bands(bands, rate)
+    lags = 1 if order == "auto" else int(order)
+    _check_length(values, method, lags)
+
+    signals = survey(values)
+    screening = screen(signals, names)
+    notes = screening.notes
+    problem = Problem(signals, names, lags, float(alpha), int(seed), progress, executor)
+    problem = problem.of_channels(screening.kept)
+    if order == "auto" and problem.channels > 1:
+        lags, note = _choose_order(problem, method, len(names))
+        problem, notes = replace(problem, order=lags), (*notes, note)
+
+    fit = fit_around_gaps(problem, method, method_options)
+    fit = restore_channels(fit, screening, len(names))
+    assert fit.significant is not None
+    spectra = {}
+    if wanted_bands and rate:
+        model = _linear_model(fit, problem, len(names))
+        spectra = band_averages(model, wanted_bands, rate)
+    examine = None
+    if diagnose and problem.channels:
+        examine = partial(_diagnose, _sample(problem.signals), problem.names, lags, rate)
+    return Network(
+        channels=names,
+        method=method,
+        order=lags,
+        alpha=float(alpha),
+        samples=len(values),
+        strength=fit.strength,
+        p_value=fit.p_value,
+        significant=fit.significant,
+        selected=fit.selected,
+        coefficients=_in_units(fit.coefficients, signals.scale),
+        untestable=fit.untestable,
+        notes=(*notes, *fit.notes),
+        bands=spectra,
+        mixing_suspect=None,
+        ranking=fit.score,
+        reach=fit.largest_lag,
+        examine=examine,
+    )
+
+
+def _check_length(values: np.ndarray, method: str, order: int) -> None:
+    samples, channels = values.shape
+    if samples < (needed := rows_needed(method, channels, order)):
+        fix = "Give more data" + (" or lower the order." if order > 1 else ".")
+        if channels > samples > 1:
+            fix += " Rows must be samples and columns channels."
+        raise InputError(
+            f"Method {method} needs at least {needed} rows for {channels} channels at order "
+            f"{order}, and the data has {samples}. {fix}"
+        )
+
+
+def _sample(signals: Signals) -> Floats:
+    """The first rows, standardised: all of a window, and a few megabytes of a long recording."""
+    rows = max(_SAMPLE_VALUES // len(signals.columns), _SAMPLE_ROWS)
+    return signals.read(0, min(rows, len(signals)))
+
+
+def _choose_order(problem: Problem, method: str, channels: int) -> tuple[int, Diagnostic]:
+    from streamgc.methods.order import choose_order
+
+    choice = choose_order(_sample(problem.signals))
+    order, how = choice.order, choice.how
+    while order > 1 and rows_needed(method, channels, order) > len(problem.signals):
+        order, how = order - 1, f"the most that {method} can fit to these rows"
+    return order, Diagnostic("order_chosen", f"Order {order} was chosen: {how}.")
+
+
+def _linear_model(fit: Fit, problem: Problem, channels: int) -> Floats:
+    return fit.coefficients
+
+
+def _in_units(coefficients: Floats | None, scale: Floats) -> Floats | None:
+    """Undo the standardisation."""
+    if coefficients is None:
+        return None
+    scale = np.where(scale > 0, scale, 1.0)
+    with np.errstate(over="ignore"):
+        ratio = np.minimum(scale / scale[:, None], np.finfo(float).max)
+        return coefficients * ratio[:, :, None]
+
+
+def _diagnose(
+    x: Floats, channels: tuple[str, ...], order: int, rate: float | None
+) -> tuple[Diagnostic, ...]:
+    from streamgc.stats.diagnose import diagnose
+
+    return diagnose(x, channels, order, rate)
