@@ -1,0 +1,115 @@
+"""The clock of a fixed-rate feed: order is time, and timestamps only reveal gaps and the rate."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streamgc.stats.arrays import Floats
+
+FIRST_LESSON = 8
+LESSON_EVERY = 4096
+STEPS_KEPT = 1024
+# This many gaps within so few rows are not gaps: the feed has changed its pace.
+RUSH_GAPS, RUSH_ROWS = 8, 48
+# A program that stamps its own messages can stall this long, in seconds, and lose nothing.
+STALL = 0.1
+
+
+def round_rate(interval: float, tolerance: float) -> float:
+    """1 / `interval`, or the round rate or round interval within that relative tolerance."""
+    rate = 1 / interval
+    candidates = [round(rate), 1 / (round(interval) or math.inf), 1 / float(f"{interval:.2g}")]
+    return float(next((c for c in candidates if abs(c / rate - 1) <= tolerance), rate))
+
+
+@dataclass
+class SampleClock:
+    """Judges each step between timestamps against the steps before it.
+
+    The limit is learnt anew at fixed counts of steps, so that chunking changes nothing.
+    """
+
+    rate: float | None = None
+    last: float = math.nan
+    limit: float = math.inf
+    count: int = 0
+    lesson: int = FIRST_LESSON
+    steps: list[float] = field(default_factory=list)
+    gaps_at: list[int] = field(default_factory=list)
+
+    def gaps(self, times: Floats | None) -> list[int]:
+        """The rows that follow a gap."""
+        if times is None:
+            self.last = math.nan
+            return []
+        if len(times) == 1:
+            return [0] if self.follows_gap(float(times[0])) else []
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = np.diff(times, prepend=self.last)
+        self.last = float(times[-1])
+        rows = np.flatnonzero(np.isfinite(steps))
+        steps = steps[rows]
+        found, done = [], 0
+        while done < len(steps):
+            part = steps[done : done + self.lesson - self.count]
+            wide = np.flatnonzero(np.abs(part) > self.limit)
+            if len(wide):
+                part = part[: wide[0] + 1]
+                found.append(int(rows[done + wide[0]]))
+            self._note(part[-STEPS_KEPT:].tolist(), len(part), bool(len(wide)))
+            done += len(part)
+        return found
+
+    def follows_gap(self, time: float) -> bool:
+        """`gaps` for one row."""
+        step, self.last = time - self.last, time
+        if not math.isfinite(step):
+            return False
+        gap = abs(step) > self.limit
+        self._note([step], 1, gap)
+        return gap
+
+    def finish(self) -> None:
+        """Settle for the rate that the steps so far show."""
+        if self.rate is None and self.steps:
+            self._learn(last_chance=True)
+
+    def _note(self, steps: list[float], count: int, ends_in_gap: bool) -> None:
+        self.steps += steps
+        self.count += count
+        if ends_in_gap:
+            self.gaps_at = [*self.gaps_at[1 - RUSH_GAPS :], self.count]
+            if len(self.gaps_at) == RUSH_GAPS and self.count - self.gaps_at[0] < RUSH_ROWS:
+                self.steps = self.steps[self.gaps_at[0] - self.count - 1 :]
+                self.count = self.lesson = len(self.steps)
+                self.gaps_at = []
+        if self.count == self.lesson:
+            self.lesson += min(self.count, LESSON_EVERY)
+            del self.steps[:-STEPS_KEPT]
+            self._learn(last_chance=self.count >= STEPS_KEPT)
+
+    def _learn(self, *, last_chance: bool) -> None:
+        steps = np.clip(self.steps[-STEPS_KEPT:], -1e15, 1e15)
+        n = len(steps)
+        usual = float(np.sort(steps)[(n - 1) // 2])
+        jitter = float(np.sort(np.abs(steps - usual))[9 * n // 10])
+        # Short steps make up for long ones: the long ones are then jitter, not lost samples.
+        catches_up = np.count_nonzero(steps < usual / 2) > max(1, n // 100)
+        exact = False
+        if steady := jitter < usual / 4 and not catches_up:
+            exact = jitter < usual / 100
+            self.limit = usual + max(usual / 2, 4 * jitter, 0 if exact else STALL)
+        else:
+            widest = float(np.sort(np.abs(steps))[max(0, n - 2 - n // 512)])
+            # Rows that mostly share their stamps may be stamped in whole seconds.
+            self.limit = max(2 * widest, 4 * usual, 2 * STALL if usual > 0 else 1.5)
+        if self.rate is not None:
+            return
+        kept = steps[np.abs(steps) <= self.limit]
+        if not len(kept) or (interval := float(kept.mean())) < 1e-9:
+            return
+        ticks = np.count_nonzero(kept > interval / 2)
+        if last_chance or ticks >= (12 if exact else 48 if steady else 96):
+            doubt = 2 * float(np.ptp(kept)) / float(kept.sum())
+            self.rate = round_rate(interval, min(doubt + 1e-4, 0.02))
