@@ -1,0 +1,145 @@
+"""Hands a message to the decoder of its shape, as named by `payload` or as detected."""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from streamgc_adapters.payloads import (
+    bare,
+    csv_lines,
+    influx,
+    json_arrays,
+    json_objects,
+    openbci,
+    senml,
+    shelly,
+    tasmota,
+    zigbee2mqtt,
+)
+from streamgc_adapters.payloads.readings import MAX_RECORDS, Readings, Rejected, check_records
+from streamgc_adapters.payloads.sender import NAMED, Sender
+
+Part = TypeVar("Part")
+
+MAX_BAD_PARTS = 100
+
+_DIALECTS = {
+    "senml": senml.read,
+    "shelly": shelly.read,
+    "tasmota": tasmota.read,
+    "zigbee2mqtt": zigbee2mqtt.read,
+    "openbci": openbci.read,
+}
+_TEXT_ONLY = {"csv", "influx", "bare", "esphome"}
+_JSON_ONLY = {"json", "vectors", *_DIALECTS} - {"shelly"}
+_LINE_END = re.compile(r"[\r\n]+")
+
+
+class PartlyRejected(Rejected):
+    """Some lines or records of a message were bad. `good` is what the others gave."""
+
+    def __init__(self, first: Rejected, good: list[Readings]) -> None:
+        super().__init__(str(first), first.reason)
+        self.good = good
+
+
+def read(payload: bytes, topic: str, sender: Sender, *, other_shapes: bool) -> list[Readings]:
+    """The readings of a JSON or text message."""
+    shape = sender.options.payload
+    # Firmware written in C often sends a string's terminator too.
+    payload = payload.removeprefix(b"\xef\xbb\xbf").strip(b" \r\n\0")
+    if not payload.strip():
+        raise Rejected("it is empty")
+    if shape in _JSON_ONLY or (shape not in _TEXT_ONLY and payload.lstrip()[0] in b"{["):
+        return _json(payload, topic, sender)
+    try:
+        text = payload.decode()
+    except UnicodeDecodeError:
+        text = payload.decode("cp1252", errors="replace")
+    lines = _LINE_END.split(text, MAX_RECORDS)
+    check_records(lines)
+    if shape in {"bare", "esphome", "shelly"} or (
+        shape == "auto" and len(lines) == 1 and not csv_lines.has_cells(text)
+    ):
+        return [bare.read(text, sender)]
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    if not lines:
+        raise Rejected("it holds only comments", "no_numbers")
+    if shape == "influx" or (shape == "auto" and any(map(influx.matches, lines[:2]))):
+        return _influx(lines, sender)
+
+    def row(line: str) -> list[Readings]:
+        leads_rows = line is lines[0] and len(lines) > 1 and any(map(str.isdigit, lines[1]))
+        readings = csv_lines.read(line, sender, leads_rows=leads_rows, other_shapes=other_shapes)
+        return [] if readings is None else [readings]
+
+    return _whole(*_each(row, lines))
+
+
+def _each(read_part: Callable[[Any], list[Part]], parts: list[Any]) -> tuple[list[Part], Any]:
+    """What the good parts give, and the first complaint about a bad one."""
+    check_records(parts)
+    good: list[Part] = []
+    errors: list[Rejected] = []
+    for part in parts:
+        try:
+            good += read_part(part)
+        except Rejected as error:
+            errors.append(error)
+            if len(errors) >= MAX_BAD_PARTS:
+                break
+    return good, errors[0] if errors else None
+
+
+def _whole(good: list[Readings], error: Rejected | None) -> list[Readings]:
+    if error is not None:
+        raise PartlyRejected(error, good)
+    return good
+
+
+def _influx(lines: list[str], sender: Sender) -> list[Readings]:
+    records, error = _each(lambda line: influx.records(line.strip(), sender), lines)
+    return _whole([influx.read(records, sender)] if records or not error else [], error)
+
+
+def _json(payload: bytes, topic: str, sender: Sender) -> list[Readings]:
+    try:
+        document = json_objects.parse(payload)
+    except Rejected:
+        lines = [line for line in payload.split(b"\n", MAX_RECORDS) if line.strip()]
+        if len(lines) < 2 or not all(line[0] in b"{[" for line in lines[:2]):
+            raise
+        return _whole(*_each(lambda one: _document(json_objects.parse(one), topic, sender), lines))
+    return _document(document, topic, sender)
+
+
+def _document(document: Any, topic: str, sender: Sender) -> list[Readings]:
+    shape: str = sender.options.payload
+    if shape == "auto":
+        shape = _dialect(document, topic)
+    if shape == "openbci":
+        return [openbci.read(document, sender)]
+    if shape in _DIALECTS:
+        found = [_DIALECTS[shape](document, sender)]
+    elif type(document) is not list:
+        if type(document) is dict and (key := json_arrays.wrapped(document, sender)):
+            return [json_arrays.read_wrapped(document, key, sender)]
+        found = [json_objects.read(document, sender)]
+    elif document and type(document[0]) is dict:
+        found = _whole(*_each(lambda one: [json_objects.read(one, sender)], document))
+    else:
+        return [json_arrays.read(document, sender)]
+    sender.admit(NAMED)
+    return found
+
+
+def _dialect(document: Any, topic: str) -> str:
+    if type(document) is not dict:
+        return "senml" if senml.matches(document) else "json"
+    if shelly.matches(document):
+        return "shelly"
+    if tasmota.matches(document, topic):
+        return "tasmota"
+    if zigbee2mqtt.matches(document, topic):
+        return "zigbee2mqtt"
+    return "openbci" if openbci.matches(document) else "json"

@@ -1,0 +1,54 @@
+"""InfluxDB line protocol: `env,room=lab temp=21.4,count=3i 1735787045000000000`.
+
+A key is the measurement, its tag values in the order of their names, and the field: `env.lab.temp`.
+"""
+
+import re
+
+from streamgc_adapters.payloads.readings import Readings, Rejected, check_width, tabulate
+from streamgc_adapters.payloads.sender import Sender
+
+Record = tuple[float | None, str, float]
+
+# Possessive quantifiers keep matching linear in the length of the line.
+_WORD = r"(?:[^\\ ,=]++|\\.)++"
+_MEASUREMENT = r"(?:[^\\ ,]++|\\.)++"
+_VALUE = r'"(?:[^\\"]++|\\.)*+"|[^ ,"]++'
+_SERIES = rf"({_MEASUREMENT})((?:,{_WORD}={_MEASUREMENT})*+) ++"
+_START = re.compile(rf"{_SERIES}{_WORD}=")
+_LINE = re.compile(rf"{_SERIES}({_WORD}=(?:{_VALUE})(?:,{_WORD}=(?:{_VALUE}))*+)(?: ++(-?\d++))?")
+_TAG = re.compile(rf",({_WORD})=({_MEASUREMENT})")
+_FIELD = re.compile(rf"({_WORD})=({_VALUE})")
+_ESCAPE = re.compile(r"\\([ ,=\\])")
+_BOOLEANS = {"t": 1.0, "true": 1.0, "f": 0.0, "false": 0.0}
+
+
+def matches(line: str) -> bool:
+    return "=" in line and _START.match(line) is not None
+
+
+def records(line: str, sender: Sender) -> list[Record]:
+    check_width(line.count("=") // 4)
+    if (match := _LINE.fullmatch(line)) is None:
+        raise Rejected("it is not valid line protocol")
+    measurement, tags, fields, stamp = match.groups()
+    series = ".".join([measurement, *(value for _, value in sorted(_TAG.findall(tags)))])
+    time = None if stamp is None else sender.seconds(stamp)
+    found = []
+    for field, text in _FIELD.findall(fields):
+        if text.startswith('"'):
+            continue
+        value = _BOOLEANS.get(text.lower())
+        if value is None:
+            value = sender.number(text[:-1] if text[-1] in "iu" else text)
+        if value is None:
+            raise Rejected(f"its field '{field}' is not a number")
+        key = series if field == "value" else f"{series}.{field}"
+        found.append((time, _ESCAPE.sub(r"\1", key) if "\\" in key else key, value))
+    return found
+
+
+def read(found: list[Record], sender: Sender) -> Readings:
+    readings = tabulate(found)
+    sender.admit("line protocol")
+    return readings

@@ -1,0 +1,104 @@
+"""Gives each key of each topic a channel name that is unique, short, and never changes."""
+
+import logging
+from typing import Any
+
+from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
+from streamgc_adapters.payloads.readings import Readings, Rejected, check_width
+from streamgc_adapters.payloads.topics import has_wildcard, short_label
+
+log = logging.getLogger("streamgc")
+
+MAX_NAMES = 8 * MAX_CHANNELS
+"""More than a stream can have, because `channels` and `exclude` are applied later."""
+_MAX_LAYOUTS = 1024
+
+
+class Namer:
+    """A channel is called by its key, or TOPIC/KEY where another topic has, or will have, that key.
+
+    Args:
+        style: the `topic_names` option.
+        subscription: the topic filter that messages come through.
+        saved: an earlier run's `saved`, whose names are kept.
+    """
+
+    def __init__(self, style: str, subscription: str, saved: Any = None) -> None:
+        self._style, self._subscription = style, subscription
+        kept = saved["names"] if isinstance(saved, dict) and saved.get("style") == style else []
+        self._names: dict[tuple[str, str], str] = {(topic, key): name for topic, key, name in kept}
+        self._taken = set(self._names.values())
+        self._first_user = {key: topic for topic, key in reversed(self._names)}
+        self._sharing = {topic for (topic, key), name in self._names.items() if key and name != key}
+        self._layouts: dict[tuple[str, tuple[str, ...]], tuple[str, ...]] = {}
+        self._saved: Any = None
+
+    @property
+    def saved(self) -> Any:
+        """The names given so far, as JSON values."""
+        if self._saved is None or len(self._saved["names"]) != len(self._names):
+            names = [[*origin, name] for origin, name in self._names.items()]
+            self._saved = {"style": self._style, "names": names}
+        return self._saved
+
+    def notice(self, topic: str, readings: Readings) -> None:
+        """Note which topics have keys in common, without naming anything."""
+        for key in readings.keys:
+            if key and len(key) <= MAX_NAME_LENGTH and len(self._first_user) < MAX_NAMES:
+                first = self._first_user.setdefault(key, topic)
+                if first != topic:
+                    self._sharing |= {first, topic}
+
+    def names(self, topic: str, readings: Readings) -> tuple[str, ...]:
+        layout = readings.device or topic, readings.keys
+        names = self._layouts.get(layout)
+        if names is None:
+            if len(self._layouts) >= _MAX_LAYOUTS:
+                self._layouts.clear()
+            names = self._layouts[layout] = self._give(layout[0], readings)
+        return names
+
+    def _give(self, topic: str, readings: Readings) -> tuple[str, ...]:
+        check_width(len(readings.keys))
+        new = [key for key in readings.keys if (topic, key) not in self._names]
+        if len(self._names) + len(new) > MAX_NAMES:
+            detail = f"the feed has used more than {MAX_NAMES} names; narrow the topic or --fields"
+            raise Rejected(detail, "too_many_channels")
+        if new:
+            self.notice(topic, readings)
+            # JSON can spell half a surrogate pair, which no log or metric could then encode.
+            wishes = [self._wish(topic, key, readings).encode(errors="replace") for key in new]
+            if any(len(wish.decode()) > MAX_NAME_LENGTH for wish in wishes):
+                raise Rejected(f"a name exceeds {MAX_NAME_LENGTH} characters", "name_too_long")
+            for key, wish in zip(new, wishes, strict=True):
+                self._claim(topic, key, wish.decode())
+        return tuple(self._names[topic, key] for key in readings.keys)
+
+    def _wish(self, topic: str, key: str, readings: Readings) -> str:
+        if not topic:
+            return key or "ch0"
+        if self._style == "full":
+            label = topic
+        elif readings.device:
+            label = topic.partition("/")[2]
+        else:
+            many = readings.one_of_many and has_wildcard(self._subscription)
+            if key and self._style == "auto" and not many and topic not in self._sharing:
+                return key
+            label = short_label(topic, self._subscription)
+        return f"{label}/{key}" if key else label
+
+    def _claim(self, topic: str, key: str, wish: str) -> None:
+        name, count = wish, 1
+        while name in self._taken:
+            count += 1
+            name = f"{wish[: MAX_NAME_LENGTH - 6]}_{count}"
+        first = self._first_user.get(key, topic)
+        if first != topic and self._names.get((first, key)) == key:
+            log.warning(
+                "%r is the %r of topic %r, and %r that of %r, which came later. "
+                "--topic-names short names them alike, whichever comes first.",
+                *(key, key, first, name, topic),
+            )
+        self._names[topic, key] = name
+        self._taken.add(name)

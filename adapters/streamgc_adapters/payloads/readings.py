@@ -1,0 +1,91 @@
+"""What every decoder gives: the numbers of one message, under the sender's own keys."""
+
+import math
+from collections.abc import Iterable, Sized
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from streamgc.limits import MAX_CHANNELS
+from streamgc.stats.arrays import Floats
+
+MAX_RECORDS = 2**16
+"""Lines, objects or metrics in one message. Each costs Python work on the event loop."""
+MAX_CELLS = 2**22
+"""Times by channels in one message, which can be far more than the values it holds."""
+
+
+class Rejected(Exception):
+    """A message that gives no samples. `reason` becomes a metric label."""
+
+    def __init__(self, detail: str, reason: str = "malformed") -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+@dataclass(slots=True)
+class Readings:
+    """A `Block` whose channels have no names yet.
+
+    Attributes:
+        keys: each column's path in the message. "" is a value that only its topic names.
+        values: (samples, keys).
+        one_of_many: this kind of device is deployed in numbers, all with the same keys.
+        device: who measured, where the topic alone does not say.
+    """
+
+    keys: tuple[str, ...]
+    values: Floats
+    times: Floats | None = None
+    rate: float | None = None
+    sparse: bool = False
+    one_of_many: bool = False
+    device: str | None = None
+
+
+def check_width(width: int) -> None:
+    if width > MAX_CHANNELS:
+        raise Rejected(f"it has more than {MAX_CHANNELS} channels", "too_many_channels")
+
+
+def check_records(records: Sized) -> None:
+    if len(records) > MAX_RECORDS:
+        raise Rejected(f"it has more than {MAX_RECORDS} records; send fewer at once", "too_large")
+
+
+@lru_cache(maxsize=16)
+def numbered(width: int) -> tuple[str, ...]:
+    """The keys of columns that have none."""
+    check_width(width)
+    return tuple(f"ch{column}" for column in range(width))
+
+
+def tabulate(records: Iterable[tuple[float | None, str, float]]) -> Readings:
+    """(time, key, value) records as one row for each time, oldest first.
+
+    A key that comes again at the same time starts another row.
+    """
+    columns: dict[str, int] = {}
+    repeats: dict[tuple[float, str], int] = {}
+    rows: dict[tuple[float, int], dict[int, float]] = {}
+    for time, key, value in records:
+        when = math.inf if time is None else time
+        repeat = repeats[when, key] = repeats.get((when, key), -1) + 1
+        rows.setdefault((when, repeat), {})[columns.setdefault(key, len(columns))] = value
+        check_width(len(columns))
+    if not rows:
+        raise Rejected("it holds no number", "no_numbers")
+    if len(rows) * len(columns) > MAX_CELLS:
+        raise Rejected("it has too many different times; send fewer at once", "too_large")
+    order = sorted(rows)
+    values = np.full((len(rows), len(columns)), np.nan)
+    for row, place in zip(values, order, strict=True):
+        row[list(rows[place])] = list(rows[place].values())
+    times = np.array([math.nan if when == math.inf else when for when, _ in order])
+    return Readings(
+        tuple(columns),
+        values,
+        None if order[0][0] == math.inf else times,
+        sparse=any(len(row) < len(columns) for row in rows.values()),
+    )

@@ -1,0 +1,29 @@
+"""Shelly Gen2 notifications: `{"params": {"ts": 1735787045.12, "switch:0": {"apower": 40.2}}}`."""
+
+import re
+from typing import Any
+
+from streamgc_adapters.payloads import json_objects
+from streamgc_adapters.payloads.readings import Readings, Rejected
+from streamgc_adapters.payloads.sender import Sender
+
+# The device's own affairs, and what only repeats another field.
+_NO_READING = re.compile(
+    r"(sys|wifi|cloud|mqtt|ws|ble|eth|events)\.|(.*\.)?(id|minute_ts|by_minute\.\d+|tF|timer_\w+)$"
+)
+
+
+def matches(document: dict[str, Any]) -> bool:
+    return type(document.get("params")) is dict and "ts" in document["params"]
+
+
+def read(document: Any, sender: Sender) -> Readings:
+    if not isinstance(document, dict):
+        raise Rejected("it is not a JSON object")
+    fields = json_objects.flatten(document.get("params", document), lists=True)
+    time = fields.pop("ts", None)
+    fields = {path: value for path, value in fields.items() if not _NO_READING.match(path)}
+    readings = json_objects.row(fields, time, sender, nulls=False)
+    # A notification carries only what has changed.
+    readings.sparse = readings.one_of_many = True
+    return readings
