@@ -1,0 +1,89 @@
+"""Puts rows in time order through a temporary file, so that memory stays flat."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from streamgc.ingest.block import Block
+from streamgc_adapters.formats.delimited.reader import READING
+
+RUN = 2**16
+"""How many readings are sorted, or merged, at a time."""
+
+
+def oldest_first(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The rows of all the blocks in reverse."""
+    with tempfile.TemporaryFile() as file:
+        index = []
+        for block in blocks:
+            index.append((file.tell(), replace(block, values=np.empty(0), times=None)))
+            np.save(file, block.values)
+            np.save(file, np.empty(0) if block.times is None else block.times)
+        gap = False
+        for offset, block in reversed(index):
+            file.seek(offset)
+            values, times = np.load(file)[::-1].copy(), np.load(file)[::-1].copy()
+            yield replace(block, values=values, times=times if len(times) else None, gap=gap)
+            gap = block.gap
+
+
+class SortedReadings:
+    """An external merge sort of readings by time. Equal times keep their order."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (open until `close`)
+        self._runs: list[list[int]] = []
+        self._waiting: list[np.ndarray] = []
+        self._latest = np.inf
+        self.count = 0
+
+    def add(self, readings: np.ndarray) -> None:
+        self._waiting.append(readings)
+        if sum(map(len, self._waiting)) >= RUN:
+            self._write()
+
+    def _write(self) -> None:
+        run = _by_time(self._waiting)
+        self._waiting = []
+        if len(run):
+            if run["time"][0] < self._latest:
+                self._runs.append([self.count, self.count])
+            self._file.seek(self.count * READING.itemsize)
+            self._file.write(run.tobytes())
+            self.count = self._runs[-1][1] = self.count + len(run)
+            self._latest = run["time"][-1]
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        self._write()
+        runs = [list(run) for run in self._runs]
+        size = max(256, RUN // max(1, len(runs)))
+        buffers = [np.empty(0, READING)] * len(runs)
+        while True:
+            for number, run in enumerate(runs):
+                if run[0] < run[1] and len(buffers[number]) <= size // 2:
+                    self._file.seek(run[0] * READING.itemsize)
+                    data = self._file.read(min(size, run[1] - run[0]) * READING.itemsize)
+                    buffers[number] = np.concatenate(
+                        [buffers[number], np.frombuffer(data, READING)]
+                    )
+                    run[0] += len(data) // READING.itemsize
+            if not any(map(len, buffers)):
+                return
+            # Nothing still on disk is earlier than this.
+            unread = (
+                b["time"][-1] for b, run in zip(buffers, runs, strict=True) if run[0] < run[1]
+            )
+            limit = min(unread, default=np.inf)
+            cuts = [int(np.searchsorted(each["time"], limit, "right")) for each in buffers]
+            yield _by_time([each[:cut] for each, cut in zip(buffers, cuts, strict=True) if cut])
+            buffers = [each[cut:] for each, cut in zip(buffers, cuts, strict=True)]
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def _by_time(parts: list[np.ndarray]) -> np.ndarray:
+    readings = np.concatenate([np.empty(0, READING), *parts])
+    return readings[np.argsort(readings["time"], kind="stable")]

@@ -1,0 +1,191 @@
+"""Follows a file as it grows, through rotation, truncation and restarts."""
+
+import asyncio
+import os
+import stat
+import threading
+import zlib
+from collections.abc import AsyncIterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+from streamgc.errors import InputError
+from streamgc.ingest.block import Block
+from streamgc.ingest.options import SourceOptions
+from streamgc.ingest.source import Source
+from streamgc.ingest.tally import Tally
+from streamgc_adapters.formats.delimited.stream import CHUNK, TextStream
+
+POLL = 0.05
+_SAMPLED = 1024
+
+
+def _fingerprint(file: BinaryIO, end: int) -> int | None:
+    """A checksum of the first and last bytes before `end`; None if the file is shorter."""
+    size = min(end, _SAMPLED)
+    last = os.pread(file.fileno(), size, end - size)
+    return zlib.crc32(os.pread(file.fileno(), size, 0) + last) if len(last) == size else None
+
+
+class _Tail:
+    """The blocking half of following a file.
+
+    A position says: in the file whose first `end` bytes have this `fingerprint`, read from
+    `start` to `end` with the stream in `state`, and leave out the first `skip` rows.
+    """
+
+    def __init__(self, path: Path, options: SourceOptions, tally: Tally, position: Any) -> None:
+        self._path = path
+        self._lock = threading.Lock()
+        self._file = path.open("rb", buffering=0)
+        self._stream = TextStream(str(path), options, tally, position and position["state"])
+        self._offset = 0
+        self._lost_files = False
+        self._repeat = position if position and self._find(position) else None
+        if self._repeat:
+            self._offset = position["start"]
+        elif position:
+            self._stream.restart(gap=True)
+        self._start, self._state = self._offset, self._stream.get_state()
+        self._seen = _fingerprint(self._file, self._offset)
+
+    def _find(self, position: dict[str, Any]) -> bool:
+        """Open the file that a position was in, which may have been renamed or copied since."""
+        if _fingerprint(self._file, position["end"]) == position["fingerprint"]:
+            return True
+        siblings = [
+            path
+            for path in self._path.parent.iterdir()
+            if path != self._path
+            and path.is_file()
+            and (self._path.stem in path.name or path.stat().st_ino == position["inode"])
+            and os.access(path, os.R_OK)
+        ]
+        siblings.sort(key=lambda path: path.stat().st_mtime_ns, reverse=True)
+        for path in siblings:
+            file = path.open("rb", buffering=0)
+            if _fingerprint(file, position["end"]) == position["fingerprint"]:
+                self._file.close()
+                self._file = file
+                newer = siblings[: siblings.index(path)]
+                self._lost_files = any(self._path.suffix in each.name for each in newer)
+                return True
+            file.close()
+        return False
+
+    def poll(self) -> list[Block] | None:
+        """The next blocks; None if there is nothing to read for now."""
+        with self._lock:
+            if self._file.closed:
+                return None
+            if self._repeat:
+                return self._catch_up()
+            data = os.pread(self._file.fileno(), CHUNK, self._offset)
+            if _fingerprint(self._file, self._offset) != self._seen:
+                # Truncated: whatever was written since the last look is gone.
+                return self._start_over(gap=True)
+            if data:
+                return self._placed(self._take(data))
+            if blocks := self._stream.settle():
+                return self._placed(blocks)
+            return self._rotate()
+
+    def _take(self, data: bytes) -> list[Block]:
+        self._offset += len(data)
+        self._seen = _fingerprint(self._file, self._offset)
+        return self._stream.feed(data)
+
+    def _catch_up(self) -> list[Block]:
+        """Read again the bytes whose blocks were only partly taken before a restart."""
+        position, self._repeat = self._repeat, None
+        assert position is not None
+        blocks = []
+        while (size := min(CHUNK, position["end"] - self._offset)) > 0 and (
+            data := os.pread(self._file.fileno(), size, self._offset)
+        ):
+            blocks += self._take(data)
+        return self._placed(blocks + self._stream.settle(), skip=position["skip"])
+
+    def _rotate(self) -> list[Block] | None:
+        """Move to a new file of the same name, once its writer has."""
+        try:
+            named, held = self._path.stat(), os.fstat(self._file.fileno())
+            if os.path.samestat(named, held) or not named.st_size:
+                return None
+            if os.fstat(self._file.fileno()).st_size > self._offset:
+                return []
+            file = self._path.open("rb", buffering=0)
+        except FileNotFoundError:
+            return None
+        self._file.close()
+        self._file = file
+        if self._stream.settled and _fingerprint(file, self._offset) == self._seen:
+            return []  # A longer copy, as rsync and editors leave.
+        return self._start_over(gap=self._lost_files)
+
+    def _start_over(self, *, gap: bool) -> list[Block]:
+        self._stream.restart(gap=gap)
+        self._lost_files = False
+        self._offset, self._seen = 0, _fingerprint(self._file, 0)
+        self._start, self._state = 0, self._stream.get_state()
+        return []
+
+    def _placed(self, blocks: list[Block], skip: int = 0) -> list[Block]:
+        """The blocks, less the first `skip` rows, each with the position just after it."""
+        if not self._stream.settled:
+            return []
+        end = self._offset - self._stream.held
+        where = {
+            "inode": os.fstat(self._file.fileno()).st_ino,
+            "end": end,
+            "fingerprint": _fingerprint(self._file, end),
+        }
+        before = {"start": self._start, "state": self._state}
+        self._start, self._state = end, self._stream.get_state()
+        after = {"start": end, "state": self._state, "skip": 0}
+        placed, rows = [], 0
+        for block in blocks:
+            first, rows = max(0, skip - rows), rows + len(block)
+            if first < len(block):
+                position = where | (after if block is blocks[-1] else before | {"skip": rows})
+                placed.append(replace(block.rows(first, len(block)), position=position))
+        return placed
+
+    def close(self) -> None:
+        with self._lock:
+            self._file.close()
+
+
+class FollowedFile(Source):
+    """Reads a file from its start, or from `position`, and then whatever is added to it."""
+
+    _tail: _Tail
+
+    async def __aenter__(self) -> Self:
+        path = Path(self.url.removeprefix("file://"))
+        try:
+            mode = path.stat().st_mode
+            if not stat.S_ISREG(mode):
+                fix = "Name a file in it" if stat.S_ISDIR(mode) else f"Use: streamgc run - < {path}"
+                raise InputError(f"{path} is not a regular file, so it cannot be followed. {fix}.")
+            self._tail = await asyncio.to_thread(
+                _Tail, path, self.options, self.tally, self.position
+            )
+        except OSError as error:
+            if self.position is not None:
+                raise  # It was there before, so it may be in the middle of a rotation.
+            raise InputError(f"Cannot follow {path}: {error.strerror}.") from error
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._tail.close()
+
+    async def __aiter__(self) -> AsyncIterator[Block]:
+        while True:
+            blocks = await asyncio.to_thread(self._tail.poll)
+            if blocks is None:
+                await asyncio.sleep(POLL)
+            for block in blocks or ():
+                self.position = block.position
+                yield block
