@@ -1,0 +1,118 @@
+"""NumPy's `.npy` files. Nothing in one is ever unpickled."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+from numpy.lib import format as npy
+
+from streamgc.errors import InputError
+from streamgc.ingest.block import Block
+from streamgc.ingest.options import ReadOptions
+from streamgc.ingest.selection import TIME, check_channel_count, role_of, unique_names
+from streamgc.ingest.tally import Tally
+from streamgc_adapters.formats.binary import BinaryRecording, Matrix, size_of
+
+NUMERIC = "biuf"
+MOST_COLUMNS = 2**16
+
+
+class NpyRecording(BinaryRecording):
+    """A (samples, channels) array or its transpose, or a record array with a field a channel."""
+
+    def __init__(self, path: Path, *, options: ReadOptions, tally: Tally) -> None:
+        super().__init__(path, options=options, tally=tally)
+        self.format = "npy"
+        size = size_of(path)
+        self._matrix = matrix = self._read_header()
+        self._fields = matrix.dtype.names or ()
+        self._time: str | None = None
+        if self._fields:
+            self._kept = self._choose_fields()
+        else:
+            self._kept = self.choose([f"ch{k}" for k in range(matrix.columns)])
+        stored = (size - matrix.offset) // matrix.dtype.itemsize
+        if matrix.by_column:
+            self._rows = min(matrix.rows, stored - max(self._kept) * matrix.rows)
+        else:
+            self._rows = min(matrix.rows, stored // matrix.columns)
+        if self._rows <= 0:
+            raise InputError(f"{path} is cut short before its first whole sample. Save it again.")
+        if self._rows < matrix.rows:
+            self.note(f"The file is cut short: {self._rows} of its {matrix.rows} samples are read.")
+
+    def _read_header(self) -> Matrix:
+        with self.path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # numpy remarks on headers from Python 2.
+            try:
+                first = npy.read_magic(file)[0] == 1
+                read = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+                shape, by_column, dtype = read(file, max_header_size=2**17)
+            except (ValueError, TypeError, SyntaxError, TokenError, RecursionError, MemoryError):
+                raise InputError(
+                    f"{self.path} is not a NumPy array file. Write it with numpy.save."
+                ) from None
+            offset = file.tell()
+        if dtype.hasobject or not (dtype.names or dtype.kind in NUMERIC) or not dtype.itemsize:
+            what = "Python objects, which are not safe to load" if dtype.hasobject else dtype
+            raise InputError(f"{self.path} holds {what}. Save an array of real numbers.")
+        sides = [side for side in shape if side != 1]
+        if len(sides) > (1 if dtype.names else 2) or min(shape, default=0) <= 0:
+            raise InputError(
+                f"{self.path} has shape {shape}. Save an array of shape (samples, channels)."
+            )
+        rows, columns = (*sides, 1, 1)[:2]
+        if columns > rows:
+            self.note(f"The shape is {shape}, so each row is taken to be a channel.")
+            rows, columns, by_column = columns, rows, not by_column
+        if columns > MOST_COLUMNS:
+            check_channel_count(columns)
+        return Matrix(self.path, offset, dtype, rows, columns, by_column and columns > 1)
+
+    def _choose_fields(self) -> list[int]:
+        kinds = [self._matrix.dtype[field].kind for field in self._fields]
+        for field, kind in zip(self._fields, kinds, strict=True):
+            named = self.options.time_column == field or (
+                self.options.time_column is None and (kind == "M" or role_of(field) == TIME)
+            )
+            if named and kind in "M" + NUMERIC:
+                self._time = self._time or field
+
+        def reason(place: int) -> str | None:
+            if self._fields[place] == self._time:
+                return TIME
+            return None if kinds[place] in NUMERIC else "not a number"
+
+        kept = self.choose(unique_names(self._fields), reason)
+        if wrong := [self._fields[place] for place in kept if kinds[place] not in NUMERIC]:
+            raise InputError(f"--channels names '{wrong[0]}', which does not hold numbers.")
+        return kept
+
+    def blocks(self) -> Iterator[Block]:
+        done = 0
+        for piece in self._matrix.pieces([0] if self._fields else self._kept, self._rows):
+            times = None
+            if self._fields:
+                records = piece[:, 0]
+                columns = [self.physical(records[self._fields[k]]) for k in self._kept]
+                piece = np.stack(columns, axis=1)
+                if self._time:
+                    times = self._seconds(records[self._time])
+            done += len(piece)
+            self.progress = done / self._rows
+            yield Block(self.channels, self.physical(piece), times)
+
+    def _seconds(self, stamps: np.ndarray) -> np.ndarray:
+        if stamps.dtype.kind == "M":
+            unit, count = np.datetime_data(stamps.dtype)
+            seconds = count * _SECONDS.get(unit, math.nan)
+            return np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64) * seconds)
+        return self.physical(stamps, np.array(_SECONDS[self.options.time_unit or "s"]))
+
+
+# The units of numpy's datetime64, and of the `time_unit` option.
+_SECONDS = {"W": 604800, "D": 86400, "d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1.0}
+_SECONDS |= {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
