@@ -25,6 +25,7 @@ __all__ = ["analyze", "check_options", "rows_needed"]
 
 _SAMPLE_VALUES = 2**19
 _SAMPLE_ROWS = 4096
+_LARGEST_RATIO = 1e100
 
 
 def analyze(
@@ -148,8 +149,8 @@ def _in_units(coefficients: Floats | None, scale: Floats) -> Floats | None:
         return None
     scale = np.where(scale > 0, scale, 1.0)
     with np.errstate(over="ignore"):
-        ratio = np.minimum(scale / scale[:, None], np.finfo(float).max)
-        return coefficients * ratio[:, :, None]
+        ratio = np.minimum(scale[:, None] / scale, _LARGEST_RATIO)
+    return (coefficients.transpose(1, 2, 0) * ratio[:, None]).transpose(2, 0, 1)
 
 
 def _diagnose(

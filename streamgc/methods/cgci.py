@@ -6,14 +6,47 @@ the source's q terms. With P terms and a constant fitted to n rows,
     CGCI = ln(SSE_R / SSE_U)        F = ((SSE_R - SSE_U) / q) / (SSE_U / (n - P - 1))
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import fdtrc
 
 from streamgc.methods.problem import Fit
 from streamgc.stats.algebra import COLLINEAR, EXACT, FLAT, extend_cholesky
 from streamgc.stats.arrays import Bools, Floats, Ints
+from streamgc.stats.ftest import f_test
 from streamgc.stats.gram import Gram, by_pair
 from streamgc.stats.jit import kernel
+
+
+class Models(NamedTuple):
+    """Every target's fitted model, and an entry for each other channel that appears in one.
+
+    Attributes:
+        terms, coefficients: (target, term).
+        gain: SSE_R / SSE_U - 1 of each entry.
+        tested, spare: its degrees of freedom, q and n - P - 1.
+    """
+
+    terms: Bools
+    coefficients: Floats
+    source: Ints
+    target: Ints
+    gain: Floats
+    tested: Ints
+    spare: Ints
+
+    def as_fit(self, p_values: Floats) -> Fit:
+        """The result, given a p-value for each entry."""
+        shape = (len(self.terms),) * 2
+        strength, p_value = np.zeros(shape), np.ones(shape)
+        strength[self.source, self.target] = np.log1p(self.gain)
+        p_value[self.source, self.target] = p_values
+        return Fit(
+            strength=strength,
+            p_value=p_value,
+            selected=by_pair(self.terms),
+            coefficients=by_pair(self.coefficients),
+        )
 
 
 def fit_terms(gram: Gram, terms: Bools) -> Fit:
@@ -21,96 +54,94 @@ def fit_terms(gram: Gram, terms: Bools) -> Fit:
 
     Terms that repeat others, or that the rows cannot support, are left out of the result.
     """
-    terms = np.array(terms, dtype=bool, order="C")
-    channels = gram.channels
-    coefficients, gain = np.zeros(terms.shape), np.zeros((channels, channels))
-    _regress(gram.xx, gram.xy, gram.yy, gram.count, terms, coefficients, gain)
-    lags = terms.reshape(channels, -1, channels).sum(axis=1)
-    p_value = np.ones((channels, channels))
-    source, target = np.nonzero(gain)
-    spare = gram.count - 1 - lags.sum(axis=1)
-    p_value[source, target] = f_test(gain[source, target], lags[target, source], spare[target])
-    return Fit(
-        strength=np.log1p(gain),
-        p_value=p_value,
-        selected=by_pair(terms),
-        coefficients=by_pair(coefficients),
-    )
+    models = regress(gram, terms)
+    return models.as_fit(f_test(models.gain, models.tested, models.spare))
 
 
-def f_test(gain: Floats, tested: Ints | int, spare: Ints | int) -> Floats:
-    """The p-value of `gain` = SSE_R / SSE_U - 1, on `tested` and `spare` degrees of freedom."""
-    return np.asarray(fdtrc(tested, spare, gain * spare / tested))
+def regress(gram: Gram, terms: Bools) -> Models:
+    """The least-squares step of `fit_terms`."""
+    wanted = np.flatnonzero(terms)
+    ends = np.searchsorted(wanted, len(gram.xx) * np.arange(gram.channels + 1))
+    kept, coefficients = np.zeros(terms.shape, dtype=bool), np.zeros(terms.shape)
+    source, target, tested, spare = np.empty((4, len(wanted)), dtype=np.int64)
+    room = Models(kept, coefficients, source, target, np.empty(len(wanted)), tested, spare)
+    entries = _regress(gram.xx, gram.xy, gram.yy, gram.count, wanted, ends, room)
+    return Models(kept, coefficients, *(each[:entries] for each in room[2:]))
 
 
 @kernel
 def _regress(
-    xx: Floats, xy: Floats, yy: Floats, count: int, terms: Bools, beta: Floats, gain: Floats
-) -> None:
-    """With the model's Gram matrix L L' and w = L^-1 X'y, a source's share of the fit is the
-    squared length of w projected on its columns of L^-1."""
-    channels, width = terms.shape
-    most = 0
+    xx: Floats, xy: Floats, yy: Floats, count: int, wanted: Ints, ends: Ints, out: Models
+) -> int:
+    """With a model's Gram matrix L L' and w = L^-1 X'y, a source's share of the fit is the
+    squared length of w projected on its columns of L^-1. Returns the number of entries."""
+    channels, width = xy.shape
+    most, entries = 0, 0
     for target in range(channels):
-        size = 0
-        for term in range(width):
-            size += terms[target, term]
-        most = max(most, size)
-    model = np.empty(most, np.int64)
+        most = max(most, ends[target + 1] - ends[target])
+    model, turns = np.empty(most, np.int64), np.empty(most, np.int64)
     factor, columns, w = np.empty((most, most)), np.empty((most, most)), np.empty(most)
     for target in range(channels):
-        size, sse = 0, yy[target]
-        # The target's own lags go first, so that a copy of them earns another channel nothing.
-        for turn in range(channels):
-            for term in range((target + turn) % channels, width, channels):
-                if not terms[target, term]:
-                    continue
-                model[size] = term
-                for a in range(size + 1):
-                    factor[size, a] = xx[term, model[a]]
-                least = max(COLLINEAR * xx[term, term], FLAT)
-                if size + 2 >= count or yy[target] < FLAT or not extend_cholesky(factor, size, least):
-                    terms[target, term] = False
-                    continue
+        if yy[target] < FLAT:
+            continue
+        # By source, the target itself first, so that a copy of its past earns nobody anything.
+        for a in range(ends[target + 1] - ends[target]):
+            term = wanted[ends[target] + a] - target * width
+            turn, b = (term + channels - target) % channels, a
+            while b > 0 and turns[b - 1] > turn:
+                model[b], turns[b] = model[b - 1], turns[b - 1]
+                b -= 1
+            model[b], turns[b] = term, turn
+
+        size, sse, floor = 0, yy[target], EXACT * yy[target]
+        for a in range(ends[target + 1] - ends[target]):
+            term = model[size] = model[a]
+            turns[size] = turns[a]
+            for b in range(size + 1):
+                factor[size, b] = xx[term, model[b]]
+            least = max(COLLINEAR * xx[term, term], FLAT)
+            if size + 2 < count and extend_cholesky(factor, size, least):
                 value = xy[target, term]
-                for a in range(size):
-                    value -= factor[size, a] * w[a]
+                for b in range(size):
+                    value -= factor[size, b] * w[b]
                 w[size] = value / factor[size, size]
                 sse -= w[size] * w[size]
                 size += 1
-        floor = EXACT * yy[target]
 
-        first = 0  # Where the present source's terms start in the model.
-        share = 0.0
+        first, share = 0, 0.0  # Of the source whose terms are being visited.
         for a in range(size):
-            column, source = columns[a], model[a] % channels
-            if source != model[first] % channels:
-                first, share = a, 0.0
             for b in range(first, a):
-                column[b] = 0.0
-            column[a] = 1 / factor[a, a]
-            value = column[a] * w[a]
+                columns[a, b] = 0.0
+            columns[a, a] = 1 / factor[a, a]
+            value = columns[a, a] * w[a]
             for b in range(a + 1, size):
                 total = 0.0
                 for c in range(a, b):
-                    total -= factor[b, c] * column[c]
-                column[b] = total / factor[b, b]
-                value += column[b] * w[b]
-            beta[target, model[a]] = value
+                    total -= factor[b, c] * columns[a, c]
+                columns[a, b] = total / factor[b, b]
+                value += columns[a, b] * w[b]
+            out.terms[target, model[a]], out.coefficients[target, model[a]] = True, value
 
             for earlier in range(first, a):
                 along = 0.0
                 for b in range(first, size):
-                    along += columns[earlier, b] * column[b]
+                    along += columns[earlier, b] * columns[a, b]
                 for b in range(first, size):
-                    column[b] -= along * columns[earlier, b]
+                    columns[a, b] -= along * columns[earlier, b]
             length, value = 0.0, 0.0
             for b in range(first, size):
-                length += column[b] * column[b]
-                value += column[b] * w[b]
+                length += columns[a, b] * columns[a, b]
+                value += columns[a, b] * w[b]
             for b in range(first, size):
-                column[b] /= np.sqrt(length)
+                columns[a, b] /= np.sqrt(length)
             share += value * value / length
-            if source != target:
-                restricted = min(max(sse + share, floor), yy[target])
-                gain[source, target] = max(restricted / max(sse, floor) - 1, 0.0)
+            if a + 1 < size and turns[a + 1] == turns[a]:
+                continue
+            if turns[a]:
+                restricted = min(sse + share, yy[target])
+                out.gain[entries] = max(restricted / max(sse, floor) - 1, 0.0)
+                out.source[entries], out.target[entries] = model[a] % channels, target
+                out.tested[entries], out.spare[entries] = a + 1 - first, count - 1 - size
+                entries += 1
+            first, share = a + 1, 0.0
+    return entries

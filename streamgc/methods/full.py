@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from streamgc.methods.cgci import f_test
 from streamgc.methods.problem import Fit, Problem
 from streamgc.stats.algebra import COLLINEAR, EXACT, FLAT
 from streamgc.stats.arrays import Floats
+from streamgc.stats.ftest import f_test
 from streamgc.stats.gram import by_pair
 
 _INVOLVED = 1e-3

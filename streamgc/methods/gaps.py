@@ -36,7 +36,7 @@ def plan_fits(signals: Signals, order: int, needed: int, conditional: bool) -> l
     """
     count = len(signals.columns)
     everything = np.arange(count)
-    if not signals.missing.any():
+    if not signals.gaps:
         return [Part(everything, len(signals) - order, np.ones((count, count), dtype=bool))]
 
     usable = _usable_bits(signals, order)

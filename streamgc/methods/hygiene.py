@@ -99,14 +99,14 @@ def _correlations(signals: Signals) -> tuple[Floats, Floats, int]:
     """Each pair's correlation where both are present; then the covariance of the complete rows,
     and their number."""
     channels, samples = len(signals.columns), len(signals)
-    pieces = (signals.read(start, stop) for start, stop in spans(samples, channels))
-    if not signals.missing.any():
-        correlation = np.asarray(sum(x.T @ x for x in pieces)) / samples
+    if not signals.gaps:
+        correlation = signals.square / samples
         return correlation, correlation, samples
 
     count, total, square, product = np.zeros((4, channels, channels))
     joint, joint_total, complete = np.zeros((channels, channels)), np.zeros(channels), 0
-    for x in pieces:
+    for start, stop in spans(samples, channels):
+        x = signals.read(start, stop)
         absent = np.isnan(x)
         whole = x[~absent.any(axis=1)]
         joint += whole.T @ whole

@@ -11,7 +11,7 @@ from streamgc.methods.problem import Fit, Problem
 from streamgc.stats.arrays import Bools, Ints
 from streamgc.stats.gram import Gram
 from streamgc.stats.jit import kernel
-from streamgc.stats.sweep import Regression, can_enter, error, move, start
+from streamgc.stats.sweep import Regression, move, start
 
 
 def mbts(problem: Problem) -> Fit:
@@ -30,21 +30,21 @@ def bic_ratio(gram: Gram) -> float:
 @kernel
 def select_backward(model: Regression, target: int, ratio: float, upcoming: Ints) -> None:
     """Build the target's mBTS model. `upcoming` (K,) is scratch for each channel's next term."""
-    pivot, cross, least = model.pivot, model.cross, model.least
-    channels, width = len(upcoming), len(pivot)
+    pivot, cross, least, sse, size = model.pivot, model.cross, model.least, model.sse, model.size
+    channels, width, room = len(upcoming), len(pivot), len(model.terms)
     start(model, target)
     for channel in range(channels):
         upcoming[channel] = channel
     searching = True
-    while searching:
-        searching, best, fall = False, -1, 0.0
+    while searching and size[0] < room and sse[1] < ratio * sse[0]:
+        searching, best, fall = False, -1, (1 - ratio) * sse[0]
         for channel in range(channels):
             term = upcoming[channel]
             if term < width:
                 searching = True
-                if pivot[term] > least[term] and cross[term] ** 2 > fall * pivot[term]:
-                    best, fall = term, cross[term] ** 2 / pivot[term]
-        if best >= 0 and can_enter(model, best) and error(model, fall) < ratio * error(model, 0.0):
+                if cross[term] * cross[term] > fall * pivot[term] and pivot[term] > least[term]:
+                    best, fall = term, cross[term] * cross[term] / pivot[term]
+        if best >= 0:
             move(model, best)
             upcoming[best % channels] += channels
         else:

@@ -101,7 +101,11 @@ class Problem:
 
     def gram_at(self, order: int, rows: Ints | None = None) -> Gram:
         """The Gram matrix at any order, over all the rows usable at it or an ascending subset."""
-        return lagged_gram(self._pieces(order, rows), self.channels, order)
+        square = None
+        if rows is None and not self.signals.gaps:
+            first = self.signals.read(0, order)
+            square = self.signals.square - first.T @ first
+        return lagged_gram(self._pieces(order, rows), self.channels, order, square)
 
     def design(self, rows: Ints | None = None) -> tuple[Floats, Floats]:
         """The terms (n, K * order), numbered `(lag - 1) * K + channel`, and the targets (n, K)."""
@@ -122,7 +126,7 @@ class Problem:
         return results
 
     def _pieces(self, order: int, rows: Ints | None) -> Iterator[tuple[Floats, Bools | None]]:
-        gaps = self.signals.missing.any()
+        gaps = self.signals.gaps
         for start, stop in spans(len(self.signals), self.channels, order):
             x, used = self.signals.read(start, stop), None
             if rows is not None:

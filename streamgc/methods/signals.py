@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -48,8 +48,8 @@ class Signals:
         return len(self.raw)
 
     def take(self, chosen: Ints) -> "Signals":
-        """Only the chosen channels."""
-        if np.array_equal(chosen, np.arange(len(self.columns))):
+        """Only the chosen channels, which are in ascending order."""
+        if len(chosen) == len(self.columns):
             return self
         each = [name for name in self.__dataclass_fields__ if name != "raw"]
         return replace(self, **{name: getattr(self, name)[chosen] for name in each})
@@ -60,7 +60,20 @@ class Signals:
 
     def read(self, start: int, stop: int) -> Floats:
         """(stop - start, K) with mean 0 and variance 1; NaN is missing. Not to be written to."""
-        return self.whole if stop - start == len(self) else self._standardised(start, stop)
+        if len(self) * len(self.columns) <= _PIECE_VALUES:
+            return self.whole[start:stop]
+        return self._standardised(start, stop)
+
+    @cached_property
+    def gaps(self) -> bool:
+        """Whether any value is missing."""
+        return bool(self.missing.any())
+
+    @cached_property
+    def square(self) -> Floats:
+        """(K, K) x'x over every row, where there are no gaps."""
+        pieces = (self.read(start, stop) for start, stop in spans(len(self), len(self.columns)))
+        return reduce(np.add, (x.T @ x for x in pieces))
 
     @cached_property
     def whole(self) -> Floats:
@@ -69,7 +82,7 @@ class Signals:
 
     def _standardised(self, start: int, stop: int) -> Floats:
         piece = self.raw[start:stop]
-        if not np.array_equal(self.columns, np.arange(piece.shape[1])):
+        if len(self.columns) < piece.shape[1]:
             piece = piece.take(self.columns, axis=1)
         out = np.empty(piece.shape)
         _standardise(_plain(piece), self.low, self.high, self.mean, _inverse(self.scale), out)

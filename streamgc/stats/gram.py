@@ -7,9 +7,15 @@ import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.stats.arrays import Bools, Floats, Ints
+from streamgc.stats.jit import kernel
+from streamgc.stats.products import lagged_products
 
 MAX_TERMS = 16384
 """Channels times order. A Gram matrix of this size takes 2 GB."""
+
+# glibc gives freed memory back to the system once it exceeds twice the largest block freed so far,
+# and faulting it in again nearly doubles the time of a fit. Freeing 8 MB, untouched, stops that.
+np.empty(2**20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +70,17 @@ def unbroken(present: Bools, order: int) -> Bools:
     return np.asarray(absences[order + 1 :] == absences[: -order - 1])
 
 
-def lagged_gram(pieces: Iterable[tuple[Floats, Bools | None]], channels: int, order: int) -> Gram:
+def lagged_gram(
+    pieces: Iterable[tuple[Floats, Bools | None]],
+    channels: int,
+    order: int,
+    square: Floats | None = None,
+) -> Gram:
     """Sum over pieces `(x, used)` of a recording whose channels have means near zero.
 
     The first `order` rows of `x` (rows, K) only supply lags. `used` says which of the others
-    count; None means all. Values that no used row reaches may be anything finite.
+    count; None means all. Values that no used row reaches may be anything finite. `square` saves
+    work where it is already known: it is x'x over the used rows.
 
     Block (a, b) of Z'Z differs from block (a - 1, b - 1) only by the rows at which a run of used
     rows starts or ends. So only the blocks (0, b) take a pass over the data.
@@ -79,6 +91,9 @@ def lagged_gram(pieces: Iterable[tuple[Floats, Bools | None]], channels: int, or
             f"limit is {MAX_TERMS}. Lower the order or choose fewer channels."
         )
     products = np.zeros((order + 1, channels, channels))
+    first = 0
+    if square is not None:
+        products[0], first = square, 1
     sums = np.zeros((order + 1, channels))
     edges, signs = np.empty((0, channels * order)), np.empty(0)
     earlier: Floats | None = None
@@ -88,36 +103,55 @@ def lagged_gram(pieces: Iterable[tuple[Floats, Bools | None]], channels: int, or
             steps = (edges.T * signs) @ edges
             earlier = steps if earlier is None else earlier + steps
             edges, signs = edges[:0], signs[:0]
-        end = len(x)
         if used is None:
-            now, at, sign = x[order:], np.array([order, end]), np.array([1.0, -1.0])
+            now, at, sign = x[order:], np.array([order, len(x)]), np.array([1.0, -1.0])
+            products[first:] += lagged_products(x, order, first)
         else:
             change = np.diff(used.astype(float), prepend=0, append=0)
             at = np.flatnonzero(change)
             now, at, sign = x[order:] * used[:, None], at + order, change[at]
-        for lag in range(order + 1):
-            products[lag] += now.T @ x[order - lag : end - lag]
+            for lag in range(first, order + 1):
+                products[lag] += now.T @ x[order - lag : len(x) - lag]
+        new = lagged(x, at, order)
         sums[0] += np.ones(len(now)) @ now
+        sums[1:] += (sign @ new).reshape(order, channels)
         count -= int(sign @ at)
-        edges, signs = np.vstack([edges, lagged(x, at, order)]), np.append(signs, sign)
-        sums[1:] += (sign @ edges[len(edges) - len(at) :]).reshape(order, channels)
+        edges, signs = np.concatenate([edges, new]), np.concatenate([signs, sign])
     sums = sums.cumsum(axis=0)
     share = 1 / max(count, 1)
-    products -= (sums[0] * share)[:, None] * sums[:, None, :]
 
     # Taking out the means changes neighbouring blocks just as two more edges would.
-    edges = np.vstack([edges, sums[1:].ravel(), sums[:-1].ravel()])
-    xx = (edges.T * np.append(signs, (-share, share))) @ edges
+    edges = np.concatenate([edges, sums[1:].reshape(1, -1), sums[:-1].reshape(1, -1)])
+    xx = (edges.T * np.concatenate([signs, (-share, share)])) @ edges
     if earlier is not None:
         xx += earlier
-    _add_along_diagonals(xx.reshape(order, channels, order, channels), products)
-    xy = products[1:].transpose(1, 0, 2).reshape(channels, -1)
-    return Gram(xx, np.ascontiguousarray(xy), products[0].diagonal().copy(), sums * share, count)
+    xy, means = np.empty((channels, channels * order)), sums * share
+    _assemble(products, sums[0], means, xx, xy)
+    return Gram(xx, xy, products[0].diagonal().copy(), means, count)
 
 
-def _add_along_diagonals(blocks: Floats, products: Floats) -> None:
-    """Turn the differences between neighbouring blocks into the blocks, in place."""
-    blocks[0] += products[:-1].transpose(1, 0, 2)
-    for lag in range(1, len(blocks)):
-        blocks[lag, :, 0] += products[lag].T
-        blocks[lag, :, 1:] += blocks[lag - 1, :, :-1]
+@kernel
+def _assemble(products: Floats, totals: Floats, means: Floats, xx: Floats, xy: Floats) -> None:
+    """Centre the products, and turn the differences between blocks in `xx` into the blocks."""
+    channels, width = xy.shape
+    order = width // channels
+    for lag in range(order + 1):
+        for i in range(channels):
+            row, total = products[lag, i], totals[i]
+            for j in range(channels):
+                row[j] -= total * means[lag, j]
+            if lag < order:
+                block = xx[i, lag * channels :]
+                for j in range(channels):
+                    block[j] += row[j]
+            if lag > 0:
+                block = xy[i, (lag - 1) * channels :]
+                for j in range(channels):
+                    block[j] = row[j]
+    for term in range(channels, width):
+        lag, i = term // channels, term % channels
+        for j in range(channels):
+            xx[term, j] += products[lag, j, i]
+        row, above = xx[term, channels:], xx[term - channels]
+        for u in range(width - channels):
+            row[u] += above[u]

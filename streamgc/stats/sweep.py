@@ -19,6 +19,7 @@ class Regression(NamedTuple):
 
     Attributes:
         xx, xy, yy: the Gram matrix.
+        squares: (terms,) the diagonal of `xx`, contiguous.
         least: (terms,) the pivot at which a term is redundant.
         terms: the model, in its first `size[0]` places. Its length is the most the rows allow.
         swept: for each term of the model, its row of the swept matrix.
@@ -32,6 +33,7 @@ class Regression(NamedTuple):
     xx: Floats
     xy: Floats
     yy: Floats
+    squares: Floats
     least: Floats
     terms: Ints
     size: Ints
@@ -43,13 +45,14 @@ class Regression(NamedTuple):
     @classmethod
     def of(cls, gram: Gram, most: int | None = None) -> "Regression":
         """Room for models of at most `most` terms; by default as many as leave an error."""
-        width = len(gram.xx)
+        width, squares = len(gram.xx), gram.xx.diagonal().copy()
         room = max(min(width, gram.count - 2 if most is None else most), 0)
         return cls(
             gram.xx,
             gram.xy,
             gram.yy,
-            least=np.maximum(COLLINEAR * gram.xx.diagonal(), FLAT),
+            squares,
+            least=np.maximum(COLLINEAR * squares, FLAT),
             terms=np.empty(room, dtype=np.int64),
             size=np.zeros(1, dtype=np.int64),
             swept=np.empty((room, width)),
@@ -62,9 +65,9 @@ class Regression(NamedTuple):
 @kernel
 def start(model: Regression, target: int) -> None:
     """Empty the model, and aim it at `target`."""
-    xx, xy, pivot, cross = model.xx, model.xy, model.pivot, model.cross
+    squares, xy, pivot, cross = model.squares, model.xy, model.pivot, model.cross
     for term in range(len(pivot)):
-        pivot[term] = xx[term, term]
+        pivot[term] = squares[term]
         cross[term] = xy[target, term]
     model.size[0] = 0
     model.sse[0] = model.yy[target]
