@@ -22,9 +22,19 @@ class Broker:
         tls: serve TLS under a private CA, whose certificate is `ca_file`.
         client_certificates: also demand the certificate in `cert_file` and `key_file`.
         persistence: keep sessions and their queues over a restart.
+        queue: messages queued for a client. None is Mosquitto's 1,000, past which it drops them.
     """
 
-    def __init__(self, *, passwords=None, tls=False, client_certificates=False, persistence=False):
+    def __init__(
+        self,
+        *,
+        passwords=None,
+        tls=False,
+        client_certificates=False,
+        persistence=False,
+        queue=1_000_000,
+    ):
+        self._queue = queue
         self._program = need("mosquitto", "mosquitto")
         self.passwords = passwords or {}
         self.tls = tls or client_certificates
@@ -55,8 +65,8 @@ class Broker:
         yield f"user {getpass.getuser()}"
         yield f"listener {self.port} 127.0.0.1"
         yield "set_tcp_nodelay true"
-        # On its defaults it silently drops what exceeds 1,000 messages in a burst.
-        yield "max_queued_messages 1000000"
+        if self._queue:
+            yield f"max_queued_messages {self._queue}"
         yield from (f"log_type {kind}" for kind in ["error", "warning", "notice", "subscribe"])
         yield f"allow_anonymous {'false' if self.passwords else 'true'}"
         if self.passwords:

@@ -1,10 +1,7 @@
 """Turns the messages of one feed into blocks, and counts those that give none."""
 
 from collections import Counter
-from contextlib import suppress
 from typing import Any
-
-import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
@@ -13,6 +10,7 @@ from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS, MAX_MESSAGE_BYTES
 from streamgc_adapters.payloads import detection, float32, sparkplug
 from streamgc_adapters.payloads.batching import merge
+from streamgc_adapters.payloads.missing import MissingCodes
 from streamgc_adapters.payloads.naming import MAX_NAMES, Namer
 from streamgc_adapters.payloads.readings import Readings, Rejected, numbered
 from streamgc_adapters.payloads.sender import NAMED, Sender
@@ -50,7 +48,7 @@ class Decoder:
         self._any_topic = subscription is None or has_wildcard(subscription)
         self._senders: dict[str, Sender] = {}
         self._other_shapes = False
-        self._codes = _numeric_codes(options)
+        self._missing = MissingCodes(options)
         self._settling = bool(subscription) and self._any_topic and options.topic_names == "auto"
         self._held: list[tuple[str, Readings, float | None]] = []
         self._heard: Counter[str] = Counter()
@@ -156,24 +154,11 @@ class Decoder:
         return detection.read(payload, topic, sender, other_shapes=self._other_shapes)
 
     def _block(self, topic: str, readings: Readings, received: float | None) -> Block:
-        values = readings.values
-        absent = np.isinf(values)
-        for code in self._codes:
-            absent |= values == code
-        values[absent] = np.nan
+        values = self._missing.blank(readings.values)
         names = self.namer.names(topic, readings)
         # With no topic there are no independent sensors: a column of numbers is in sample order.
         sparse = readings.sparse and bool(topic or readings.keys != ("",))
         return Block(names, values, readings.times, readings.rate, sparse=sparse, received=received)
-
-
-def _numeric_codes(options: SourceOptions) -> set[float]:
-    codes = set()
-    for code in options.missing:
-        with suppress(ValueError), np.errstate(over="ignore"):
-            # Sent as a float32, -999.9 is no longer quite that.
-            codes |= {float(code), float(np.float32(code))}
-    return codes
 
 
 def make_decoder(

@@ -56,7 +56,7 @@ class SourceOptions(ReadOptions):
     client_id: str | None = Field(
         None,
         min_length=1,
-        description="A fixed MQTT client id. The broker then keeps messages while streamgc is down.",
+        description="A fixed MQTT client id: the broker then keeps messages between runs.",
     )
     rebirth: bool = Field(
         False, description="Ask a Sparkplug node to repeat a BIRTH message that was missed."
