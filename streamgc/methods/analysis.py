@@ -9,11 +9,12 @@ from typing import Any, Literal
 import numpy as np
 
 from streamgc.errors import InputError
-from streamgc.methods.assembly import fit_around_gaps, restore_channels
+from streamgc.methods.assembly import fit_around_gaps, restore_channels, restore_pairs
 from streamgc.methods.hygiene import screen
 from streamgc.methods.inputs import as_bands, as_table, check_settings
-from streamgc.methods.problem import Fit, Problem, Progress
-from streamgc.methods.registry import DEFAULT_METHOD, check_options, rows_needed
+from streamgc.methods.problem import Problem, Progress
+from streamgc.methods.registry import DEFAULT_METHOD, METHODS, check_options, rows_needed
+from streamgc.methods.reversal import survives_reversal
 from streamgc.methods.signals import Signals, survey
 from streamgc.stats.arrays import Floats
 from streamgc.stats.bands import Band
@@ -23,8 +24,8 @@ from streamgc.stats.spectral import band_averages
 
 __all__ = ["analyze", "check_options", "rows_needed"]
 
-_SAMPLE_VALUES = 2**19
-_SAMPLE_ROWS = 4096
+_DIAGNOSED_ROWS = 4096
+_ORDER_ROWS = 16384
 _LARGEST_RATIO = 1e100
 
 
@@ -56,7 +57,7 @@ def analyze(
         seed: makes a random method repeat exactly.
         bands: where to average PDC and DTF: `{"mu": (8, 13)}` in Hz, or `["alpha", "mu:8-13"]`.
         reversal_check: mark the links that instantaneous mixing could explain.
-        diagnose: keep a few megabytes of the data at most, for `Network.warnings` to examine.
+        diagnose: keep the last few thousand rows, for `Network.warnings` to examine.
         progress: called as `progress(done, total)` during a long fit.
         executor: where a slow method runs its targets or pairs.
         method_options: the method's own keywords.
@@ -80,16 +81,23 @@ def analyze(
         lags, note = _choose_order(problem, method, len(names))
         problem, notes = replace(problem, order=lags), (*notes, note)
 
-    fit = fit_around_gaps(problem, method, method_options)
-    fit = restore_channels(fit, screening, len(names))
+    fit = restore_channels(fit_around_gaps(problem, method, method_options), screening)
     assert fit.significant is not None
-    spectra = {}
+    coefficients = _in_units(fit.coefficients, signals.scale)
+    spectra, suspect = {}, None
     if wanted_bands and rate:
-        model = _linear_model(fit, problem, len(names))
+        if (model := coefficients) is None:
+            stand_in = restore_channels(fit_around_gaps(problem, DEFAULT_METHOD, {}), screening)
+            model = _in_units(stand_in.coefficients, signals.scale)
+        if model is None:  # Nothing could be fitted.
+            model = np.zeros(fit.selected.shape)
         spectra = band_averages(model, wanted_bands, rate)
+    if reversal_check:
+        passed = survives_reversal(problem, METHODS[method].conditional)
+        suspect = fit.significant & ~restore_pairs(passed, screening, False)
     examine = None
     if diagnose and problem.channels:
-        examine = partial(_diagnose, _sample(problem.signals), problem.names, lags, rate)
+        examine = partial(_diagnose, _latest(problem.signals), problem.names, lags, rate)
     return Network(
         channels=names,
         method=method,
@@ -100,11 +108,11 @@ def analyze(
         p_value=fit.p_value,
         significant=fit.significant,
         selected=fit.selected,
-        coefficients=_in_units(fit.coefficients, signals.scale),
+        coefficients=coefficients,
         untestable=fit.untestable,
         notes=(*notes, *fit.notes),
         bands=spectra,
-        mixing_suspect=None,
+        mixing_suspect=suspect,
         ranking=fit.score,
         reach=fit.largest_lag,
         examine=examine,
@@ -123,24 +131,20 @@ def _check_length(values: np.ndarray, method: str, order: int) -> None:
         )
 
 
-def _sample(signals: Signals) -> Floats:
-    """The first rows, standardised: all of a window, and a few megabytes of a long recording."""
-    rows = max(_SAMPLE_VALUES // len(signals.columns), _SAMPLE_ROWS)
-    return signals.read(0, min(rows, len(signals)))
+def _latest(signals: Signals) -> Floats:
+    """The last rows, standardised, which are all that the diagnosis would look at."""
+    rows = signals.read(max(len(signals) - _DIAGNOSED_ROWS, 0), len(signals))
+    return rows.copy() if len(signals) > _DIAGNOSED_ROWS else rows
 
 
 def _choose_order(problem: Problem, method: str, channels: int) -> tuple[int, Diagnostic]:
     from streamgc.methods.order import choose_order
 
-    choice = choose_order(_sample(problem.signals))
+    choice = choose_order(problem.signals.read(0, min(_ORDER_ROWS, len(problem.signals))))
     order, how = choice.order, choice.how
     while order > 1 and rows_needed(method, channels, order) > len(problem.signals):
         order, how = order - 1, f"the most that {method} can fit to these rows"
     return order, Diagnostic("order_chosen", f"Order {order} was chosen: {how}.")
-
-
-def _linear_model(fit: Fit, problem: Problem, channels: int) -> Floats:
-    return fit.coefficients
 
 
 def _in_units(coefficients: Floats | None, scale: Floats) -> Floats | None:

@@ -56,25 +56,31 @@ def fit_around_gaps(problem: Problem, method: str, options: Mapping[str, Any]) -
     return _decided(_joined(problem, parts, fits, METHODS[method].conditional), problem.alpha)
 
 
-def restore_channels(fit: Fit, screening: Screening, channels: int) -> Fit:
-    """Widen a fit of the kept channels to all. A copy shares the links of its original."""
-    if len(screening.kept) == channels:
-        return fit
-    # Unusable channels point at an extra, blank, channel.
-    origin, sign = np.full(channels, len(screening.kept)), np.ones(channels)
-    origin[screening.kept] = np.arange(len(screening.kept))
-    for copy, (original, direction) in screening.copies.items():
-        origin[copy], sign[copy] = origin[original], direction
-    twins = (origin[:, None] == origin) & ~np.eye(channels, dtype=bool)
+def restore_pairs(matrix: np.ndarray, screening: Screening, blank: float) -> np.ndarray:
+    """Widen a matrix over the kept channels to all. A copy shares the links of its original."""
+    origin = screening.origin
+    padding = [(0, 1), (0, 1), (0, 0)][: matrix.ndim]
+    wide = np.pad(matrix, padding, constant_values=blank)[np.ix_(origin, origin)]
+    wide[(origin[:, None] == origin) & ~np.eye(len(origin), dtype=bool)] = blank
+    return wide
 
-    matrices = {}
-    for name, blank in _BLANKS.items():
-        if (matrix := getattr(fit, name)) is not None:
-            padding = [(0, 1), (0, 1), (0, 0)][: matrix.ndim]
-            matrices[name] = np.pad(matrix, padding, constant_values=blank)[np.ix_(origin, origin)]
-            matrices[name][twins] = blank
+
+def restore_channels(fit: Fit, screening: Screening) -> Fit:
+    """Widen a fit of the kept channels to all, with the reason for each pair left untested."""
+    if not screening.copies and not screening.unusable:
+        return fit
+    origin = screening.origin
+    channels = len(origin)
+    blanks = _BLANKS | ({"p_value": np.nan} if np.isnan(fit.p_value).any() else {})
+    matrices: dict[str, Any] = {
+        name: restore_pairs(matrix, screening, blank)
+        for name, blank in blanks.items()
+        if (matrix := getattr(fit, name)) is not None
+    }
     if fit.coefficients is not None:
         # Copies divide their effect on other channels equally, and each keeps its own past.
+        sign = np.ones(channels)
+        sign[list(screening.copies)] = [direction for _, direction in screening.copies.values()]
         share = np.outer(sign / np.bincount(origin)[origin], sign)
         np.fill_diagonal(share, 1.0)
         matrices["coefficients"] *= share[:, :, None]
@@ -85,7 +91,7 @@ def restore_channels(fit: Fit, screening: Screening, channels: int) -> Fit:
     for i in range(channels):
         for j in range(channels):
             reason = screening.unusable.get(i) or screening.unusable.get(j)
-            if reason is None and twins[i, j]:
+            if reason is None and places[i] == places[j]:
                 reason = "the two channels are the same signal"
             if i != j and (reason := reason or fit.untestable.get((places[i], places[j]))):
                 untestable[i, j] = reason

@@ -33,6 +33,15 @@ class Screening:
     unusable: dict[int, str]
     notes: tuple[Diagnostic, ...]
 
+    @property
+    def origin(self) -> Ints:
+        """For every channel, its place among the kept, or its original's; one past, if unusable."""
+        origin = np.full(len(self.kept) + len(self.copies) + len(self.unusable), len(self.kept))
+        origin[self.kept] = np.arange(len(self.kept))
+        for copy, (original, _) in self.copies.items():
+            origin[copy] = origin[original]
+        return origin
+
 
 def listed(names: Iterable[str], most: int = 6) -> str:
     """Names for a message, cut short where there are many."""
