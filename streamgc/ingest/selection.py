@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
@@ -22,11 +23,12 @@ _ROLES = {
     TIME: r"((unix|epoch|utc|local|lsl|system|device|sample|elapsed|relative|record|log) ?)?"
     rf"(times?|time ?stamps?|date ?time|date){_UNIT}|(ts|epoch|unix|elapsed){_UNIT}"
     r"|t (s|sec|ms|us)|seconds|millis|micros|(created|recorded|updated) at|last (changed|updated)"
-    r"|datum( (uhr)?zeit)?|zeit(stempel|punkt)?|uhrzeit|fecha( hora)?|hora|(date )?heure|horodatage",
+    r"|datum( (uhr)?zeit)?|zeit(stempel|punkt)?|uhrzeit|fecha( hora)?|hora"
+    r"|(date )?heure|horodatage",
     COUNTER: r"index|idx|id|counter|unnamed 0|(sample|record|packet|package|row|frame|scan|entry"
     r"|seq|sequence) ?(index|id|no|nr|num|number|count|counter)?|rownames|recnbr",
     MARKER: r"(markers?|triggers?|stim|events?|annotations?)( ?(channel|id|code|value))?( ?\d+)?"
-    r"|sti ?\d+",
+    r"|sti ?\d+|comments?|notes?|remarks?",
     LABEL: r"labels?|class|anomaly|is anomaly|change ?point|ground truth|fault ?number",
     STATUS: r"status|quality|(qc|quality|status) (flag|code)|qc|flags?",
 }
@@ -37,6 +39,7 @@ def plain_words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", name).lower()))
 
 
+@lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     """Why a column of this name is not a signal (`TIME`, `COUNTER`, ...), or None if it may be."""
     words = plain_words(name[:MAX_NAME_LENGTH])

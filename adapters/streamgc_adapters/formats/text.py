@@ -22,7 +22,7 @@ from streamgc_adapters.formats.delimited.lines import (
     TOO_LONG,
     TOO_LONG_CAUSE,
     LineReader,
-    refuse_binary,
+    refuse_binary_start,
 )
 from streamgc_adapters.formats.delimited.pivot import Pivot, keep_series, share_times
 from streamgc_adapters.formats.delimited.reader import choose, times_of
@@ -66,7 +66,8 @@ class TextRecording(Recording):
         found = detect(head, self.options, self.tally, later=self._later_lines)
         self._reader = reader = found.reader
         del self._head[: found.start]
-        self.format, self.notes = reader.format, found.notes
+        self.format = reader.format
+        self.notes += found.notes
         self.channels, self.ignored = reader.channels, reader.ignored
         self.annotations = reader.annotations
         if reader.scattered:
@@ -138,17 +139,8 @@ class TextRecording(Recording):
         if self._sorted is not None:
             yield from self._pivoted()
         elif self._backwards:
-            size, done = 0, 0
-
-            def counted() -> Iterator[Block]:
-                nonlocal size
-                for block in self._parts():
-                    size += len(block)
-                    yield block
-
-            for block in oldest_first(counted()):
-                done += len(block)
-                self.progress = done / size
+            for block, done in oldest_first(self._parts()):
+                self.progress = done
                 yield block
         else:
             yield from self._parts()
@@ -159,10 +151,8 @@ class TextRecording(Recording):
         with self.path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
             read = gzip.GzipFile(fileobj=file).read1 if packed else file.read
-            if not packed and reader.encoding is None and self.options.encoding is None:
-                refuse_binary(
-                    file.peek(4096).decode("latin-1") if file.peek(4)[:1] < b"\xfe" else ""
-                )
+            if not packed and self.options.encoding is None:
+                refuse_binary_start(file.peek(4096))
             try:
                 while data := read(CHUNK):
                     lines = reader.feed(data)

@@ -41,8 +41,10 @@ class _Tail:
         self._file = path.open("rb", buffering=0)
         self._stream = TextStream(str(path), options, tally, position and position["state"])
         self._offset = 0
-        self._lost_files = False
-        self._repeat = position if position and self._find(position) else None
+        self._lost_rows = False
+        found = position and position["fingerprint"] is not None
+        found = found and self._find(position["end"], position["fingerprint"], position["inode"])
+        self._repeat = position if found else None
         if self._repeat:
             self._offset = position["start"]
         elif position:
@@ -50,26 +52,28 @@ class _Tail:
         self._start, self._state = self._offset, self._stream.get_state()
         self._seen = _fingerprint(self._file, self._offset)
 
-    def _find(self, position: dict[str, Any]) -> bool:
-        """Open the file that a position was in, which may have been renamed or copied since."""
-        if _fingerprint(self._file, position["end"]) == position["fingerprint"]:
+    def _find(self, end: int, fingerprint: int, inode: int | None = None) -> bool:
+        """Hold the file that began like this, which may have been renamed or copied since."""
+        if _fingerprint(self._file, end) == fingerprint:
             return True
-        siblings = [
+        try:
+            statuses = {path: path.stat() for path in self._path.parent.iterdir() if path.is_file()}
+        except OSError:
+            return False
+        rotated = [
             path
-            for path in self._path.parent.iterdir()
+            for path, status in sorted(statuses.items(), key=lambda each: -each[1].st_mtime_ns)
             if path != self._path
-            and path.is_file()
-            and (self._path.stem in path.name or path.stat().st_ino == position["inode"])
+            and (path.name.startswith(self._path.name) or status.st_ino == inode)
             and os.access(path, os.R_OK)
         ]
-        siblings.sort(key=lambda path: path.stat().st_mtime_ns, reverse=True)
-        for path in siblings:
+        for newer, path in enumerate(rotated):
             file = path.open("rb", buffering=0)
-            if _fingerprint(file, position["end"]) == position["fingerprint"]:
+            if _fingerprint(file, end) == fingerprint:
                 self._file.close()
                 self._file = file
-                newer = siblings[: siblings.index(path)]
-                self._lost_files = any(self._path.suffix in each.name for each in newer)
+                # Rows are lost in any later rotation, and between a copy and its truncation.
+                self._lost_rows = newer > 0 or statuses[path].st_ino != inode
                 return True
             file.close()
         return False
@@ -82,9 +86,10 @@ class _Tail:
             if self._repeat:
                 return self._catch_up()
             data = os.pread(self._file.fileno(), CHUNK, self._offset)
-            if _fingerprint(self._file, self._offset) != self._seen:
-                # Truncated: whatever was written since the last look is gone.
-                return self._start_over(gap=True)
+            if self._seen is None or _fingerprint(self._file, self._offset) != self._seen:
+                # Truncated. What had not been read yet is gone, unless a copy was made.
+                copied = self._seen is not None and self._find(self._offset, self._seen)
+                return [] if copied else self._start_over(gap=True)
             if data:
                 return self._placed(self._take(data))
             if blocks := self._stream.settle():
@@ -122,11 +127,11 @@ class _Tail:
         self._file = file
         if self._stream.settled and _fingerprint(file, self._offset) == self._seen:
             return []  # A longer copy, as rsync and editors leave.
-        return self._start_over(gap=self._lost_files)
+        return self._start_over(gap=self._lost_rows)
 
     def _start_over(self, *, gap: bool) -> list[Block]:
         self._stream.restart(gap=gap)
-        self._lost_files = False
+        self._lost_rows = False
         self._offset, self._seen = 0, _fingerprint(self._file, 0)
         self._start, self._state = 0, self._stream.get_state()
         return []

@@ -15,14 +15,10 @@ from streamgc.stats.arrays import Floats, Ints
 DAY = 86400.0
 LONGEST = 64
 
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        ["jan", "feb", "mar,mär,mrz", "apr", "may,mai", "jun", "jul", "aug", "sep", "oct,okt", "nov", "dec,dez"], 1
-    )
-    for name in names.split(",")
-}
-_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_MONTHS = re.findall("...", "janfebmaraprmayjunjulaugsepoctnovdec")
+_NUMBERS = {name: number for number, name in enumerate(_MONTHS, 1)}
+_NUMBERS |= {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
+_NAME = rf"(?P<name>{'|'.join(_NUMBERS)})[a-z]*\.?"
 _CLOCK = (
     r"(?P<hour>00?)[:.](?P<minute>00?)([:.](?P<second>00?)([.,:](?P<fraction>0+))?)?"
     r"\s?(?P<half>[ap]\.?m\.?)?"
@@ -112,7 +108,7 @@ def _seconds(match: re.Match[str], digits: Ints, order: str, strict: bool) -> Fl
     if "year" in found:
         year, month, day = field("year"), field("month"), field("day", 1)
         if "name" in found:
-            month += _MONTHS[found["name"]]
+            month += _NUMBERS[found["name"]]
         if "first" in found:
             day, month = field("first"), field("middle")
             if order == "mdy":

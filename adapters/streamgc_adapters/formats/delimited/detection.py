@@ -95,7 +95,6 @@ def detect(
         later: gives some lines from further down, if the head leaves the date order open.
         previous: the reader of the file that this one replaces, to be kept if it fits.
     """
-    refuse_binary("\n".join(head))
     quiet = Tally(quiet=True)
     stated = getattr(options, "payload", "auto")
     is_table = stated == "csv" or options.separator or options.header is not None
@@ -112,7 +111,8 @@ def detect(
             )
         scout = restore_reader(reader.get_state(), options, quiet, live=True)
         return Detected(reader, 0, scout.read(head))
-    if "".join(head[:3]).lstrip().startswith(("{", "[ ", "[\t")) and head[0].strip() in {"{", "["}:
+    refuse_binary("\n".join(head))
+    if head[0].strip() in {"{", "["}:
         raise InputError("This is one JSON document. Write it as JSON Lines: an object a line.")
     table = find_table(head, options)
     if previous and _continues(previous, table):
@@ -121,7 +121,7 @@ def detect(
     layout = find_layout(table, options, later, notes)
     if None not in layout.reasons and (layout.keys or not options.channels):
         left = ", ".join(
-            f"{n} is {why}" for n, why in zip(layout.names[:6], layout.reasons, strict=False)
+            f"{n[:40]} ({why})" for n, why in zip(layout.names[:6], layout.reasons, strict=False)
         )
         raise NoTableError(
             f"No column is a signal: {left}. Name the columns to use with --channels; "

@@ -21,6 +21,7 @@ COMMENT = r"[ \t]*(?:#(?!N/A|(?:DIV/0|VALUE|NUM|REF|NULL)!|NAME\?)|%|//|```)"
 BLANK = re.compile(r'[\s,;|"]*')
 
 _COMMENT = re.compile(COMMENT)
+_INFLUX_HEADER = re.compile(r"[,;\t]_value[,;\t]")
 _SEPARATORS = "\t;,| "
 _UNIT = re.compile(
     r"|[\[(].*[\])]|.*[%°/²³].*|-+|units?|[kMmµμun]?(V|A|W|Wh|Hz|s|m|g|Pa|bar|N|Nm|J|l|L|T|Ohm)"
@@ -35,7 +36,7 @@ class NoTableError(InputError):
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """The head of a table. `names` is empty if it has no header; `start` is its first row's line."""
+    """The head of a table. `names` is empty without a header; `start` is the first row's line."""
 
     separator: str
     names: list[str]
@@ -69,7 +70,9 @@ def is_skipped(line: str) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(quantity(cell, ".") or quantity(cell, ",") or parts_of(cell))
+    """Whether the cell is a number or a time. "No" and "On" are as often names, so are not."""
+    readable = quantity(cell, ".") or quantity(cell, ",") or parts_of(cell)
+    return bool(readable) and not cell.strip().isalpha()
 
 
 def _is_word(cell: str) -> bool:
@@ -119,10 +122,14 @@ def _first_row(rows: list[list[str]], width: int, valued: list[int]) -> int | No
         values = sum(map(_is_value, seen))
         if len(cells) < width and len(seen) < len(valued):
             continue
-        if values > words or (headed and not words and any(map(str.strip, seen))):
-            named = any(role_of(cell) in {TIME, COUNTER} for cell in seen if _is_word(cell))
-            if not named and (headed or not any(map(is_header, rows[place + 1 : place + 4]))):
-                return place
+        named = any(role_of(cell) in {TIME, COUNTER} for cell in seen if _is_word(cell))
+        header_follows = any(map(is_header, rows[place + 1 : place + 4]))
+        if values > words and not named and (headed or not header_follows):
+            return place
+        # Under a header, a first row may be missing or partly unreadable. Dashes are units.
+        filled = any(cell.strip(" -\u2013\u2014") for cell in seen)
+        if headed and filled and values == words and not named and not header_follows:
+            return place
         headed |= is_header(cells)
     return None
 
@@ -188,9 +195,9 @@ def _refuse_doubt(header: str, row: str, separator: str) -> None:
         whole = re.search(r"(^|,)-?\d+,\d+(,|$)", row) and "." not in row
         if whole and commas < row.rstrip(", ").count(",") <= 2 * commas + 1:
             raise InputError(
-                f"The separator is ambiguous: the row '{row[:60]}' has more commas than the header, "
-                "so some may be decimal commas. Save the table with semicolons; or, if the first "
-                "line is a title, give --separator comma."
+                f"The separator is ambiguous: the row '{row[:60]}' has more commas than the "
+                "header, so some may be decimal commas. Save the table with semicolons; or, if the "
+                "first line is a title, give --separator comma."
             )
     elif separator != " " and commas == row.count(","):
         raise InputError(
@@ -202,6 +209,9 @@ def _refuse_doubt(header: str, row: str, separator: str) -> None:
 def find_table(lines: list[str], options: ReadOptions) -> Table:
     """Find the table among the first lines of a text."""
     places = [at for at in range(options.header or 0, len(lines)) if not is_skipped(lines[at])]
+    # An InfluxDB export may hold tables with different columns. The first one is the model.
+    headers = [n for n, at in enumerate(places) if _INFLUX_HEADER.search(lines[at][:2000])]
+    places = places[: headers[1]] if len(headers) > 1 else places
     hint = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0]) if lines else None
     separator = options.separator or (hint[1] if hint and hint[1] in _SEPARATORS else None)
     stated = separator is not None

@@ -1,9 +1,10 @@
-"""What each column of a table is: a signal, the clock, a series' name, or something to leave out."""
+"""What each column of a table is: a signal, the clock, a series' name, or none of these."""
 
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
+from unicodedata import normalize
 
 import numpy as np
 
@@ -111,7 +112,7 @@ class _Column:
         steps = np.diff(self.numbers())
         return len(steps) > 1 and max((steps == 1).mean(), (steps == -1).mean()) > 0.98
 
-    def reason(self, *, first: bool) -> str | None:
+    def reason(self, *, first: bool, headed: bool) -> str | None:
         role = role_of(self.label)
         if self.parts or (role == TIME and self.words != "epoch"):
             return TIME
@@ -127,7 +128,10 @@ class _Column:
         if role:
             measured = (self.sample % 1 != 0).any() and len(set(self.sample)) > 10
             return None if measured and role != COUNTER else COUNTER if role == TIME else role
-        if (self.label or first) and _MAYBE_COUNTER.fullmatch(self.words) and self.counts():
+        may_count = (self.label or first) and _MAYBE_COUNTER.fullmatch(self.words)
+        # A feed is judged on its first row or two.
+        starts = headed and first and len(self.cells) < 3 and self.cells[0] in {"0", "1"}
+        if may_count and (starts or self.counts()):
             return COUNTER
         if self.label == "t" and first and len(self.cells) < 6:
             return TIME if (np.diff(self.numbers()) > 0).all() else None
@@ -158,8 +162,10 @@ def _find_clock(
         at
         for at in timed
         if ("hour" in columns[at].parts and at not in dates)
-        or ((re.fullmatch(r"\d\d?\.\d\d\.\d\d", columns[at].cells[0]) and set(dates) - {at})
-        and not re.search("dat|fecha", words[at]))
+        or (
+            (re.fullmatch(r"\d\d?\.\d\d\.\d\d", columns[at].cells[0]) and set(dates) - {at})
+            and not re.search("dat|fecha", words[at])
+        )
     ]
     dates = [at for at in dates if at not in hours]
     full = [at for at in dates if "hour" in columns[at].parts and len(set(columns[at].cells)) > 1]
@@ -222,7 +228,7 @@ def _find_keys(
     # Several values a row: long only if a named series takes turns with others.
     keys = [at for at in named if at in texts or "id" in columns[at].words]
     series = list(zip(*(columns[at].cells for at in keys), strict=True))
-    turns = sum(a != b for a, b in zip(series, series[1:], strict=False))
+    turns = sum(a != b for a, b in pairwise(series))
     if signals and turns > len(series) / 2 and len(set(series)) <= len(series) / 4:
         return tuple(keys)
     return ()
@@ -245,7 +251,8 @@ def find_layout(
 ) -> Layout:
     """Work out the columns from the head. `later()` gives some lines from further down."""
     width = max(table.width, len(table.names))
-    labels = [label.strip() for label in table.names] + [""] * (width - len(table.names))
+    labels = [normalize("NFC", label.strip()) for label in table.names]
+    labels += [""] * (width - len(labels))
     names = unique_names(labels)
     rows = [row for row in table.rows if len(row) >= table.width and row != table.names]
     rows = rows or table.rows[:1]
@@ -263,8 +270,9 @@ def find_layout(
     cells += [("",) * len(rows)] * (width - len(cells))
     missing = set(options.missing)
     columns = [_Column(*each, decimal, missing) for each in zip(labels, cells, strict=True)]
-    reasons = [column.reason(first=at == 0) for at, column in enumerate(columns)]
-    if not table.names:  # Without names, only a trailing separator shows a column to be no channel.
+    headed = bool(table.names)
+    reasons = [column.reason(first=at == 0, headed=headed) for at, column in enumerate(columns)]
+    if not headed:  # Without names, only a trailing separator shows a column to be no channel.
         reasons[:-1] = [None if reason == EMPTY else reason for reason in reasons[:-1]]
     _mark_auxiliary(table, names, reasons)
 

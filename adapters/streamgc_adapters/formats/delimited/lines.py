@@ -16,7 +16,10 @@ _BOMS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-_BY_ZEROS = {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}
+_BY_ZEROS: dict[tuple[bool, ...], str] = {
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
 _BINARY = {
     b"PK\x03\x04": "a zip archive or an Excel workbook. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
@@ -48,12 +51,17 @@ def _encoding_of(start: bytes, stated: str | None) -> str:
 
 
 def refuse_binary(text: str) -> None:
-    """Raise unless this is, by and large, text."""
-    if len(_CONTROL.findall(text[:65536])) > 2 + 0.02 * min(len(text), 65536):
+    """Raise unless this is, by and large, text. One garbled line, as a serial port gives, is."""
+    if len(_CONTROL.findall(text[:65536])) > 24 + 0.02 * min(len(text), 65536):
         raise InputError(
             "This is binary data, not text. Export it as CSV, JSON Lines, .npy, EDF, BDF, "
             "BrainVision or XDF; if it is text, give --encoding."
         )
+
+
+def refuse_binary_start(start: bytes) -> None:
+    """The same for the first bytes of a file, in which there may be no line end to wait for."""
+    refuse_binary(start.decode(_encoding_of(start[:4], None), "replace"))
 
 
 class LineReader:

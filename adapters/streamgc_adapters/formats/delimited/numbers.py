@@ -7,9 +7,10 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-_MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "null", "nil", "none", "missing", "unavailable", "unknown", "undefined", "no data", "-", "--", "---", "–", "—", "?", ".", "\\n", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "inf", "+inf", "-inf", "infinity", "-infinity"]
-)
+_MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "null", "nil", "none", "\\n"}
+_MISSING |= {"missing", "unavailable", "unknown", "undefined", "no data"}
+_MISSING |= {"-", "--", "---", "\u2013", "\u2014", "?", ".", "inf", "-inf", "infinity", "-infinity"}
+_MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 _SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 _LONGEST = 400
 _QUANTITY = re.compile(
@@ -63,7 +64,7 @@ def _readings(unit: str) -> dict[str, float]:
     if unit in _MULTIPLES:
         readings[""] = _MULTIPLES[unit]
     for prefix, factor in _PREFIXES.items():
-        if unit.startswith(prefix) and unit != prefix:
+        if unit.startswith(prefix) and unit.removeprefix(prefix)[:1] not in {"", "i"}:
             readings[unit.removeprefix(prefix)] = factor
     return readings
 

@@ -13,19 +13,20 @@ RUN = 2**16
 """How many readings are sorted, or merged, at a time."""
 
 
-def oldest_first(blocks: Iterable[Block]) -> Iterator[Block]:
-    """The rows of all the blocks in reverse."""
+def oldest_first(blocks: Iterable[Block]) -> Iterator[tuple[Block, float]]:
+    """The rows of all the blocks in reverse, each block with the share that is then done."""
     with tempfile.TemporaryFile() as file:
         index = []
         for block in blocks:
             index.append((file.tell(), replace(block, values=np.empty(0), times=None)))
             np.save(file, block.values)
             np.save(file, np.empty(0) if block.times is None else block.times)
-        gap = False
+        gap, size = False, file.tell()
         for offset, block in reversed(index):
             file.seek(offset)
             values, times = np.load(file)[::-1].copy(), np.load(file)[::-1].copy()
-            yield replace(block, values=values, times=times if len(times) else None, gap=gap)
+            turned = replace(block, values=values, times=times if len(times) else None, gap=gap)
+            yield turned, 1 - offset / size
             gap = block.gap
 
 

@@ -70,7 +70,7 @@ class RowParser:
         if any(kinds.get(at) != "U1" for at in self._numeric) or len(kinds) > layout.width:
             return None
         kinds |= dict.fromkeys(numbers, "f8")
-        if layout.decimal != "." or (self._timed and layout.clock.kind == "fields"):  # type: ignore[union-attr]
+        if layout.decimal != ".":
             return None
         return np.dtype([(str(at), kind) for at, kind in kinds.items()])
 
@@ -129,7 +129,7 @@ class RowParser:
         unread = np.zeros(values.shape, dtype=bool)
         for place, at in enumerate(self._numeric):
             values[:, place], unread[:, place] = self._numbers(columns[at], at)
-        bad = unread.any(axis=1) & np.isnan(values).all(axis=1)
+        bad = (unread.sum(axis=1) > 0) & (np.isfinite(values).sum(axis=1) == 0)
         times = None
         if clock := self._layout.clock:
             if self._counted:
@@ -159,7 +159,7 @@ class RowParser:
             values[kept],
             None if times is None else times[kept],
             np.diff(breaks[kept], prepend=0) > 0,
-            [[cells[row] for row in kept] for cells in texts],
+            [[cells[row] for row in kept.tolist()] for cells in texts],
         )
 
     def _split(self, lines: list[str], last: bool) -> tuple[list[list[str]], Bools]:
@@ -181,7 +181,7 @@ class RowParser:
             if heading and heading in line and self._take_header(cells):
                 continue
             if state["places"] and len(cells) > max(state["places"]):
-                cells = [cells[at] if at >= 0 else "" for at in state["places"]]
+                cells = self._rearranged(cells)
             if len(cells) != size or state["places"]:
                 if line == TOO_LONG:
                     self._reject(TOO_LONG_CAUSE, "line_too_long")
@@ -239,6 +239,15 @@ class RowParser:
             return False
         self.state["gap"] |= not self._timed
         return True
+
+    def _rearranged(self, cells: list[str]) -> list[str]:
+        """The cells in the first header's order. Tags that it lacked join the series' name."""
+        places = self.state["places"]
+        ordered = [cells[at] if at >= 0 else "" for at in places]
+        for key in self._layout.keys[:1]:
+            tags = [cell for at, cell in enumerate(cells) if cell and at not in places]
+            ordered[key] = ".".join([ordered[key], *tags])
+        return ordered
 
     def _reject(self, cause: str, reason: str = "bad_row") -> None:
         self._tally.reject(reason, cause)

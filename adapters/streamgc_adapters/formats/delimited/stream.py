@@ -21,7 +21,7 @@ from streamgc_adapters.formats.delimited.detection import (
 )
 from streamgc_adapters.formats.delimited.dialect import NoTableError, is_skipped
 from streamgc_adapters.formats.delimited.findings import SuspectCodes
-from streamgc_adapters.formats.delimited.lines import LineReader
+from streamgc_adapters.formats.delimited.lines import TOO_LONG, TOO_LONG_CAUSE, LineReader
 from streamgc_adapters.formats.delimited.pivot import Pivot, keep_series, share_times
 from streamgc_adapters.formats.delimited.reader import Reader, choose, times_of
 from streamgc_adapters.formats.delimited.tables import TableReader
@@ -36,7 +36,7 @@ _CONVINCING_ROWS = 8
 
 
 class TextStream:
-    """Takes bytes as they come, and holds the first lines until `settle`, or until they fill a head.
+    """Takes bytes as they come, holding the first lines until they fill a head or `settle`.
 
     Args:
         name: what messages call the text.
@@ -84,8 +84,14 @@ class TextStream:
             self._lines.encoding, lines = "utf-8", []
         if self.settled:
             return self._read(lines)
+        if lines[:1] == [TOO_LONG]:
+            self._tally.reject("line_too_long", TOO_LONG_CAUSE)
+            del lines[0]
         self._head += lines
-        return self._detect(final=True) if head_length(self._head) else []
+        blocks: list[Block] = []
+        while head_length(self._head):
+            blocks += self._detect(final=True)
+        return blocks
 
     def settle(self, *, paced: bool = False) -> list[Block]:
         """Nothing more has come for now: start on the lines so far, if they show what they are."""
@@ -115,8 +121,9 @@ class TextStream:
         """A feed that has worked is not given up for one unreadable file."""
         if self._reader is None:
             raise InputError(f"{self._name}: {error}") from None
-        self._tally.reject("unreadable", str(error), max(1, len(self._head)))
-        self._head, self._tried, self._gap = [], 0, True
+        count = head_length(self._head) or len(self._head)
+        self._tally.reject("unreadable", str(error), max(1, count))
+        self._head, self._tried, self._gap = self._head[count:], 0, True
 
     def _detect(
         self, *, final: bool, paced: bool = False, rest: list[str] | None = None
@@ -141,6 +148,8 @@ class TextStream:
         except InputError as error:
             if final or not isinstance(error, NoTableError):
                 self._refuse(error)
+            elif len(lines) > _CONVINCING_ROWS:
+                self._tell(["No rows of numbers so far. 'streamgc inspect' says why."])
             return []
         if found.reader is not self._reader:
             self._adopt(found)

@@ -1,6 +1,8 @@
 """Readers of tables: wide (a column a channel) and long (a row a reading)."""
 
+from itertools import pairwise
 from typing import Any
+from unicodedata import normalize
 
 import msgspec
 import numpy as np
@@ -69,10 +71,10 @@ class WideReader(TableReader):
         rows = self._parser.parse(lines, last=last)
         count = len(rows.values)
         for marks, cells in zip(self._marks, rows.texts, strict=True):
-            untimed = rows.times is None
-            marks.add(
-                cells, (self._rows + np.arange(count)) / self._row_rate if untimed else rows.times
-            )
+            times = rows.times
+            if times is None:
+                times = (self._rows + np.arange(count)) / (self._row_rate or np.nan)
+            marks.add(cells, times)
         self._rows += count
         if not count or not self.channels:
             return []
@@ -86,7 +88,7 @@ class WideReader(TableReader):
                 gap=bool(rows.gaps[start]),
                 sparse=self.layout.sparse,
             )
-            for start, stop in zip(cuts, cuts[1:], strict=False)
+            for start, stop in pairwise(cuts)
         ]
 
 
@@ -113,7 +115,7 @@ class LongReader(TableReader):
     def read(self, lines: list[str], *, last: bool = False) -> list[np.ndarray]:
         rows = self._parser.parse(lines, last=last)
         assert rows.times is not None
-        valued = np.isfinite(rows.values).any(axis=1).tolist()
+        valued = (np.isfinite(rows.values).sum(axis=1) > 0).tolist()
         known = self._numbers
         keys = zip(zip(*rows.texts, strict=True), valued, strict=True)
         numbers = np.array(
@@ -125,7 +127,7 @@ class LongReader(TableReader):
 
     def _meet(self, cells: tuple[str, ...], valued: bool) -> int:
         """A series begins with its first number, so that one of words never becomes a channel."""
-        key = tuple(cell.strip()[:MAX_NAME_LENGTH] for cell in cells)
+        key = tuple(normalize("NFC", cell.strip()[:MAX_NAME_LENGTH]) for cell in cells)
         if key not in self._keys:
             if not valued:
                 if len(self._wordy) < MAX_CHANNELS:

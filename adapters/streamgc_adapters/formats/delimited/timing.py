@@ -1,5 +1,6 @@
 """A table's clock: which columns hold it, how they are read, and what rate they show."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamgc.errors import InputError
-from streamgc.stats.arrays import Floats
+from streamgc.stats.arrays import Bools, Floats
 from streamgc_adapters.formats.delimited.dates import DAY, parts_of, read_times
 
 _UNITS = {"d": DAY, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -161,18 +162,35 @@ def rate_of(times: Floats) -> float | None:
     middle = np.median(steps)
     usual = np.abs(steps - middle) <= 0.51 * middle
     rounded = 0.99e-3 < middle < 1.01e-3 and (np.abs(steps - 2e-3) < 1e-5).mean() > 0.02
-    short = (steps < 0.49 * middle).mean()
-    if middle <= 0 or short > 0.02 or rounded or not usual.any():
-        moving = np.abs(steps[steps != 0])
-        usual = np.abs(steps) <= 4 * np.quantile(moving, 0.9)
-        # Whole clumps only: from the first step forward to the last.
-        forward = np.flatnonzero(usual & (steps > 0))
-        if len(forward) > 1:
-            usual[: forward[0] + 1] = usual[forward[-1] + 1 :] = False
+    clumped = (steps < 0.49 * middle).mean() > 0.005 or (steps > 20 * middle).mean() > 0.03
+    if middle <= 0 or clumped or rounded or not usual.any():
+        usual = _without_gaps(steps)
     step = float(steps[usual].mean()) if usual.any() else 0.0
-    if step < 1e-12:
-        return None
-    whole = round(max(step, 1 / step))
-    if abs(whole / max(step, 1 / step) - 1) < 2e-3:
-        return float(whole) if step < 1 else 1 / whole
+    return _rounded_rate(step) if step > 1e-12 else None
+
+
+def _without_gaps(steps: Floats) -> Bools:
+    """The steps of uneven times that are neither gaps nor parts of a clump cut off at an end."""
+    sizes = np.abs(steps)
+    longest = 3 * np.quantile(sizes[sizes > 0], 0.99, method="lower")
+    pauses = sizes[sizes > longest]
+    if len(pauses) > 4 and len(pauses) * np.median(pauses) > sizes.sum() / 2:
+        longest = 3 * np.median(pauses)  # They are no gaps, but the pauses between long clumps.
+    usual = sizes <= longest
+    forward = np.flatnonzero(usual & (steps > longest / 10))
+    if len(forward) > 1:
+        usual[: forward[0] + 1] = usual[forward[-1] + 1 :] = False
+    return usual
+
+
+def _rounded_rate(step: float) -> float:
+    """A whole rate or interval where the step is within 0.2% of one, and best a round one."""
+    size = max(step, 1 / step)
+    choices = [round(size)]
+    if abs(choices[0] / size - 1) > 1e-6:
+        common = [50 * round(size / 50), 60 * round(size / 60), 2 ** round(math.log2(size))]
+        choices.insert(0, min(common, key=lambda whole: abs(whole - size)))
+    for whole in choices:
+        if abs(whole / size - 1) < 2e-3:
+            return float(whole) if step < 1 else 1 / whole
     return float(f"{1 / step:.6g}")
