@@ -79,9 +79,9 @@ def restore_channels(fit: Fit, screening: Screening) -> Fit:
     }
     if fit.coefficients is not None:
         # Copies divide their effect on other channels equally, and each keeps its own past.
-        sign = np.ones(channels)
-        sign[list(screening.copies)] = [direction for _, direction in screening.copies.values()]
-        share = np.outer(sign / np.bincount(origin)[origin], sign)
+        factors = np.ones(channels)
+        factors[list(screening.copies)] = [factor for _, factor in screening.copies.values()]
+        share = np.outer(1 / (factors * np.bincount(origin)[origin]), factors)
         np.fill_diagonal(share, 1.0)
         matrices["coefficients"] *= share[:, :, None]
     if fit.largest_lag is not None:
@@ -119,7 +119,9 @@ def _joined(problem: Problem, parts: list[Part], fits: list[Fit], conditional: b
             if (matrix := getattr(fit, name)) is not None:
                 if name not in matrices:
                     matrices[name] = np.full((channels, channels, *matrix.shape[2:]), blank)
-                matrices[name][part.channels[source], part.channels[target]] = matrix[source, target]
+                matrices[name][part.channels[source], part.channels[target]] = matrix[
+                    source, target
+                ]
         if fit.largest_lag is not None:
             largest = np.zeros(channels, dtype=int) if largest is None else largest
             largest[part.channels] = np.maximum(largest[part.channels], fit.largest_lag)

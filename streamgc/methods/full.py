@@ -26,7 +26,9 @@ def full(problem: Problem) -> Fit:
     for source in range(channels):
         directions = whitening[:, source::channels]
         if len(dependences):
-            _, weights, contrasts = np.linalg.svd(np.linalg.qr(dependences[:, source::channels], "r"))
+            _, weights, contrasts = np.linalg.svd(
+                np.linalg.qr(dependences[:, source::channels], "r")
+            )
             directions = directions @ contrasts[np.count_nonzero(weights > _INVOLVED) :].T
         basis = np.linalg.qr(directions).Q
         explained[source], tested[source] = ((basis.T @ fitted) ** 2).sum(axis=0), basis.shape[1]

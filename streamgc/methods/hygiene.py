@@ -24,7 +24,7 @@ class Screening:
 
     Attributes:
         kept: those to fit.
-        copies: for each that repeats a kept one, that one and the sign of their correlation.
+        copies: for each that repeats a kept one, that one and the factor, once standardised.
         unusable: why each of the others cannot be tested.
     """
 
@@ -69,8 +69,8 @@ def screen(signals: Signals, names: Sequence[str]) -> Screening:
     if len(kept) < 2:
         return Screening(kept, {}, unusable, tuple(notes))
 
-    pairwise, joint, complete = _correlations(signals.take(kept))
-    same = pairwise**2 > 1 - _SAME
+    slopes, joint, complete = _relations(signals.take(kept))
+    same = slopes * slopes.T > 1 - _SAME
     copies: dict[int, tuple[int, float]] = {}
     if np.count_nonzero(same) > np.count_nonzero(same.diagonal()):
         originals: list[int] = []
@@ -78,7 +78,7 @@ def screen(signals: Signals, names: Sequence[str]) -> Screening:
             if (twin := next((o for o in originals if same[k, o]), None)) is None:
                 originals.append(k)
             else:
-                copies[int(kept[k])] = int(kept[twin]), float(np.sign(pairwise[k, twin]))
+                copies[int(kept[k])] = int(kept[twin]), float(slopes[k, twin])
         originals.sort()
         kept, joint = kept[originals], joint[np.ix_(originals, originals)]
         note(
@@ -104,9 +104,9 @@ def _fault(signals: Signals, channel: int) -> str:
     return "is constant" if signals.scale[channel] == 0 else "is constant but for a sample or two"
 
 
-def _correlations(signals: Signals) -> tuple[Floats, Floats, int]:
-    """Each pair's correlation where both are present; then the covariance of the complete rows,
-    and their number."""
+def _relations(signals: Signals) -> tuple[Floats, Floats, int]:
+    """The slope of each channel (row) on each other where both are present; then the covariance
+    of the complete rows, and their number."""
     channels, samples = len(signals.columns), len(signals)
     if not signals.gaps:
         correlation = signals.square / samples
@@ -132,10 +132,9 @@ def _correlations(signals: Signals) -> tuple[Floats, Floats, int]:
     fewer = np.minimum.outer(count.diagonal(), count.diagonal())
     telling = (count >= np.maximum(fewer / 2, _FEWEST_SHARED)) & (spread > 1e-3 * count)
     telling &= telling.T
-    scale = np.sqrt(np.where(telling, spread * spread.T, np.inf))
     share = 1 / max(complete, 1)
     joint = (joint - np.outer(joint_total, joint_total) * share) * share
-    return (product - mean * total.T) / scale, joint, complete
+    return (product - mean * total.T) / np.where(telling, spread.T, np.inf), joint, complete
 
 
 def _dependent(covariance: Floats) -> Ints:

@@ -74,7 +74,12 @@ def _test_pairs(
                     right = past[c, b * channels :] if c < order else factor[c - order, b]
                     for i in range(channels):
                         entry[i] -= left[i] * right[i]
-            scales, block, now, count = factor[a, a], blocks[a, a], cross[a * channels :], tested[target]
+            scales, block, now, count = (
+                factor[a, a],
+                blocks[a, a],
+                cross[a * channels :],
+                tested[target],
+            )
             for i in range(channels):
                 fresh = scales[i] > max(COLLINEAR * block[i], FLAT)
                 count[i] += fresh

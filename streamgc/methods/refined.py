@@ -115,7 +115,13 @@ def _best_step(
     model: Regression, target: int, count: int, own: float, other: float, falls: Floats
 ) -> tuple[int, int]:
     """The terms to drop and to add that lower the criterion most; -1 stands for none."""
-    pivot, cross, least, terms, swept = model.pivot, model.cross, model.least, model.terms, model.swept
+    pivot, cross, least, terms, swept = (
+        model.pivot,
+        model.cross,
+        model.least,
+        model.terms,
+        model.swept,
+    )
     channels, width, size = len(model.yy), len(pivot), model.size[0]
     sse, floor = model.sse[0], model.sse[1]
     prices = 0.0

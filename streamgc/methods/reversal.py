@@ -43,5 +43,7 @@ def survives_reversal(problem: Problem, conditional: bool) -> Bools:
         difference = (forward - forward.T) - (backward - backward.T)
         # An index s has variance near 4 s / n; under mixing, the four partly cancel.
         spread = np.sqrt((forward + forward.T + backward + backward.T) / part.rows)
-        passed[np.ix_(part.channels, part.channels)] |= part.decides & (difference > _CLEARLY * spread)
+        passed[np.ix_(part.channels, part.channels)] |= part.decides & (
+            difference > _CLEARLY * spread
+        )
     return passed

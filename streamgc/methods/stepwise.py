@@ -114,7 +114,9 @@ def _add_lags(model: Regression, first: int, lags: int, chosen: Bools) -> None:
 
 
 @kernel
-def _score_lags(model: Regression, first: int, ratio: float, factor: Floats, scores: Floats) -> None:
+def _score_lags(
+    model: Regression, first: int, ratio: float, factor: Floats, scores: Floats
+) -> None:
     """exp(BIC / n), up to a factor, that `_add_lags` would give with 0, 1, 2, ... lags."""
     xx, swept, terms = model.xx, model.swept, model.terms
     channels, size = len(model.yy), model.size[0]

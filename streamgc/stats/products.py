@@ -37,7 +37,9 @@ def _by_frequency(x: Floats, order: int, first: int) -> Floats:
     # The symmetric part of each product is the real cross-spectrum, and the rest the imaginary.
     stacked = (length // 2, -1, channels)
     crossed = spectra.reshape(stacked).swapaxes(1, 2) @ turned.reshape(stacked)
-    products, mirrored = (weights @ crossed.reshape(length // 2, -1)).reshape(2, -1, *crossed.shape[1:])
+    products, mirrored = (weights @ crossed.reshape(length // 2, -1)).reshape(
+        2, -1, *crossed.shape[1:]
+    )
     products += mirrored.swapaxes(1, 2)
 
     mended = stretches[-order:].copy()
