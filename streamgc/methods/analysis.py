@@ -73,13 +73,17 @@ def analyze(
     _check_length(values, method, lags)
 
     signals = survey(values)
-    screening = screen(signals, names)
-    notes = screening.notes
-    problem = Problem(signals, names, lags, float(alpha), int(seed), progress, executor)
-    problem = problem.of_channels(screening.kept)
+    # A method that searches for the order must not pay for a Gram matrix at its upper bound.
+    screened_at = 1 if METHODS[method].searches_order else lags
+    screening = screen(
+        Problem(signals, names, screened_at, float(alpha), int(seed), progress, executor)
+    )
+    problem, notes = screening.problem, screening.notes
     if order == "auto" and problem.channels > 1:
         lags, note = _choose_order(problem, method, len(names))
-        problem, notes = replace(problem, order=lags), (*notes, note)
+        notes = (*notes, note)
+    if lags != problem.order:
+        problem = replace(problem, order=lags)
 
     fit = restore_channels(fit_around_gaps(problem, method, method_options), screening)
     assert fit.significant is not None

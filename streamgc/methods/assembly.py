@@ -44,7 +44,7 @@ def fit_around_gaps(problem: Problem, method: str, options: Mapping[str, Any]) -
             pairs = {(i, j): reason for i in range(size) for j in range(size) if i != j}
             fits.append(replace(_nothing(size, order), untestable=pairs))
             continue
-        smaller = problem if size == problem.channels else problem.of_channels(part.channels)
+        smaller = problem.of_channels(part.channels)
         if problem.progress and len(parts) > 1:
             problem.progress(len(fits), len(parts))
             smaller = replace(smaller, progress=None)
@@ -112,7 +112,7 @@ def _joined(problem: Problem, parts: list[Part], fits: list[Fit], conditional: b
     whole = _nothing(channels, problem.order)
     matrices = {name: getattr(whole, name) for name in ("strength", "p_value", "selected")}
     largest: Ints | None = None
-    untestable, notes = {}, []
+    untestable = {}
     for part, fit in zip(parts, fits, strict=True):
         source, target = np.nonzero(part.decides)
         for name, blank in _BLANKS.items():
@@ -128,7 +128,7 @@ def _joined(problem: Problem, parts: list[Part], fits: list[Fit], conditional: b
         for (i, j), reason in fit.untestable.items():
             if part.decides[i, j]:
                 untestable[int(part.channels[i]), int(part.channels[j])] = reason
-        notes += fit.notes
+    notes = [note for fit in fits for note in fit.notes]
     if len(parts) > 1 and conditional:
         gappy = tuple(problem.names[k] for k in np.flatnonzero(problem.signals.missing))
         message = (

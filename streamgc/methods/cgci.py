@@ -64,9 +64,12 @@ def regress(gram: Gram, terms: Bools) -> Models:
     ends = np.searchsorted(wanted, len(gram.xx) * np.arange(gram.channels + 1))
     kept, coefficients = np.zeros(terms.shape, dtype=bool), np.zeros(terms.shape)
     source, target, tested, spare = np.empty((4, len(wanted)), dtype=np.int64)
-    room = Models(kept, coefficients, source, target, np.empty(len(wanted)), tested, spare)
-    entries = _regress(gram.xx, gram.xy, gram.yy, gram.count, wanted, ends, room)
-    return Models(kept, coefficients, *(each[:entries] for each in room[2:]))
+    gain = np.empty(len(wanted))
+    room = Models(kept, coefficients, source, target, gain, tested, spare)
+    end = _regress(gram.xx, gram.xy, gram.yy, gram.count, wanted, ends, room)
+    return Models(
+        kept, coefficients, source[:end], target[:end], gain[:end], tested[:end], spare[:end]
+    )
 
 
 @kernel

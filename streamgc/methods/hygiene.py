@@ -1,17 +1,19 @@
 """Which channels can be tested at all, decided once for every method."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
+from streamgc.methods.problem import Problem
 from streamgc.methods.signals import Signals, spans
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
 
 _FEWEST_VARIED = 3
 _FEWEST_SHARED = 10
+_LIVELY = 1e-3
 _SAME = 1e-10
 """Two channels are one signal when 1 - r^2 is below this."""
 _DEPENDENT = 1e-7
@@ -23,11 +25,12 @@ class Screening:
     """Channels by their index in the recording.
 
     Attributes:
-        kept: those to fit.
+        problem: that of the channels to fit, which are `kept`.
         copies: for each that repeats a kept one, that one and the factor, once standardised.
         unusable: why each of the others cannot be tested.
     """
 
+    problem: Problem
     kept: Ints
     copies: dict[int, tuple[int, float]]
     unusable: dict[int, str]
@@ -49,9 +52,9 @@ def listed(names: Iterable[str], most: int = 6) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def screen(signals: Signals, names: Sequence[str]) -> Screening:
+def screen(problem: Problem) -> Screening:
     """Set aside channels that are missing, constant or copies, and note faults in the rest."""
-    notes = []
+    signals, names, notes = problem.signals, problem.names, []
 
     def note(kind: str, message: str, channels: Iterable[int]) -> None:
         if concerned := tuple(names[k] for k in channels):
@@ -66,10 +69,11 @@ def screen(signals: Signals, names: Sequence[str]) -> Screening:
         np.flatnonzero(signals.spikes),
     )
     kept = np.flatnonzero(~dead)
+    problem = problem.of_channels(kept)
     if len(kept) < 2:
-        return Screening(kept, {}, unusable, tuple(notes))
+        return Screening(problem, kept, {}, unusable, tuple(notes))
 
-    slopes, joint, complete = _relations(signals.take(kept))
+    slopes, joint, complete = _relations(problem)
     same = slopes * slopes.T > 1 - _SAME
     copies: dict[int, tuple[int, float]] = {}
     if np.count_nonzero(same) > np.count_nonzero(same.diagonal()):
@@ -80,6 +84,7 @@ def screen(signals: Signals, names: Sequence[str]) -> Screening:
             else:
                 copies[int(kept[k])] = int(kept[twin]), float(slopes[k, twin])
         originals.sort()
+        problem = problem.of_channels(np.array(originals))
         kept, joint = kept[originals], joint[np.ix_(originals, originals)]
         note(
             "duplicate_channels",
@@ -95,7 +100,7 @@ def screen(signals: Signals, names: Sequence[str]) -> Screening:
             "Exclude one of them.",
             kept[_dependent(joint)],
         )
-    return Screening(kept, copies, unusable, tuple(notes))
+    return Screening(problem, kept, copies, unusable, tuple(notes))
 
 
 def _fault(signals: Signals, channel: int) -> str:
@@ -104,17 +109,19 @@ def _fault(signals: Signals, channel: int) -> str:
     return "is constant" if signals.scale[channel] == 0 else "is constant but for a sample or two"
 
 
-def _relations(signals: Signals) -> tuple[Floats, Floats, int]:
+def _relations(problem: Problem) -> tuple[Floats, Floats, int]:
     """The slope of each channel (row) on each other where both are present; then the covariance
     of the complete rows, and their number."""
-    channels, samples = len(signals.columns), len(signals)
-    if not signals.gaps:
-        correlation = signals.square / samples
-        return correlation, correlation, samples
+    signals, channels = problem.signals, problem.channels
+    if not signals.gaps:  # Then the Gram matrix has it all, and the fit is about to need that.
+        gram = problem.gram
+        joint = gram.xx[:channels, :channels] / gram.count
+        variance = joint.diagonal()
+        return joint / np.where(variance > _LIVELY, variance, np.inf), joint, gram.count
 
     count, total, square, product = np.zeros((4, channels, channels))
     joint, joint_total, complete = np.zeros((channels, channels)), np.zeros(channels), 0
-    for start, stop in spans(samples, channels):
+    for start, stop in spans(len(signals), channels):
         x = signals.read(start, stop)
         absent = np.isnan(x)
         whole = x[~absent.any(axis=1)]
@@ -130,7 +137,7 @@ def _relations(signals: Signals) -> tuple[Floats, Floats, int]:
     spread = square - mean * total
     # A few shared rows, or ones on which a channel is flat, cannot show that two are the same.
     fewer = np.minimum.outer(count.diagonal(), count.diagonal())
-    telling = (count >= np.maximum(fewer / 2, _FEWEST_SHARED)) & (spread > 1e-3 * count)
+    telling = (count >= np.maximum(fewer / 2, _FEWEST_SHARED)) & (spread > _LIVELY * count)
     telling &= telling.T
     share = 1 / max(complete, 1)
     joint = (joint - np.outer(joint_total, joint_total) * share) * share

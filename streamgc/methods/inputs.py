@@ -90,7 +90,9 @@ def _whole(value: object) -> bool:
 def _as_array(x: Any) -> np.ndarray:
     try:
         values = (
-            x.astype(float).filled(np.nan) if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
+            np.ma.filled(x.astype(float), np.nan)
+            if isinstance(x, np.ma.MaskedArray)
+            else np.asarray(x)
         )
         if values.dtype.kind in "OUS":
             values = values.astype(float)

@@ -66,7 +66,9 @@ class Problem:
         return cls(survey(x), tuple(f"ch{k}" for k in range(x.shape[1])), order, **settings)
 
     def of_channels(self, chosen: Ints) -> "Problem":
-        """The same problem on some of its channels."""
+        """The same problem on some of its channels, in ascending order."""
+        if len(chosen) == self.channels:
+            return self
         names = tuple(self.names[k] for k in chosen.tolist())
         return replace(self, signals=self.signals.take(chosen), names=names)
 
@@ -101,11 +103,7 @@ class Problem:
 
     def gram_at(self, order: int, rows: Ints | None = None) -> Gram:
         """The Gram matrix at any order, over all the rows usable at it or an ascending subset."""
-        square = None
-        if rows is None and not self.signals.gaps:
-            first = self.signals.read(0, order)
-            square = self.signals.square - first.T @ first
-        return lagged_gram(self._pieces(order, rows), self.channels, order, square)
+        return lagged_gram(self._pieces(order, rows), self.channels, order)
 
     def design(self, rows: Ints | None = None) -> tuple[Floats, Floats]:
         """The terms (n, K * order), numbered `(lag - 1) * K + channel`, and the targets (n, K)."""
@@ -139,4 +137,4 @@ class Problem:
 
 
 def _complete(x: Floats, order: int) -> Bools:
-    return unbroken(~np.isnan(x).any(axis=1), order)
+    return unbroken(np.asarray(~np.isnan(x).any(axis=1)), order)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -49,8 +49,6 @@ class Signals:
 
     def take(self, chosen: Ints) -> "Signals":
         """Only the chosen channels, which are in ascending order."""
-        if len(chosen) == len(self.columns):
-            return self
         each = [name for name in self.__dataclass_fields__ if name != "raw"]
         return replace(self, **{name: getattr(self, name)[chosen] for name in each})
 
@@ -68,12 +66,6 @@ class Signals:
     def gaps(self) -> bool:
         """Whether any value is missing."""
         return bool(self.missing.any())
-
-    @cached_property
-    def square(self) -> Floats:
-        """(K, K) x'x over every row, where there are no gaps."""
-        pieces = (self.read(start, stop) for start, stop in spans(len(self), len(self.columns)))
-        return reduce(np.add, (x.T @ x for x in pieces))
 
     @cached_property
     def whole(self) -> Floats:

@@ -15,10 +15,8 @@ def f_test(gain: Floats, tested: Ints | int, spare: Ints | int) -> Floats:
     """The p-value of `gain` = SSE_R / SSE_U - 1, on `tested` and `spare` degrees of freedom."""
     if gain.size < _MANY:
         return np.asarray(fdtrc(tested, spare, gain * spare / tested))
-    gains, tops, bottoms = (
-        np.array(np.broadcast_to(each, gain.shape), dtype=kind, order="C").ravel()
-        for each, kind in ((gain, np.float64), (tested, np.int64), (spare, np.int64))
-    )
+    gains = gain.flatten()
+    tops, bottoms = (np.full(gain.shape, each, dtype=np.int64).ravel() for each in (tested, spare))
     p_values = np.empty(gain.size)
     _small_gains(gains, tops, bottoms, p_values)
     rest = np.flatnonzero(p_values < 0)

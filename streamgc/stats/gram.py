@@ -70,17 +70,11 @@ def unbroken(present: Bools, order: int) -> Bools:
     return np.asarray(absences[order + 1 :] == absences[: -order - 1])
 
 
-def lagged_gram(
-    pieces: Iterable[tuple[Floats, Bools | None]],
-    channels: int,
-    order: int,
-    square: Floats | None = None,
-) -> Gram:
+def lagged_gram(pieces: Iterable[tuple[Floats, Bools | None]], channels: int, order: int) -> Gram:
     """Sum over pieces `(x, used)` of a recording whose channels have means near zero.
 
     The first `order` rows of `x` (rows, K) only supply lags. `used` says which of the others
-    count; None means all. Values that no used row reaches may be anything finite. `square` saves
-    work where it is already known: it is x'x over the used rows.
+    count; None means all. Values that no used row reaches may be anything finite.
 
     Block (a, b) of Z'Z differs from block (a - 1, b - 1) only by the rows at which a run of used
     rows starts or ends. So only the blocks (0, b) take a pass over the data.
@@ -91,9 +85,6 @@ def lagged_gram(
             f"limit is {MAX_TERMS}. Lower the order or choose fewer channels."
         )
     products = np.zeros((order + 1, channels, channels))
-    first = 0
-    if square is not None:
-        products[0], first = square, 1
     sums = np.zeros((order + 1, channels))
     edges, signs = np.empty((0, channels * order)), np.empty(0)
     earlier: Floats | None = None
@@ -105,12 +96,12 @@ def lagged_gram(
             edges, signs = edges[:0], signs[:0]
         if used is None:
             now, at, sign = x[order:], np.array([order, len(x)]), np.array([1.0, -1.0])
-            products[first:] += lagged_products(x, order, first)
+            products += lagged_products(x, order)
         else:
             change = np.diff(used.astype(float), prepend=0, append=0)
             at = np.flatnonzero(change)
             now, at, sign = x[order:] * used[:, None], at + order, change[at]
-            for lag in range(first, order + 1):
+            for lag in range(order + 1):
                 products[lag] += now.T @ x[order - lag : len(x) - lag]
         new = lagged(x, at, order)
         sums[0] += np.ones(len(now)) @ now
@@ -122,36 +113,57 @@ def lagged_gram(
 
     # Taking out the means changes neighbouring blocks just as two more edges would.
     edges = np.concatenate([edges, sums[1:].reshape(1, -1), sums[:-1].reshape(1, -1)])
-    xx = (edges.T * np.concatenate([signs, (-share, share)])) @ edges
-    if earlier is not None:
-        xx += earlier
+    signs = np.concatenate([signs, (-share, share)])
     xy, means = np.empty((channels, channels * order)), sums * share
-    _assemble(products, sums[0], means, xx, xy)
+    if earlier is None and len(edges) == 4:
+        xx = np.empty((channels * order, channels * order))
+    else:
+        xx, edges = (edges.T * signs) @ edges, edges[:0]
+        if earlier is not None:
+            xx += earlier
+    _centre(products, sums[0], means, xy)
+    _assemble(products, edges, signs, xx)
     return Gram(xx, xy, products[0].diagonal().copy(), means, count)
 
 
 @kernel
-def _assemble(products: Floats, totals: Floats, means: Floats, xx: Floats, xy: Floats) -> None:
-    """Centre the products, and turn the differences between blocks in `xx` into the blocks."""
-    channels, width = xy.shape
-    order = width // channels
-    for lag in range(order + 1):
+def _centre(products: Floats, totals: Floats, means: Floats, xy: Floats) -> None:
+    """Take the means out of the products, and lay those of lags 1 and up side by side."""
+    channels = len(xy)
+    for lag in range(len(products)):
         for i in range(channels):
             row, total = products[lag, i], totals[i]
             for j in range(channels):
                 row[j] -= total * means[lag, j]
-            if lag < order:
-                block = xx[i, lag * channels :]
-                for j in range(channels):
-                    block[j] += row[j]
             if lag > 0:
                 block = xy[i, (lag - 1) * channels :]
                 for j in range(channels):
                     block[j] = row[j]
-    for term in range(channels, width):
-        lag, i = term // channels, term % channels
+
+
+@kernel
+def _assemble(products: Floats, edges: Floats, signs: Floats, xx: Floats) -> None:
+    """Add up, in `xx`, the differences between neighbouring blocks.
+
+    They are there already, unless `edges` holds the four of an unbroken window. Applying those a
+    row at a time saves a pass over the matrix.
+    """
+    channels, width = products.shape[1], len(xx)
+    for term in range(width):
+        lag, i, row = term // channels, term % channels, xx[term]
+        if len(edges):
+            a, b = signs[0] * edges[0, term], signs[1] * edges[1, term]
+            c, d = signs[2] * edges[2, term], signs[3] * edges[3, term]
+            for u in range(width):
+                row[u] = a * edges[0, u] + b * edges[1, u] + c * edges[2, u] + d * edges[3, u]
+        if lag == 0:
+            for other in range(width // channels):
+                block, product = row[other * channels :], products[other, i]
+                for j in range(channels):
+                    block[j] += product[j]
+            continue
         for j in range(channels):
-            xx[term, j] += products[lag, j, i]
-        row, above = xx[term, channels:], xx[term - channels]
+            row[j] += products[lag, j, i]
+        rest, above = row[channels:], xx[term - channels]
         for u in range(width - channels):
-            row[u] += above[u]
+            rest[u] += above[u]

@@ -219,7 +219,8 @@ def test_threads_do_not_disturb_each_other():
 
 def test_naming_methods_and_bands_imports_nothing_heavy():
     code = (
-        "import sys, streamgc.methods.registry as r, streamgc.stats.bands; r.check_options('pte', {});"
+        "import sys, streamgc.methods.registry as r, streamgc.stats.bands;"
+        "r.check_options('pte', {});"
         "sys.exit(bool({'numpy', 'numba', 'scipy'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -44,11 +44,10 @@ def test_gram_equals_the_product_of_the_lagged_design(
 
 
 @pytest.mark.parametrize("rows", [965, 966, 988])
-@pytest.mark.parametrize("first", [0, 1])
-def test_wide_products_are_right_however_the_rows_divide(rows, first):
+def test_wide_products_are_right_however_the_rows_divide(rows):
     x = np.random.default_rng(2).standard_normal((rows, 48))
-    expected = [x[5:].T @ x[5 - lag : rows - lag] for lag in range(first, 6)]
-    np.testing.assert_allclose(lagged_products(x, 5, first), expected, atol=1e-10)
+    expected = [x[5:].T @ x[5 - lag : rows - lag] for lag in range(6)]
+    np.testing.assert_allclose(lagged_products(x, 5), expected, atol=1e-10)
 
 
 def test_terms_and_pairs_convert_both_ways():
