@@ -15,6 +15,7 @@ from streamgc.ingest.clocks.rows import Row
 from streamgc.ingest.clocks.samples import SampleClock
 from streamgc.ingest.clocks.timeline import Timeline
 from streamgc.ingest.options import ClockOptions
+from streamgc.ingest.ring import widened
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS
 from streamgc.stats.arrays import Floats, Saved
@@ -52,7 +53,8 @@ class Aligner:
         self._router = Router(tally)
         self._clock = SampleClock(options.rate)
         self._grid: Grid | None = None
-        self._started = self._gap = False
+        self._width = 0  # Of the last row that went out.
+        self._gap = False
         if options.clock == "grid" or (options.clock == "auto" and sources > 1):
             self._start_grid()
 
@@ -90,7 +92,7 @@ class Aligner:
 
     def _start_grid(self) -> None:
         options = self._options
-        self._clock = SampleClock(self.rate if self._started else options.rate)
+        self._clock = SampleClock(self.rate if self._width else options.rate)
         strict = options.clock == "grid"
         self._grid = Grid(
             Timeline(options.lateness), self._clock, options.hold, self._sources, strict
@@ -157,8 +159,7 @@ class Aligner:
         if columns is not None:
             values = np.full((len(block), len(self.channels)), np.nan)
             values[:, columns] = block.values
-        if not self._started or self._clock.rate is None:
-            self._clock.rate = self._clock.rate or block.rate or self._rate_hint
+        self._clock.rate = self._clock.rate or block.rate or self._rate_hint
         cuts = self._clock.gaps(times)
         gap = block.gap or cuts[:1] == [0]
         if not cuts:
@@ -185,16 +186,18 @@ class Aligner:
         return blocks
 
     def _block(self, values: Floats, times: Floats | None, gap: bool) -> Block:
-        gap = (gap or self._gap) and self._started
+        gap = (gap or self._gap) and self._width > 0
         self.gaps += gap
-        self._started, self._gap = True, False
-        return Block(self.channels[: values.shape[1]], values, times, self.rate, gap)
+        self._width, self._gap = max(self._width, values.shape[1]), False
+        return Block(
+            self.channels[: self._width], widened(values, self._width), times, self.rate, gap
+        )
 
     def get_state(self) -> Saved:
         return {
             "channels": list(self.channels),
             "gaps": self.gaps,
-            "started": self._started,
+            "width": self._width,
             "gap": self._gap,
             "router": self._router.get_state(),
             "counters": _plain(self._counters),
@@ -205,7 +208,7 @@ class Aligner:
     def set_state(self, saved: Saved) -> None:
         self.channels, self.gaps = tuple(saved["channels"]), saved["gaps"]
         self._column = {name: column for column, name in enumerate(self.channels)}
-        self._started, self._gap = saved["started"], saved["gap"]
+        self._width, self._gap = saved["width"], saved["gap"]
         self._router.set_state(saved["router"])
         self._counters = msgspec.convert(saved["counters"], dict[str, SampleCounter])
         self._grid = msgspec.convert(saved["grid"], Grid | None, str_keys=True)

@@ -9,25 +9,37 @@ from streamgc.stats.arrays import Floats, Saved
 
 Direction = Literal["up", "down"]
 
-# Lengths are in windows that do not overlap, and sizes in spreads of the baseline.
 POINTS_A_WINDOW = 4
+"""Windows that overlap more than this say nothing new, and are thinned."""
+
+# Lengths, in windows that do not overlap.
 SHORTEST_BASELINE = 4
 LONGEST_BASELINE = 100
-RECENT = 12
+RECENT = 16
+
+# Sizes, in spreads of the baseline. No score is large enough for two windows to make a change.
 ALLOWANCE = 1.5
-LARGEST_SCORE = 5.0
-THRESHOLD = 9.0
+LARGEST_SCORE = 4.5
+CHANCE_SCORE = 3.0
+THRESHOLD = 6.5
+
 LEAST_SPREAD = 0.03
+"""As a share of the level, so that a very steady network must still move by a tenth."""
 
 
 class ChangeDetector:
-    """river's Page-Hinkley test on the strengths of successive windows, in both directions."""
+    """river's Page-Hinkley test on the strengths of successive windows, in both directions.
+
+    The square root of a strength, whose spread hardly depends on its level, is scored against a
+    baseline of earlier windows. A window counts for the share of it that is new. The test is rerun
+    on the recent scores each time, so the whole state is one list of numbers.
+    """
 
     def __init__(self, window: int, step: int) -> None:
         self._every = max(1, window // (step * POINTS_A_WINDOW))
         self._per_window = max(1.0, window / (step * self._every))
         self._skip = 0
-        self._roots: list[float] = []
+        self._roots = np.empty(0)
 
     def update(self, strength: float) -> Direction | None:
         """Take the next window's network strength, and say if the level has changed."""
@@ -37,36 +49,49 @@ class ChangeDetector:
             self._skip -= 1
             return None
         self._skip = self._every - 1
-        self._roots.append(math.sqrt(max(strength, 0.0)))
-        del self._roots[: -round((LONGEST_BASELINE + RECENT) * self._per_window)]
-        roots = np.array(self._roots)
+        kept = round((LONGEST_BASELINE + RECENT) * self._per_window)
+        self._roots = roots = np.append(self._roots[-kept:], math.sqrt(max(strength, 0.0)))
         recent = min(round(RECENT * self._per_window), len(roots) // 2)
         if len(roots) - recent < SHORTEST_BASELINE * self._per_window:
             return None
-        baseline = roots[:-recent]
-        level = baseline.mean()
-        spread = max(baseline.std(), LEAST_SPREAD * level, 1e-300)
-        spread *= 1 + 4 * self._per_window / len(baseline)
-        scores = np.clip((roots - level) / spread, -LARGEST_SCORE, LARGEST_SCORE)
+        scores = self._scores(roots[-recent:], roots[:-recent])
         direction: Direction = "up" if scores[-1] > 0 else "down"
-        if not self._drifts(scores if direction == "up" else -scores, recent):
+        if not self._has_risen(scores if direction == "up" else -scores):
             return None
-        self._roots = []
+        self._roots = roots[-math.ceil(self._per_window) :]
         return direction
 
-    def _drifts(self, scores: Floats, recent: int) -> bool:
+    def _scores(self, recent: Floats, baseline: Floats) -> Floats:
+        level = baseline.sum() / len(baseline)
+        spread = math.sqrt((baseline - level) @ (baseline - level) / len(baseline))
+        # A short baseline understates the spread as often as not.
+        spread *= 1 + 8 * self._per_window / len(baseline)
+        spread = max(spread, LEAST_SPREAD * level, 1e-150)
+        linked = np.count_nonzero(baseline)
+        if 2 * linked < len(
+            baseline
+        ):  # Links by chance are rare, and stand far out when they come.
+            spread = max(spread, baseline.max() / CHANCE_SCORE)
+        # Until some windows have had one, nothing tells how strong they are.
+        largest = LARGEST_SCORE if linked >= 3 * self._per_window else CHANCE_SCORE
+        return np.clip((recent - level) / spread, -largest, largest)
+
+    def _has_risen(self, scores: Floats) -> bool:
         threshold = THRESHOLD * self._per_window
-        if np.maximum(scores[-recent:] - ALLOWANCE, 0).sum() <= threshold:
+        # Importing river takes seconds, so wait until its test could possibly fire.
+        if scores[-1] <= ALLOWANCE or np.maximum(scores - ALLOWANCE, 0).sum() <= threshold:
             return False
         from river.drift import PageHinkley
 
-        test = PageHinkley(len(scores), ALLOWANCE, threshold, alpha=1.0, mode="up")
-        for score in scores.tolist():
-            test.update(score)
+        # It measures from its own running mean, which the zeros hold at the baseline.
+        values = [0.0] * (8 * len(scores)) + scores.tolist()
+        test = PageHinkley(len(values), ALLOWANCE, threshold, alpha=1.0, mode="up")
+        for value in values:
+            test.update(value)
         return bool(test.drift_detected)
 
     def get_state(self) -> Saved:
-        return {"roots": list(self._roots), "skip": self._skip}
+        return {"roots": self._roots.copy(), "skip": self._skip}
 
     def set_state(self, saved: Saved) -> None:
-        self._roots, self._skip = list(saved["roots"]), saved["skip"]
+        self._roots, self._skip = np.array(saved["roots"], dtype=np.float64), saved["skip"]

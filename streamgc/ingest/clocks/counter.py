@@ -19,11 +19,13 @@ class SampleCounter:
     Attributes:
         modulus: where it wraps, once that has been seen.
         restarted_from: a count that restarts twice from the same value wraps there.
+        repeated: the count of the row before, if that was a repeat.
     """
 
     last: float = math.nan
     modulus: float | None = None
     restarted_from: float | None = None
+    repeated: float | None = None
 
     def runs(self, counts: Floats, tally: Tally) -> list[tuple[int, int, bool]]:
         """(start, stop, follows a gap) for each run of rows to keep."""
@@ -46,7 +48,9 @@ class SampleCounter:
             self.last += 1
             return False
         step = 1 if math.isnan(last) else self._step(last, count)
+        self.repeated = None
         if step is not None and step <= 0:
+            self.repeated = count
             tally.drop("duplicate", 1, f"the counter gave {count:.0f} after {last:.0f}")
             return None
         if step is not None and step < LONGEST_LOSS:
@@ -60,7 +64,7 @@ class SampleCounter:
             self.modulus = None
         if self.modulus is not None:
             step = (count - last) % self.modulus
-            if count == 0 and step > max(1, self.modulus / 8):
+            if count == 0 and step > max(1, self.modulus / 8) and self.repeated is None:
                 return None
             is_repeat = self.modulus - step <= min(self.modulus / 8, LONGEST_REPEAT)
             return step - self.modulus if is_repeat else step

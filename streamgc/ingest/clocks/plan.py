@@ -1,13 +1,12 @@
 """Chooses, from the first readings, how independent sensors are cut into rows."""
 
 import math
-from collections import Counter
 from itertools import pairwise
 from statistics import median, median_low
 
 import numpy as np
 
-from streamgc.ingest.clocks.readings import Reading
+from streamgc.ingest.clocks.readings import Pace, Reading
 from streamgc.ingest.clocks.rows import Cells, Held, Rounds
 from streamgc.ingest.clocks.samples import STALL, round_rate
 
@@ -45,7 +44,11 @@ def plan(
     if rate is None:
         rate = round_rate(median_low(filter(None, map(_interval, regulars))), 0.02)
     step = 1 / rate
-    return Cells(step, _edge([r.time for r in turns], step), Held(hold, 1.5 * step))
+    paces = {
+        sensor: Pace(_interval(own), count=min(len(own) - 1, 2)) for sensor, own in times.items()
+    }
+    held = Held(hold, 1.5 * step, paces=paces)
+    return Cells(step, _edge([reading.time for reading in turns], step), held)
 
 
 def _interval(times: list[float]) -> float:
@@ -72,12 +75,14 @@ def _rounds(turns: list[Reading], period: float, hold: float | None) -> tuple[Ro
         if reading.columns[0] in orders[-1]:
             orders.append([])
         orders[-1].append(reading.columns[0])
-    whole = [tuple(order) for order in orders if len(order) == len(sensors)]
-    order, count = Counter(whole).most_common(1)[0] if whole else (tuple(sensors), 0)
+    whole = [order for order in orders if len(order) == len(sensors)]
+    order = whole[0] if whole else sensors
+    follower = dict(pairwise([*order, order[0]]))
+    kept = sum(follower[one.columns[0]] == other.columns[0] for one, other in pairwise(turns))
     rounds = Rounds(
         members=dict.fromkeys(order, 0),
-        order=list(order),
-        ordered=count == len(whole),
+        order=order,
+        ordered=kept >= 0.9 * len(waits),
         pause=period / 2 if tight else math.inf,
         held=Held(hold, 1.5),
     )

@@ -99,7 +99,9 @@ class SampleClock:
         exact = False
         if steady := jitter < usual / 4 and not catches_up:
             exact = jitter < usual / 100
-            self.limit = usual + max(usual / 2, 4 * jitter, 0 if exact else STALL)
+            # A few exact steps may be the inside of one packet.
+            slack = 0 if exact and n >= 64 else STALL
+            self.limit = usual + max(usual / 2, 4 * jitter, slack)
         else:
             widest = float(np.sort(np.abs(steps))[max(0, n - 2 - n // 512)])
             # Rows that mostly share their stamps may be stamped in whole seconds.
@@ -110,6 +112,13 @@ class SampleClock:
         if not len(kept) or (interval := float(kept.mean())) < 1e-9:
             return
         ticks = np.count_nonzero(kept > interval / 2)
-        if last_chance or ticks >= (12 if exact else 48 if steady else 96):
+        # An uneven feed shows its rate slowly, and a fast one can afford the wait.
+        wanted = 48 if steady else 96 if kept.sum() > 60 else math.inf
+        if exact and kept.sum() > 2 * STALL:
+            wanted = 12
+        if last_chance or ticks >= wanted:
+            if not steady and ticks > 8:  # The slope through all stamps, not just the two ends.
+                weights = np.arange(1.0, len(kept) + 1) * np.arange(len(kept), 0, -1)
+                interval = max(float(np.average(kept, weights=weights)), interval / 2)
             doubt = 2 * float(np.ptp(kept)) / float(kept.sum())
             self.rate = round_rate(interval, min(doubt + 1e-4, 0.02))

@@ -37,6 +37,7 @@ class Sensor:
 
     last: float = -math.inf
     offset: float = 0.0
+    was_shifted: bool = False
     delay: float = 0.0
     source: int = 0
     received: float = -math.inf
@@ -219,16 +220,17 @@ class Timeline:
             shift = 0.0  # More likely a slow route than a wrong clock: it is waited for.
         for reading, _ in sensor.doubted:
             reading.time += shift
-        if shift:
-            sensor.offset += shift
+        sensor.offset += shift
+        if not shift:
+            sensor.delay = self.now - sensor.doubted[-1][0].time
+        elif not sensor.was_shifted:
+            sensor.was_shifted = True
             log.warning(
                 "The clock of '%s' is %+.6g s from the other sensors', so its times are shifted. "
                 "Set its clock or time zone: until then its lags are uncertain.",
                 name,
                 -sensor.offset,
             )
-        else:
-            sensor.delay = self.now - sensor.doubted[-1][0].time
         end = self.now + self._reach()
         sensor.last = min(sensor.last, end)
         self._resolve(sensor, -math.inf, end, name, tally)

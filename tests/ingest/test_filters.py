@@ -1,0 +1,148 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+from scipy import signal
+
+from streamgc import SequentialTest
+from streamgc.errors import InputError
+from streamgc.ingest.block import Block
+from streamgc.ingest.filters import FilterChain
+from streamgc.ingest.options.clock import ClockOptions, needs_rate
+from tests.support.clock import through_a_checkpoint
+
+RATE = 250.0
+SPECS = ["difference", "detrend", "highpass:1", "notch:50", "decimate:3", "car"]
+NAMES = tuple("abcd")
+TIMES = np.arange(4000) / RATE
+HUM = (np.sin(2 * np.pi * 50 * TIMES) + np.sin(2 * np.pi * 100 * TIMES + 1))[:, None]
+
+
+def noise(seed=0):
+    return np.random.default_rng(seed).standard_normal((len(TIMES), len(NAMES)))
+
+
+def filtered(specs, x):
+    return FilterChain(specs.split(), RATE).apply(Block(NAMES[: x.shape[1]], x)).values
+
+
+@pytest.mark.parametrize(
+    ("spec", "sections", "kept"),
+    [
+        ("highpass:2", signal.butter(2, 2, "highpass", fs=RATE, output="sos"), np.s_[:]),
+        ("decimate:4", signal.butter(8, 0.8 / 4, output="sos"), np.s_[3::4]),
+        ("notch:50", [np.r_[signal.iirnotch(f, f * 0.6, RATE)] for f in (50, 100)], np.s_[:]),
+        ("detrend:50", [[1, -2, 1, 1, -2 * 0.98, 0.98**2]], np.s_[:]),
+        ("difference", [[1, -1, 0, 1, 0, 0]], np.s_[:]),
+    ],
+)
+def test_filters_match_scipy_once_settled(spec, sections, kept):
+    expected = signal.sosfilt(sections, noise(), axis=0)[kept]
+    np.testing.assert_allclose(filtered(spec, noise())[-500:], expected[-500:], atol=1e-8)
+
+
+def test_car_subtracts_the_mean_of_each_row():
+    x = noise() + 1000 * np.arange(4)
+    np.testing.assert_allclose(filtered("car", x), x - x.mean(axis=1, keepdims=True), atol=1e-8)
+
+
+def test_a_channel_that_drops_out_of_car_moves_no_other():
+    x = noise() + 60_000 * np.arange(4)
+    x[1000:2000, 3] = np.nan
+    assert np.ptp(filtered("car", x)[:, :3], axis=0).max() < 10
+
+
+def test_detrend_removes_a_line_from_the_start():
+    assert np.nanmax(np.abs(filtered("detrend", 1e4 * TIMES[:, None] + [[5, 60_000]]))) < 1e-6
+
+
+def test_hum_stays_out_through_missing_samples_and_gaps():
+    x = 100 * HUM + noise() / 100
+    x[[1000, 1500, 1501]] = np.nan
+    chain, block = FilterChain(["notch:50"], RATE), Block(NAMES, x)
+    parts = [block.rows(0, 2000), replace(block.rows(2002, 4000), gap=True)]
+    y = np.vstack([chain.apply(part).values for part in parts])
+    assert np.nanmax(np.abs(y - np.nanmean(y))) < 0.3
+    assert np.isfinite(y).mean() > 0.8
+
+
+def test_decimation_keeps_out_what_would_alias():
+    tone = np.sin(2 * np.pi * 57 * TIMES)[:, None]
+    block = FilterChain(["decimate:5"], RATE).apply(Block(("a",), tone, TIMES))
+    assert np.abs(block.values[50:]).max() < 1e-3
+    assert (block.rate, block.times.tolist()) == (50, TIMES[4::5].tolist())
+
+
+@pytest.mark.parametrize("spec", SPECS)
+def test_an_offset_causes_no_transient(spec):
+    moved = filtered(spec, noise() + 60_000 * np.arange(1, 5)) - filtered(spec, noise())
+    assert np.nanmax(np.nanmax(moved, axis=0) - np.nanmin(moved, axis=0)) < 1e-6
+
+
+@pytest.mark.parametrize("spec", SPECS)
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e30])
+@pytest.mark.parametrize("rows", [np.s_[:1], np.s_[3:4], np.s_[900:901], np.s_[900:1000]])
+def test_bad_values_do_not_poison_a_filter(spec, bad, rows):
+    x = noise()
+    x[rows, 0] = bad
+    y = filtered(spec, x)
+    assert np.abs(y[len(y) // 2 :]).max() < 10
+    assert np.nanmax(np.abs(y[:, 1:])) < 10
+
+
+def test_a_valve_that_seldom_moves_is_not_a_spike():
+    valve = (np.arange(4000) // 300 % 2)[:, None] * 1e-3
+    assert np.isfinite(filtered("detrend", valve)[10:]).all()
+
+
+def test_shared_hum_and_drift_leave_no_link():
+    x = noise(1) + 60_000 + 50 * HUM + 40 * TIMES[:, None]
+    assert SequentialTest(NAMES).update(x) != []
+    changes = SequentialTest(NAMES).update(filtered("highpass:1 notch:50", x))
+    assert [change for change in changes if change.state == 1] == []
+
+
+@pytest.mark.parametrize("specs", [*([spec] for spec in SPECS), SPECS])
+def test_chunking_restarts_and_late_channels_change_no_bit(specs):
+    rng, x = np.random.default_rng(4), noise() + 60_000
+    x[rng.random(x.shape) < 0.01] = np.nan
+    x[:1000, 3], x[2500, 1] = np.nan, 1e30
+
+    def run(cuts, narrow_until):
+        chain, rows, gaps = FilterChain(specs, RATE), [], []
+        for start, stop in zip(cuts, cuts[1:], strict=False):
+            width = 3 if stop <= narrow_until else 4
+            block = chain.apply(
+                Block(NAMES[:width], x[start:stop, :width], gap=bool(start == 2000))
+            )
+            gaps += [len(rows)] * block.gap
+            rows += [[*row, np.nan][:4] for row in block.values]
+            saved, chain = through_a_checkpoint(chain.get_state()), FilterChain(specs, RATE)
+            chain.set_state(saved)
+        return np.array(rows), gaps
+
+    before = x.copy()
+    cuts = sorted([0, 1, 1, 2000, 2001, 4000, *rng.integers(1, 4000, 40)])
+    whole = run([0, 2000, 4000], 0)
+    np.testing.assert_equal(run(cuts, 1000), whole)
+    assert len(whole[1]) == 1
+    np.testing.assert_equal(x, before)
+
+
+@pytest.mark.parametrize(
+    "spec", ["lowpass:3", "notch", "notch:-5", "highpass:nan", "decimate:2.5", "car:1", "detrend:x"]
+)
+def test_a_misspelt_filter_is_refused_with_the_options(spec):
+    with pytest.raises(ValidationError, match=f"The filter '{spec}'"):
+        ClockOptions(filter=spec)
+
+
+def test_a_filter_says_when_it_needs_the_rate():
+    assert not needs_rate(["difference", "detrend:50", "decimate:2", "car"])
+    for spec in ["notch:50", "highpass:1Hz", "detrend:2s"]:
+        assert needs_rate([spec])
+        with pytest.raises(InputError, match="--rate"):
+            FilterChain([spec], None)
+    with pytest.raises(InputError, match="between 0 and 25 Hz"):
+        FilterChain(["decimate:5", "notch:50"], RATE)
