@@ -1,6 +1,7 @@
 """The unit of data that every adapter yields and the pipeline takes."""
 
 from dataclasses import dataclass, replace
+from math import isfinite
 from typing import Any
 
 from streamgc.stats.arrays import Floats
@@ -32,6 +33,12 @@ class Block:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def time_at(self, row: int) -> float | None:
+        """The data's own time at a row, if it has one."""
+        if self.times is None or not isfinite(self.times[row]):
+            return None
+        return float(self.times[row])
 
     def rows(self, start: int, stop: int) -> "Block":
         """Rows `start:stop`. The gap stays with the first row and the position with the last."""

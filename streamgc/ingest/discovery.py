@@ -29,7 +29,8 @@ def scheme_of(url: str) -> str:
 
 def without_secrets(url: str) -> str:
     """The address as logs and metrics may show it: with no user or password."""
-    return re.sub(r"://[^/]*:.*@|://[^/]*@", "://", url, count=1)
+    # A password may hold a slash, but after HOST:PORT/ an @ belongs to the topic.
+    return re.sub(r"://(?![^/@]*:\d+/)[^/]*:.*@|://[^/]*@", "://", url, count=1)
 
 
 def _load(group: str, url: str) -> Any:

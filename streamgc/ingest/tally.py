@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter
+from collections.abc import Mapping
 
 log = logging.getLogger("streamgc")
 
@@ -16,7 +17,8 @@ class Tally:
     A reason is a fixed snake_case word, because it becomes a metric label. Any thread may count.
     """
 
-    def __init__(self, name: str = "") -> None:
+    def __init__(self, name: str = "", *, quiet: bool = False) -> None:
+        self._quiet = quiet
         self._prefix = f"{name}: " if name else ""
         self._lock = threading.Lock()
         self._rejected: Counter[str] = Counter()
@@ -30,6 +32,12 @@ class Tally:
     def drop(self, reason: str, count: int = 1, detail: str = "") -> None:
         """Count samples that were left out or are known to be lost."""
         self._count(self._dropped, "dropped samples", reason, detail, count)
+
+    def resume(self, *, rejected: Mapping[str, int] = {}, dropped: Mapping[str, int] = {}) -> None:
+        """Add the counts of an earlier run, without logging them."""
+        with self._lock:
+            self._rejected.update(rejected)
+            self._dropped.update(dropped)
 
     @property
     def rejected(self) -> dict[str, int]:
@@ -48,7 +56,7 @@ class Tally:
         with self._lock:
             counts[reason] += int(count)
             total = counts[reason]
-            if now - self._logged.get(what + reason, -LOG_INTERVAL) < LOG_INTERVAL:
+            if self._quiet or now - self._logged.get(what + reason, -LOG_INTERVAL) < LOG_INTERVAL:
                 return
             self._logged[what + reason] = now
         detail = f": {detail[:400]}" if detail else ""

@@ -1,8 +1,10 @@
 """What a stream announces. `sample`, `start` and `end` count engine samples from 0."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
+
+import msgspec
 
 from streamgc.monitor.snapshot import Snapshot
 from streamgc.stats.diagnostic import Diagnostic
@@ -155,6 +157,11 @@ class SummaryEvent:
 
 
 Event = DecisionEvent | WindowEvent | ChangeEvent | WarningEvent | SummaryEvent
+
+
+def json_lines(events: Iterable[Event]) -> list[bytes]:
+    """Strict JSON, null for NaN, without line ends. Warnings go to the log and the summary."""
+    return [msgspec.json.encode(e.to_dict()) for e in events if not isinstance(e, WarningEvent)]
 
 
 def _reason(reason: str | None) -> Mapping[str, str]:

@@ -18,3 +18,18 @@ class Exporter:
 
     def forget(self, stream: str) -> None:
         """The stream was taken out of the config, or starts afresh."""
+
+
+class Exporters(Exporter):
+    """Several exporters as one."""
+
+    def __init__(self, *exporters: Exporter) -> None:
+        self._exporters = exporters
+
+    def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
+        for exporter in self._exporters:
+            exporter.publish(snapshot, events)
+
+    def forget(self, stream: str) -> None:
+        for exporter in self._exporters:
+            exporter.forget(stream)

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
 
@@ -79,3 +81,12 @@ class Snapshot:
     warnings: tuple[Diagnostic, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     health: Health = field(default_factory=Health)
+
+    @classmethod
+    def blank(cls, stream: str, channels: tuple[str, ...] = (), **fields: Any) -> "Snapshot":
+        """A stream on which the sequential test has not run."""
+        zero = np.zeros((len(channels), len(channels)))
+        matrices = dict.fromkeys(["statistic", "strength", "upper", "lower"], zero)
+        nothing = {"samples": 0, "time": None, "rate": None, "order": None}
+        values: dict[str, Any] = {**matrices, "state": zero.astype(int), **nothing, **fields}
+        return cls(stream=stream, channels=channels, **values)

@@ -39,7 +39,7 @@ def _seconds(value: Any) -> Any:
         raise ValueError(f"'{value}' is not a duration such as 500ms, 2s, 5m, 6h or 1d") from None
 
 
-def _length(value: Any) -> int | str:
+def parse_length(value: Any) -> int | str:
     text = str(value).strip()
     if _DURATION.fullmatch(text) and _seconds(text) > 0:
         return text
@@ -58,7 +58,7 @@ Names = Annotated[tuple[str, ...], BeforeValidator(_split)]
 Seconds = Annotated[float, BeforeValidator(_seconds), Field(ge=0, allow_inf_nan=False)]
 """Seconds, or a duration with its unit."""
 
-Length = Annotated[int | str, BeforeValidator(_length)]
+Length = Annotated[int | str, BeforeValidator(parse_length)]
 """A number of samples, or a duration that `in_samples` turns into one."""
 
 

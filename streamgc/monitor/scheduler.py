@@ -1,0 +1,204 @@
+"""Fits a pipeline's windows off its thread, and hands its events back in sample order."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+
+from streamgc.monitor.events import Event
+from streamgc.monitor.pipeline import Output, Pipeline
+from streamgc.monitor.windows import WindowFit, WindowJob, fit_window, fit_windows
+
+log = logging.getLogger("streamgc")
+
+BATCH_SECONDS = 0.25
+"""A replay packs quick windows into tasks of about this long, to spread a task's overhead."""
+BATCH_VALUES = 2**20
+
+LATE_SECONDS = 1.0
+"""Live, a window that has waited this long for its turn gives way to a newer one."""
+BACKLOG_VALUES = 2**22
+PATIENCE = 0.5
+"""Live, events wait this long for an earlier window before they overtake it."""
+
+
+class ReplayScheduler:
+    """Skips no window: the caller waits while `ahead` tasks are unfinished."""
+
+    def __init__(self, pipeline: Pipeline, executor: Executor, ahead: int) -> None:
+        self._pipeline, self._executor, self._ahead = pipeline, executor, ahead
+        self._batch: list[Output] = []
+        self._batch_seconds = 0.0
+        self._batch_values = 0
+        self._tasks: deque[tuple[list[Output], Future[list[WindowFit]] | None]] = deque()
+        self._seconds: dict[str, float] = {}
+
+    def add(self, outputs: Iterable[Output], *, drain: bool = False) -> list[Event]:
+        """Take the pipeline's outputs, and return the events that are ready; all, with `drain`."""
+        events: list[Event] = []
+        for output in outputs:
+            self._batch.append(output)
+            if isinstance(output, WindowJob):
+                self._batch_seconds += self._seconds.get(output.method, BATCH_SECONDS)
+                self._batch_values += output.values.size
+            if self._batch_seconds >= BATCH_SECONDS or self._batch_values >= BATCH_VALUES:
+                self._submit()
+                events += self._collect(keep=self._ahead)
+        if drain or not self._batch_values:
+            self._submit()
+        return events + self._collect(keep=0 if drain else self._ahead)
+
+    def _submit(self) -> None:
+        jobs = [output for output in self._batch if isinstance(output, WindowJob)]
+        if jobs or not self._tasks:
+            future = self._executor.submit(fit_windows, jobs) if jobs else None
+            self._tasks.append((self._batch, future))
+        else:
+            self._tasks[-1][0].extend(self._batch)
+        self._batch, self._batch_seconds, self._batch_values = [], 0.0, 0
+
+    def _collect(self, keep: int) -> list[Event]:
+        events: list[Event] = []
+        while self._tasks:
+            outputs, future = self._tasks[0]
+            if future is not None and not future.done() and len(self._tasks) <= keep:
+                break
+            fits = iter(future.result() if future else ())
+            self._tasks.popleft()
+            for output in outputs:
+                if isinstance(output, WindowJob):
+                    fit = next(fits)
+                    self._seconds[output.method] = fit.seconds
+                    events += self._pipeline.settle(output, fit.outcome)
+                else:
+                    events.append(output)
+        return events
+
+    def cancel(self) -> None:
+        for _, future in self._tasks:
+            if future:
+                future.cancel()
+
+
+@dataclass(eq=False)
+class _Fitting:
+    job: WindowJob
+    future: Future[WindowFit]
+    since: float
+    events: list[Event] | None = None
+    overtaken: bool = False
+
+
+@dataclass
+class _Lane:
+    """A method's own thread, so that a slow method never delays a fast one."""
+
+    thread: ThreadPoolExecutor
+    fitting: deque[_Fitting] = field(default_factory=deque)
+
+
+class _AbandonedError(Exception):
+    """Ends a long fit whose stream has stopped."""
+
+
+class LiveScheduler:
+    """Never makes the caller wait: a late window is skipped and counted.
+
+    Attributes:
+        seconds: how long each method's latest fit took.
+    """
+
+    def __init__(
+        self, pipeline: Pipeline, on_fit: Callable[[], None], executor: Executor | None = None
+    ) -> None:
+        """`on_fit` is called, from any thread, when `add` has something new to return."""
+        self._pipeline, self._on_fit, self._executor = pipeline, on_fit, executor
+        self._lanes = {
+            method.name: _Lane(ThreadPoolExecutor(1, f"streamgc-{method.name}"))
+            for method in pipeline.settings.method
+        }
+        self._outbox: deque[Event | _Fitting] = deque()
+        self._closed = False
+        self.seconds: dict[str, float] = {}
+
+    @property
+    def holding(self) -> bool:
+        """Whether events are waiting for a window."""
+        return bool(self._outbox)
+
+    def add(self, outputs: Iterable[Output], *, patience: float = PATIENCE) -> list[Event]:
+        """Take the pipeline's outputs, and return the events that are ready."""
+        for output in outputs:
+            self._outbox.append(self._start(output) if isinstance(output, WindowJob) else output)
+        events = self._settle()
+        while self._outbox:
+            head = self._outbox[0]
+            if not isinstance(head, _Fitting):
+                events.append(head)
+            elif head.events is not None:
+                events += head.events
+            elif (
+                time.monotonic() - head.since >= patience
+                or self.seconds.get(head.job.method, 0) >= patience
+            ):
+                head.overtaken = True
+            else:
+                break
+            self._outbox.popleft()
+        return events
+
+    def drain(self, seconds: float) -> list[Event]:
+        """Wait up to `seconds` for the fits under way, then return every event that is held."""
+        wait([f.future for lane in self._lanes.values() for f in lane.fitting], timeout=seconds)
+        return self.add((), patience=0)
+
+    def close(self) -> None:
+        """Give up the windows that are left."""
+        self._closed = True
+        for lane in self._lanes.values():
+            lane.thread.shutdown(wait=False, cancel_futures=True)
+            while lane.fitting:
+                self._pipeline.skip(lane.fitting.popleft().job)
+
+    def _start(self, job: WindowJob) -> _Fitting:
+        lane, now = self._lanes[job.method], time.monotonic()
+        excess = len(lane.fitting) - BACKLOG_VALUES // job.values.size
+        for older in list(lane.fitting):
+            if excess <= 0 and now - older.since < LATE_SECONDS:
+                break
+            if older.future.cancel():
+                excess -= 1
+                older.events = []
+                lane.fitting.remove(older)
+                self._pipeline.skip(older.job)
+        fitting = _Fitting(job, lane.thread.submit(self._fit, job), now)
+        fitting.future.add_done_callback(lambda _: self._closed or self._on_fit())
+        lane.fitting.append(fitting)
+        return fitting
+
+    def _fit(self, job: WindowJob) -> WindowFit:
+        try:
+            return fit_window(job, self._executor, self._carry_on)
+        except Exception as error:
+            if not self._closed:
+                log.debug("%s: %s failed", self._pipeline.stream, job.method, exc_info=True)
+            return WindowFit(f"{type(error).__name__}: {error}", 0.0)
+
+    def _carry_on(self, _done: int, _total: int) -> None:
+        if self._closed:
+            raise _AbandonedError
+
+    def _settle(self) -> list[Event]:
+        """Settle the finished fits, and return the events of those that were overtaken."""
+        events: list[Event] = []
+        for method, lane in self._lanes.items():
+            while lane.fitting and lane.fitting[0].future.done():
+                fitting = lane.fitting.popleft()
+                fit = fitting.future.result()
+                self.seconds[method] = fit.seconds
+                fitting.events = self._pipeline.settle(fitting.job, fit.outcome)
+                if fitting.overtaken:
+                    events += fitting.events
+        return events
