@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from streamgc.errors import InputError
     from streamgc.methods.analysis import analyze
+    from streamgc.monitor.live import Monitor
     from streamgc.sequential.engine import SequentialTest
     from streamgc.stats.network import Network
     from streamgc.stats.state import State
 
-__all__ = ["InputError", "Network", "SequentialTest", "State", "analyze"]
+__all__ = ["InputError", "Monitor", "Network", "SequentialTest", "State", "analyze"]
 
 # Names load on first use, so that the command line starts without numba, scipy or river.
 _HOMES = {
     "InputError": "errors",
+    "Monitor": "monitor.live",
     "Network": "stats.network",
     "SequentialTest": "sequential.engine",
     "State": "stats.state",

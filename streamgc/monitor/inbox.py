@@ -1,0 +1,77 @@
+"""The bounded queue between a stream's sources and its engine, and the overload policy."""
+
+import asyncio
+from collections import deque
+from dataclasses import replace
+
+from streamgc.ingest.block import Block
+from streamgc.ingest.tally import Tally
+
+MAX_VALUES = 2**22
+"""Bounds memory where rows are wide, or come one to a block."""
+BATCH_VALUES = 2**17
+_BLOCK_OVERHEAD = 64
+
+
+def _weight(block: Block) -> int:
+    return block.values.size + _BLOCK_OVERHEAD
+
+
+class Inbox:
+    """Holds at most `limit` samples. A source that can wait is slowed; any other loses samples.
+
+    Attributes:
+        samples: how many are waiting.
+        stirred: set when there is something for the engine to do.
+    """
+
+    def __init__(self, limit: int, tally: Tally) -> None:
+        self._limit, self._tally = limit, tally
+        self._blocks: deque[tuple[int, Block]] = deque()
+        self._weight = 0
+        self._overloaded: set[int] = set()
+        self._taken = asyncio.Event()
+        self.stirred = asyncio.Event()
+        self.samples = 0
+
+    def __bool__(self) -> bool:
+        return bool(self._blocks)
+
+    def put(self, source: int, block: Block) -> None:
+        """Add a block, however full the queue is."""
+        if source in self._overloaded:
+            self._overloaded.remove(source)
+            block = replace(block, gap=True)
+        self._blocks.append((source, block))
+        self.samples += len(block)
+        self._weight += _weight(block)
+        self.stirred.set()
+
+    def offer(self, source: int, block: Block) -> None:
+        """Add a block, or drop it and mark a gap if there is no room."""
+        if not self._blocks or (
+            self.samples + len(block) <= self._limit and self._weight < MAX_VALUES
+        ):
+            self.put(source, block)
+            return
+        self._overloaded.add(source)
+        detail = "the engine cannot keep up; raise --hop, or use fewer channels or a lower --order"
+        self._tally.drop("overload", len(block), detail)
+
+    async def room(self) -> None:
+        """Wait until little is queued. Most of the room stays for sources that cannot wait."""
+        while 2 * self.samples >= self._limit or self._weight >= 2 * BATCH_VALUES:
+            self._taken.clear()
+            await self._taken.wait()
+
+    def take(self) -> list[tuple[int, Block]]:
+        """The oldest blocks, each after its source's number: few enough to be handled promptly."""
+        batch: list[tuple[int, Block]] = []
+        weight = 0
+        while self._blocks and weight < BATCH_VALUES:
+            batch.append(self._blocks.popleft())
+            weight += _weight(batch[-1][1])
+            self.samples -= len(batch[-1][1])
+        self._weight -= weight
+        self._taken.set()
+        return batch

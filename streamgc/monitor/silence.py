@@ -1,0 +1,58 @@
+"""Notices a feed that has gone quiet, so that its old decisions do not pass for current ones."""
+
+import time
+from collections import deque
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from streamgc.monitor.snapshot import Snapshot
+from streamgc.stats.state import State
+
+SHORTEST_SILENCE = 30.0
+PAUSES = 10
+
+
+class SilenceWatch:
+    """Silence is `limit` seconds without a sample; by default, ten of the feed's usual pauses.
+
+    Attributes:
+        last_sample: when the latest sample came, in epoch seconds.
+    """
+
+    def __init__(self, limit: float | None) -> None:
+        self._limit = limit
+        self._last = self._marked = time.monotonic()
+        self._pauses: deque[float] = deque(maxlen=15)
+        self.last_sample: float | None = None
+
+    def heard(self) -> None:
+        now = time.monotonic()
+        if self.last_sample is None:
+            self._marked = now
+        elif now - self._marked >= 1:
+            # At most one pause a second is kept, so a burst counts once; the median then
+            # ignores the odd outage.
+            self._pauses.append(now - self._last)
+            self._marked = now
+        self._last, self.last_sample = now, time.time()
+
+    def is_silent(self, rate: float | None) -> bool:
+        usual = float(np.median(self._pauses)) if len(self._pauses) >= 3 else 0.0
+        automatic = max(SHORTEST_SILENCE, PAUSES * usual, PAUSES / (rate or np.inf))
+        return time.monotonic() - self._last > (self._limit or automatic)
+
+
+def without_decisions(snapshot: Snapshot, reason: str) -> Snapshot:
+    """The snapshot with every pair untestable and no window."""
+    off_diagonal = ~np.eye(len(snapshot.channels), dtype=bool)
+    zero = np.zeros_like(snapshot.statistic)
+    return replace(
+        snapshot,
+        state=np.where(off_diagonal, State.UNTESTABLE.value, snapshot.state),
+        statistic=zero,
+        strength=zero,
+        reasons=dict.fromkeys(permutations(range(len(zero)), 2), reason),  # type: ignore[arg-type]
+        windows={},
+    )

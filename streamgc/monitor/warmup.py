@@ -1,0 +1,30 @@
+"""Loads or compiles a stream's kernels while its first samples are still arriving."""
+
+import contextlib
+
+import numpy as np
+
+from streamgc.errors import InputError
+from streamgc.methods.analysis import analyze
+from streamgc.monitor.change import ChangeDetector
+from streamgc.monitor.settings import EngineOptions
+from streamgc.sequential.engine import SequentialTest
+
+_warm: set[object] = set()
+
+
+def warm_up(options: EngineOptions) -> None:
+    """Run the sequential test and the main method once, so that no real window waits for that."""
+    main = options.method[0].name if options.method else None
+    if (key := (options.guard, options.conditional, main)) in _warm:
+        return
+    _warm.add(key)
+    noise = np.random.default_rng(0).standard_normal((64, 2))
+    test = SequentialTest(["a", "b"], 1, guard=options.guard, conditional=options.conditional)
+    test.update(noise)
+    if main is not None:
+        with contextlib.suppress(InputError):
+            analyze(noise, method=main, order=1, diagnose=False)
+        detector = ChangeDetector(1, 1)
+        for strength in noise[:, 0] ** 2:
+            detector.update(float(strength))
