@@ -1,0 +1,1 @@
+"""Windows, files and live streams as tasks on Dask distributed."""

@@ -1,0 +1,173 @@
+"""The daemon's side of live streams on a cluster: one long Dask task for each."""
+
+import asyncio
+import logging
+import pickle
+import time
+import uuid
+from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import streamgc
+from streamgc.cluster.connection import cluster_client, with_version
+from streamgc.cluster.hosting import LEASE_SECONDS, Update, collect, host_stream
+from streamgc.errors import InputError
+from streamgc.monitor.exporter import Exporter
+from streamgc.monitor.settings import StreamSettings
+from streamgc.monitor.silence import without_decisions
+from streamgc.monitor.snapshot import Snapshot
+
+log = logging.getLogger("streamgc")
+
+POLL_SECONDS = 0.2
+MISSING_SECONDS = 5.0
+"""A stream that no worker has reported for this long shows no decisions."""
+
+
+class RemoteStream:
+    """Stands in for a `LiveStream` that runs on a worker. Dask moves it if the worker dies."""
+
+    def __init__(
+        self, fleet: "Fleet", name: str, settings: StreamSettings, exporter: Exporter
+    ) -> None:
+        self._fleet, self._name, self._settings, self._exporter = fleet, name, settings, exporter
+        self._snapshot = Snapshot.blank(name)
+        self._heard = time.monotonic()
+        self._missing = False
+        self._future: Any = None
+        self.worker: str | None = None
+        self.stopping = False
+
+    def stop(self) -> None:
+        self.stopping = True
+
+    async def run(self) -> None:
+        from distributed import KilledWorker
+
+        self._fleet.streams[self._name] = self
+        self._exporter.publish(self._snapshot, [])
+        try:
+            again = True
+            while again and not self.stopping:
+                self._future = self._fleet.submit(self._name, self._settings)
+                try:
+                    update, again = await self._future
+                except KilledWorker:  # Dask gives a task up after a few deaths; a stream goes on.
+                    continue
+                except (asyncio.CancelledError, OSError) as error:
+                    if self.stopping:
+                        return
+                    raise InputError("The connection to the Dask scheduler was lost.") from error
+                await self._fleet.polled(self.worker)
+                self.take(self.worker, update)
+        finally:
+            del self._fleet.streams[self._name]
+
+    def take(self, worker: str | None, update: Update | None) -> None:
+        """Pass on what a worker reported."""
+        self.worker, self._heard = worker, time.monotonic()
+        if update is not None:
+            if update[0].health.started != self._snapshot.health.started:
+                log.info("%s: running on %s", self._name, worker)
+            self._snapshot, self._missing = update[0], False
+            self._exporter.publish(*update)
+
+    async def check(self) -> None:
+        """Show a stream that is on no worker as silent."""
+        if time.monotonic() - self._heard < MISSING_SECONDS:
+            return
+        if not self._missing:
+            self._missing = True
+            log.warning("%s: no worker is running the stream; it resumes when one can", self._name)
+            health = self._snapshot.health
+            health = replace(health, sources=dict.fromkeys(health.sources, False), silent=True)
+            snapshot = without_decisions(self._snapshot, "no worker is running the stream")
+            self._exporter.publish(replace(snapshot, health=health), [])
+        if self.stopping:
+            await self._future.cancel()
+
+
+class Fleet:
+    """Submits streams, and gathers their results with one call to each worker."""
+
+    def __init__(self, client: Any, state: Path, workers: list[str]) -> None:
+        self._client, self._state, self._workers = client, state, workers
+        self._id = uuid.uuid4().hex
+        self._version = streamgc.__version__
+        self._polls: dict[str, asyncio.Task[None]] = {}
+        self.streams: dict[str, RemoteStream] = {}
+
+    def stream(self, name: str, settings: StreamSettings, exporter: Exporter) -> RemoteStream:
+        return RemoteStream(self, name, settings, exporter)
+
+    def submit(self, name: str, settings: StreamSettings) -> Any:
+        # Dask does not count long-running tasks as load, so it is told where there are fewest.
+        load = Counter(stream.worker for stream in self.streams.values())
+        worker = self.streams[name].worker = min(self._workers, key=load.__getitem__, default=None)
+        return self._client.submit(
+            with_version,
+            self._version,
+            host_stream,
+            self._id,
+            name,
+            settings,
+            self._state,
+            key=f"stream-{uuid.uuid4().hex}",
+            workers=None if worker is None else [worker],
+            allow_other_workers=worker is not None,
+        )
+
+    async def polled(self, worker: str | None) -> None:
+        """Wait for a call that is under way, whose events come before any that follow."""
+        if poll := self._polls.get(worker or ""):
+            await asyncio.wait([poll], timeout=MISSING_SECONDS)
+
+    async def watch(self) -> None:
+        try:
+            while True:
+                self._polls = {w: poll for w, poll in self._polls.items() if not poll.done()}
+                try:
+                    self._workers = list(await self._client.nthreads())
+                except Exception as error:
+                    log.debug("the Dask scheduler did not answer: %s", error)
+                for worker in set(self._workers) - set(self._polls):
+                    self._polls[worker] = asyncio.create_task(self._poll(worker))
+                for stream in list(self.streams.values()):
+                    await stream.check()
+                await asyncio.sleep(POLL_SECONDS)
+        finally:
+            for poll in self._polls.values():
+                poll.cancel()
+
+    async def _poll(self, worker: str) -> None:
+        stopping = [name for name, stream in self.streams.items() if stream.stopping]
+        try:
+            async with asyncio.timeout(3 * LEASE_SECONDS):
+                reply = await self._client.run(collect, self._id, stopping, workers=[worker])
+        except Exception as error:  # Dask itself notices a dead worker, and moves its streams.
+            log.debug("%s did not answer: %s", worker, error)
+            return
+        for name, update in pickle.loads(reply[worker]).items():
+            if name in self.streams:
+                self.streams[name].take(worker, update)
+
+
+@asynccontextmanager
+async def open_fleet(address: str, state: Path | None) -> AsyncIterator[Fleet]:
+    if state is None:
+        raise InputError(
+            "Live streams on a cluster need --state, a folder that every worker shares: "
+            "a stream resumes from there when its worker dies."
+        )
+    async with cluster_client(address) as client:
+        fleet = Fleet(client, state.absolute(), list(await client.nthreads()))
+        watch = asyncio.create_task(fleet.watch())
+        try:
+            yield fleet
+        finally:
+            watch.cancel()
+            await asyncio.gather(watch, return_exceptions=True)

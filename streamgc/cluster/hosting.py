@@ -1,0 +1,96 @@
+"""The worker's side of a live stream on a cluster."""
+
+import asyncio
+import contextlib
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from streamgc.monitor.checkpoint import InUseError
+from streamgc.monitor.events import Event
+from streamgc.monitor.exporter import Exporter
+from streamgc.monitor.settings import StreamSettings
+from streamgc.monitor.snapshot import Snapshot
+from streamgc.monitor.stream import LiveStream
+
+LEASE_SECONDS = 20.0
+"""A stream that its daemon has not asked after for this long saves its state and ends."""
+
+Update = tuple[Snapshot, list[Event]]
+
+
+class _Hosted(Exporter):
+    """A stream's results, kept until the daemon collects them."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._snapshot: Snapshot | None = None
+        self._events: deque[Event] = deque()
+        self.asked = time.monotonic()
+        self.stopping = False
+
+    def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
+        with self._lock:
+            self._snapshot = snapshot
+            self._events += events
+
+    def take(self) -> Update | None:
+        with self._lock:
+            snapshot, self._snapshot = self._snapshot, None
+            events, self._events = list(self._events), deque()
+        return None if snapshot is None else (snapshot, events)
+
+    @property
+    def unwanted(self) -> bool:
+        return self.stopping or time.monotonic() - self.asked > LEASE_SECONDS
+
+
+_hosted: dict[tuple[str, str], _Hosted] = {}
+
+
+def collect(daemon: str, stopping: Collection[str]) -> bytes:
+    """What this worker's streams of one daemon have to say, pickled. Renews their leases."""
+    updates = {}
+    for (owner, name), hosted in list(_hosted.items()):
+        if owner == daemon:
+            hosted.asked = time.monotonic()
+            hosted.stopping |= name in stopping
+            updates[name] = hosted.take()
+    return pickle.dumps(updates)
+
+
+def host_stream(
+    daemon: str, name: str, settings: StreamSettings, state: Path
+) -> tuple[Update | None, bool]:
+    """The task: run a stream. Returns its last results, and whether its lease ran out."""
+    from distributed import secede
+
+    secede()  # A stream runs for months, and must not hold one of the worker's task slots.
+    hosted = _hosted[daemon, name] = _Hosted()
+    try:
+        expired = asyncio.run(_run(name, settings, state, hosted))
+    finally:
+        if _hosted.get((daemon, name)) is hosted:
+            del _hosted[daemon, name]
+    return hosted.take(), expired
+
+
+async def _run(name: str, settings: StreamSettings, state: Path, hosted: _Hosted) -> bool:
+    expired = False
+    while not hosted.unwanted:
+        stream = LiveStream(name, settings, hosted, state=state)
+        task = asyncio.create_task(stream.run())
+        while not (await asyncio.wait([task], timeout=0.5))[0]:
+            if hosted.unwanted:
+                expired = not hosted.stopping
+                stream.stop()
+        # The stream's lock is what keeps it from running twice: its last host may be cut off from
+        # the scheduler and yet alive, and then lets go only when its lease runs out.
+        with contextlib.suppress(InUseError):
+            task.result()
+            return expired
+        await asyncio.sleep(0.5)
+    return not hosted.stopping
