@@ -1,0 +1,24 @@
+"""`streamgc check`: validate a config."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamgc.export.printable import printable
+from streamgc.ingest.discovery import without_secrets
+from streamgc.monitor.config import load_config
+
+
+def check(
+    config: Annotated[
+        Path, typer.Argument(metavar="CONFIG", help="A TOML config.", show_default=False)
+    ],
+) -> None:
+    """Name every mistake in a config, without connecting to anything."""
+    streams = load_config(config).streams
+    print(f"{config} is valid.")
+    for name, settings in streams.items():
+        methods = ", ".join(method.name for method in settings.method) or "no window method"
+        sources = " and ".join(map(without_secrets, settings.source))
+        print(printable(f"  {name}: {sources}; order {settings.order}, {methods}"))

@@ -1,0 +1,52 @@
+"""`streamgc demo`: a simulated plant, monitored live."""
+
+import asyncio
+import logging
+from typing import Annotated
+
+import typer
+
+from streamgc.cli.flags import Flags, JsonFlag, with_flags
+from streamgc.limits import MAX_CHANNELS
+from streamgc.monitor.config import build_config
+from streamgc.monitor.settings import DaemonOptions, EngineOptions
+
+RATE = 250
+
+
+@with_flags(
+    EngineOptions,
+    DaemonOptions,
+    without=["cluster", "state", "log_format"],
+    # A short memory follows the switches within seconds, and can only rule out sizeable effects.
+    defaults={"memory": 500, "min_effect": 0.1, "window": 500, "step": 125},
+)
+def demo(
+    channels: Annotated[
+        int | None, typer.Option(min=3, max=MAX_CHANNELS, metavar="N", help="Size of the plant.")
+    ] = None,
+    speed: Annotated[
+        float,
+        typer.Option(min=0.01, metavar="X", help=f"Times faster than {RATE} samples a second."),
+    ] = 1,
+    duration: Annotated[
+        float | None, typer.Option(min=0.1, metavar="SECONDS", help="Stop after this long.")
+    ] = None,
+    as_json: JsonFlag = False,
+    *,
+    flags: Flags,
+) -> None:
+    """Watch a simulated plant whose links switch on and off. Needs no broker and no file."""
+    source = f"simulated://switching?rate={RATE}&speed={speed:g}"
+    if channels:
+        source += f"&channels={channels}"
+    if duration:
+        source += f"&samples={round(duration * speed * RATE)}"
+    config = build_config({"source": source, "name": "demo"}, flags=flags)
+    logging.getLogger("streamgc").info(
+        "A simulated plant: valve -> flow and its other links switch on and off. Ctrl-C stops."
+    )
+
+    from streamgc.cli.serving import serve
+
+    asyncio.run(serve(config, as_json=as_json, any_port=True))

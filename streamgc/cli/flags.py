@@ -1,0 +1,130 @@
+"""Makes command-line flags of the option models, so that flags and config keys cannot drift."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import typer
+from pydantic.fields import FieldInfo
+
+from streamgc.ingest.options import ClockOptions, ReadOptions, SourceOptions
+from streamgc.ingest.options.base import Options
+from streamgc.monitor.config import flag
+from streamgc.monitor.settings import (
+    DaemonOptions,
+    EngineOptions,
+    FitOptions,
+    LiveOptions,
+    MethodSettings,
+)
+
+Command = Callable[..., None]
+Flags = dict[str, Any]
+"""The options that were given, by their config keys, not yet validated."""
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON on standard output.")]
+
+_PANELS: dict[type[Options], str] = {
+    FitOptions: "Model",
+    EngineOptions: "Model",
+    ReadOptions: "Reading",
+    ClockOptions: "Clock and filters",
+    SourceOptions: "Messages and connection",
+    LiveOptions: "Live stream",
+    DaemonOptions: "Daemon",
+}
+_METAVARS = {
+    "order": "N",
+    "rate": "HZ",
+    "listen": "HOST:PORT",
+    "cluster": "ADDRESS",
+    "method": "NAME",
+    "state": "DIR",
+    "record": "DIR",
+    "record_limit": "SIZE",
+    "events": "FILE|URL",
+    **dict.fromkeys(["memory", "hop", "window", "step"], "LENGTH"),
+    **dict.fromkeys(["stale_after", "checkpoint_every", "lateness", "hold"], "TIME"),
+}
+
+
+def _metavar(name: str, field: FieldInfo) -> str:
+    kinds = (field.annotation, *get_args(field.annotation))
+    if choices := next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ()):
+        generic = "|".join(map(str, choices))
+    elif get_origin(field.annotation) is tuple:
+        generic = "LIST"
+    else:
+        generic = next(
+            (m for k, m in {Path: "FILE", int: "N", float: "X"}.items() if k in kinds), "TEXT"
+        )
+    return _METAVARS.get(name, generic)
+
+
+def _shown(default: Any) -> str | bool:
+    if isinstance(default, tuple):
+        return (
+            ",".join(d.name if isinstance(d, MethodSettings) else str(d) for d in default) or False
+        )
+    if isinstance(default, bool):
+        return "on" if default else False
+    return False if default is None else str(default)
+
+
+def _parameter(name: str, field: FieldInfo, panel: str, default: Any) -> inspect.Parameter:
+    kind: Any
+    names, metavar = flag(name), None
+    if bool in (field.annotation, *get_args(field.annotation)):
+        kind = bool | None
+        if field.default is not False:
+            names += f"/--no-{names[2:]}"
+    else:
+        kind = list[str] | None if get_origin(field.annotation) is tuple else str | None
+        metavar = _metavar(name, field)
+    text = field.description or ""
+    if shown := _shown(default):
+        text += f" Default: {shown}."
+    option = typer.Option(
+        names, help=text, metavar=metavar, show_default=False, rich_help_panel=panel
+    )
+    annotation = Annotated[kind, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def with_flags(
+    *models: type[Options],
+    only: Collection[str] = (),
+    without: Collection[str] = (),
+    defaults: Mapping[str, Any] = {},
+) -> Callable[[Command], Command]:
+    """Give a command a flag for each field of the models. It gets those given as `flags`."""
+    parameters: dict[str, inspect.Parameter] = {}
+    for model in models:
+        for name, field in model.model_fields.items():
+            if name not in parameters and name not in without and (name in only or not only):
+                home = next(m for m in _PANELS if name in m.model_fields)
+                default = defaults.get(name, field.default)
+                parameters[name] = _parameter(name, field, _PANELS[home], default)
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> None:
+            flags = dict(defaults)
+            for name in parameters:
+                value = arguments.pop(name)
+                if isinstance(value, list) and name != "events":
+                    value = ",".join(value) or None  # A repeated flag is one longer list.
+                if value is not None and value != []:
+                    flags[name] = value
+            command(flags=flags, **arguments)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
+        wrapper.__signature__ = inspect.Signature([*own, *parameters.values()])  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {p.name: p.annotation for p in [*own, *parameters.values()]}
+        return wrapper
+
+    return decorate

@@ -1,0 +1,62 @@
+"""`streamgc inspect`: how a recording is read."""
+
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from streamgc.cli.flags import Flags, JsonFlag, with_flags
+from streamgc.cli.logs import progress_bar
+from streamgc.ingest.discovery import open_recording
+from streamgc.ingest.inspection import Inspection, inspect_recording
+from streamgc.ingest.options import ReadOptions
+from streamgc.monitor.config import validated
+
+
+@with_flags(ReadOptions)
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.", show_default=False)],
+    as_json: JsonFlag = False,
+    *,
+    flags: Flags,
+) -> None:
+    """Show how a recording is read: its format, rate and channels, and what is left out."""
+    with open_recording(file, validated(ReadOptions, flags)) as recording, progress_bar(file.name):
+        inspection = inspect_recording(recording)
+    if as_json:
+        print(msgspec.json.encode(inspection.to_dict()).decode())
+    else:
+        _show(file, inspection)
+
+
+def _show(file: Path, inspection: Inspection) -> None:
+    from streamgc.export import text
+    from streamgc.export.terminal import stdout_console
+
+    facts = [
+        inspection.format,
+        text.counted(inspection.samples, "sample"),
+        text.counted(len(inspection.channels), "channel"),
+        text.pace(inspection.rate) if inspection.rate else "no stated rate",
+    ]
+    if inspection.annotations:
+        facts.append(text.counted(inspection.annotations, "annotation"))
+    channels = text.table("Channel", "Mean", "Missing", right=["Mean", "Missing"])
+    for channel in inspection.channels:
+        mean = "-" if channel.mean is None else f"{channel.mean:.6g}"
+        channels.add_row(text.plain(channel.name), mean, f"{channel.missing:,}")
+    ignored = text.table("Left out", "Why")
+    for column in inspection.ignored:
+        ignored.add_row(text.plain(column.name), text.plain(column.reason))
+    notes = [f"Warning: {note}" for note in inspection.notes]
+    notes += [f"Rows not read: {n:,} {why}" for why, n in inspection.rejected.items()]
+
+    console = stdout_console()
+    console.print(text.plain(f"{file}: {', '.join(facts)}", "bold"))
+    for rows in (channels, ignored):
+        if rows.row_count:
+            console.print()
+            console.print(rows)
+    if notes:
+        console.print(text.plain("\n".join(["", *notes]), "yellow"))

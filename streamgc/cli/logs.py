@@ -1,0 +1,70 @@
+"""The log and the progress bar, both on standard error."""
+
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+from streamgc.export.printable import printable
+
+
+class _Plain(logging.Formatter):
+    def __init__(self, timed: bool) -> None:
+        super().__init__()
+        self._timed = timed
+
+    def format(self, record: logging.LogRecord) -> str:
+        time = f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} " if self._timed else ""
+        level = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
+        return printable(f"{time}{level}{super().format(record)}")
+
+
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        level = record.levelname.lower()
+        return json.dumps({"time": time, "level": level, "message": super().format(record)})
+
+
+class _Stderr(logging.Handler):
+    """Looks standard error up each time, since a live table or a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            sys.stderr.write(self.format(record) + "\n")
+            sys.stderr.flush()
+        except (OSError, ValueError):
+            self.handleError(record)
+
+
+def set_up_logging(form: str, *, timed: bool = False, level: int = logging.INFO) -> None:
+    """Send streamgc's log, and other libraries' warnings, to standard error as plain or json."""
+    handler = _Stderr()
+    handler.setFormatter(_Json() if form == "json" else _Plain(timed))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("streamgc").setLevel(level)
+    logging.captureWarnings(True)
+
+
+@contextmanager
+def progress_bar(label: str, *, shown: bool = True) -> Iterator[Callable[[float, float], None]]:
+    """Gives `advance(done, total)`. The bar is drawn only on a terminal, and leaves no trace."""
+    if not shown or not sys.stderr.isatty():
+        yield lambda _done, _total: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = [
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+    ]
+    console = Console(stderr=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(printable(label), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

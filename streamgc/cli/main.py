@@ -1,0 +1,61 @@
+"""The `streamgc` command."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import streamgc
+from streamgc.cli import analyze, check, demo, inspect, plan, replay, run, simulate
+from streamgc.cli.logs import set_up_logging
+from streamgc.errors import InputError
+from streamgc.stats.threads import single_threaded_blas
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    demo.demo,
+    run.run,
+    replay.replay,
+    analyze.analyze,
+    inspect.inspect,
+    simulate.simulate,
+    plan.plan,
+    check.check,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"streamgc {streamgc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Which of your signals drives which, live. Start with: streamgc demo"""
+    single_threaded_blas()
+
+
+def main() -> None:
+    set_up_logging("plain")
+    try:
+        app(prog_name="streamgc")
+    except InputError as error:
+        logging.getLogger("streamgc").error("%s", error)
+        sys.exit(2)
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. This keeps Python's own last flush quiet.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,171 @@
+"""What `replay` and `analyze` share: their arguments, and the work on many files at once."""
+
+import logging
+import multiprocessing
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from streamgc.cli.flags import Flags
+from streamgc.cli.logs import progress_bar, set_up_logging
+from streamgc.errors import InputError
+from streamgc.monitor.config import validated
+from streamgc.monitor.settings import StreamSettings
+
+if TYPE_CHECKING:
+    from streamgc.batch.archive import Outcome
+    from streamgc.batch.items import Item
+    from streamgc.batch.outputs import OutputPaths
+    from streamgc.monitor.playback import Playback
+
+log = logging.getLogger("streamgc")
+
+DEFAULT_OUTPUT = Path("streamgc-results")
+
+
+def _path_option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Results")
+
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Recordings, or folders of them.", show_default=False),
+]
+ReportFlag = Annotated[
+    Path | None, _path_option("--report", "FILE.html", "Write a self-contained report.")
+]
+CsvFlag = Annotated[Path | None, _path_option("--csv", "FILE", "Write a row for each pair.")]
+GraphmlFlag = Annotated[Path | None, _path_option("--graphml", "FILE", "Write the network.")]
+OutputFlag = Annotated[
+    Path | None,
+    _path_option(
+        "--output",
+        "DIR",
+        f"Folder for the results of many files; a rerun skips those. Default: {DEFAULT_OUTPUT}.",
+    ),
+]
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@contextmanager
+def fit_executor(cluster: str | None) -> Iterator[tuple[Executor, int]]:
+    """Where fits run, and how many can at once."""
+    if cluster is not None:
+        from streamgc.cluster.connection import cluster_executor
+
+        with cluster_executor(cluster) as executor:
+            yield executor, executor.threads
+        return
+    threads = ThreadPoolExecutor(_cores())
+    try:
+        yield threads, _cores()
+    finally:
+        threads.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def opened(item: "Item", flags: Flags) -> Iterator["Playback"]:
+    """Open a recording, and tell the user what was left out of it or is amiss with it."""
+    from streamgc.monitor.playback import open_playback
+
+    with open_playback(item.paths, flags) as playback:
+        reasons: dict[str, list[str]] = {}
+        for ignored in playback.ignored:
+            reasons.setdefault(ignored.reason, []).append(ignored.name)
+        if reasons:
+            log.info("Left out: %s", "; ".join(f"{', '.join(n)} ({r})" for r, n in reasons.items()))
+        yield playback
+        for note in playback.origin.notes:
+            log.warning("%s", note)
+
+
+def single_item(files: list[Path], output: Path | None, outputs: "OutputPaths") -> "Item | None":
+    """The one recording asked for, or None if this is work for `work_on_many`."""
+    from streamgc.batch.items import find_items
+
+    items = find_items(files, skip=[output or DEFAULT_OUTPUT])
+    outputs.check([path for item in items for path in item.paths])
+    return items[0] if len(items) == 1 and output is None else None
+
+
+def work_on_many(
+    command: Literal["replay", "analyze"],
+    files: list[Path],
+    flags: Flags,
+    *,
+    output: Path | None,
+    outputs: "OutputPaths",
+    cluster: str | None,
+    as_json: bool,
+) -> None:
+    from streamgc.batch.archive import Archive, work_through, write_table
+    from streamgc.batch.items import find_items
+
+    validated(StreamSettings, flags)
+    folder = output or DEFAULT_OUTPUT
+    items = find_items(files, skip=[folder])
+    names = [path.name if path else None for path in (outputs.report, outputs.graphml)]
+    archive = Archive(command, flags, folder.absolute(), *names)
+    table = outputs.csv or folder / "results.csv"
+    failed = reused = 0
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    with _file_executor(cluster, len(items)) as executor, progress_bar(command) as advance:
+        for done, outcome in enumerate(work_through(archive, items, executor), 1):
+            failed += outcome.error is not None
+            reused += outcome.reused
+            _show(outcome, f"[{done}/{len(items)}]", as_json)
+            advance(done, len(items))
+    write_table(archive, items, table)
+    log.info(
+        "%d done, %d done before, %d failed. Results are in %s, and the combined table is %s",
+        *(len(items) - failed - reused, reused, failed, folder, table),
+    )
+    if failed:
+        raise typer.Exit(2)
+
+
+@contextmanager
+def _file_executor(cluster: str | None, files: int) -> Iterator[Executor]:
+    if cluster is not None:
+        with fit_executor(cluster) as (executor, _):
+            yield executor
+        return
+    # Processes, because reading text holds the GIL.
+    context = multiprocessing.get_context("spawn")
+    quiet = partial(set_up_logging, "plain", level=logging.WARNING)
+    with ProcessPoolExecutor(min(_cores(), files), context, quiet) as pool:
+        yield pool
+
+
+def _show(outcome: "Outcome", count: str, as_json: bool) -> None:
+    import msgspec
+
+    if outcome.error is not None:
+        log.error("%s %s: %s", count, outcome.item.name, outcome.error)
+    elif as_json:
+        for event in outcome.events:
+            print(msgspec.json.encode(event).decode(), flush=True)
+        log.info("%s %s", count, outcome.item.name)
+    else:
+        before = " (done before)" if outcome.reused else ""
+        log.info("%s %s%s", count, f"{outcome.item.name}: {_gist(outcome.events[0])}", before)
+
+
+def _gist(event: Mapping[str, Any]) -> str:
+    causal = [pair for pair in event.get("decisions", ()) if pair["state"] == "causal"]
+    found = sorted(event.get("links", causal), key=lambda pair: -pair["strength"])
+    shown = ", ".join(f"{pair['source']} -> {pair['target']}" for pair in found[:3])
+    return (shown or "no link") + (f" and {len(found) - 3} more" if len(found) > 3 else "")

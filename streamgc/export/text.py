@@ -1,0 +1,152 @@
+"""Results in words and tables, for people. Channel names are never read as markup."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from math import isnan
+
+import numpy as np
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from streamgc.export.printable import printable
+from streamgc.monitor.events import ChangeEvent, WindowEvent
+from streamgc.monitor.snapshot import Snapshot
+from streamgc.stats.state import State
+
+_STYLES = {
+    State.CAUSAL: "bold green",
+    State.WAITING: "yellow",
+    State.ABSENT: "dim",
+    State.UNTESTABLE: "red",
+}
+_RANKS = np.array([3, 2, 1, 0])  # By state + 2: causal first, untestable last.
+FEW_PAIRS = 12
+LISTED = 25
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def arrow(source: str, target: str) -> str:
+    return f"{source} -> {target}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def pace(rate: float) -> str:
+    if rate >= 0.5:
+        return f"{rate:.5g} Hz"
+    units = {"d": 86400, "h": 3600, "min": 60, "s": 1}
+    unit = next(name for name, seconds in units.items() if 1 / rate >= 0.999 * seconds)
+    return f"one every {1 / rate / units[unit]:.4g} {unit}"
+
+
+def table(*headings: str, right: Iterable[str] = ()) -> Table:
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        justify = "right" if heading in right else "left"
+        result.add_column(plain(heading), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    return result
+
+
+def headline(snapshot: Snapshot) -> Text:
+    parts = [counted(snapshot.samples, "sample"), counted(len(snapshot.channels), "channel")]
+    if snapshot.rate:
+        parts.append(pace(snapshot.rate))
+    if snapshot.order:
+        parts.append(f"order {snapshot.order}")
+    return plain(f"{snapshot.stream}: {', '.join(parts)}", "bold")
+
+
+def decisions(snapshot: Snapshot, most: int = LISTED) -> RenderableType:
+    """Every pair of a small network; the causal ones of a large one, strongest first."""
+    names, state = snapshot.channels, snapshot.state
+    sources, targets = np.nonzero(~np.eye(len(names), dtype=bool))
+    states = state[sources, targets]
+    ranked = np.lexsort((-snapshot.strength[sources, targets], _RANKS[states + 2]))
+    shown = len(ranked) if len(ranked) <= FEW_PAIRS else int((states == State.CAUSAL).sum())
+    rows = table("Pair", "Decision", "Strength", "Statistic", right=["Strength", "Statistic"])
+    for pair in ranked[: min(shown, most)]:
+        i, j, decision = sources[pair], targets[pair], State(states[pair])
+        rows.add_row(
+            plain(arrow(names[i], names[j])),
+            Text(decision.label, _STYLES[decision]),
+            f"{snapshot.strength[i, j]:.3f}",
+            f"{snapshot.statistic[i, j]:,.1f}",
+        )
+    counts = [f"{n:,} {s.label}" for s in State if (n := int((states == s).sum()))]
+    total = f"{counted(len(states), 'pair')}: {', '.join(counts)}"
+    if shown > most:
+        total += f"; the first {most} are shown"
+    return Group(*([rows] if rows.row_count else []), Text(total))
+
+
+def links(window: WindowEvent, most: int | None = LISTED) -> RenderableType:
+    """The significant links of one fit."""
+    network, found = window.network, window.network.links
+    title = (
+        f"{network.method} on samples {window.start:,}-{window.end - 1:,}: "
+        f"{counted(len(found), 'link')}, network strength {network.network_strength:.3g}"
+    )
+    checked = network.mixing_suspect is not None
+    headings = ["Link", "Strength", "p-value", "Lags", *(["Time reversal"] if checked else [])]
+    rows = table(*headings, right=["Strength", "p-value"])
+    for link in found[:most]:
+        rows.add_row(
+            plain(arrow(link.source, link.target)),
+            f"{link.strength:.3f}",
+            "-" if isnan(link.p_value) else f"{link.p_value:.1e}",
+            ",".join(map(str, link.lags)),
+            *(["may be mixing" if link.mixing_suspect else "passes"] if checked else []),
+        )
+    if len(found) > rows.row_count:
+        title += f"; the strongest {most} are shown"
+    parts: list[RenderableType] = [Text(title), *([rows] if found else [])]
+    return Group(*parts, *untestable(network.untestable))
+
+
+def untestable(reasons: Mapping[tuple[int, int], str]) -> list[Text]:
+    common = Counter(reasons.values()).most_common()
+    lines = [f"Untestable ({counted(count, 'pair')}): {reason}" for reason, count in common[:8]]
+    if len(common) > len(lines):
+        lines.append(f"... and {counted(len(common) - len(lines), 'more reason')}; --json has all")
+    return [plain(line, "red") for line in lines]
+
+
+def losses(snapshot: Snapshot) -> list[Text]:
+    health = snapshot.health
+    lines = [
+        f"{label}: {', '.join(f'{n:,} {reason}' for reason, n in counts.items() if n)}"
+        for label, counts in [
+            ("Rejected messages or lines", health.rejected),
+            ("Dropped samples", health.dropped),
+            ("Skipped windows", health.skipped_windows),
+            ("Failed writes", health.write_errors),
+        ]
+        if any(counts.values())
+    ]
+    if snapshot.gaps:
+        lines.append(f"Gaps that no lag spans: {snapshot.gaps:,}")
+    return [plain(line, "yellow") for line in lines]
+
+
+def summary(snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> RenderableType:
+    """The closing summary, with the latest `changes`."""
+    parts: list[RenderableType] = [headline(snapshot)]
+    if snapshot.channels:
+        parts += [Text("\nSequential test"), decisions(snapshot), *untestable(snapshot.reasons)]
+    for window in snapshot.windows.values():
+        parts += [Text("\nLatest window"), links(window, most=10)]
+    if listed := [f"{change.direction} at sample {change.sample:,}" for change in changes]:
+        latest = "the latest are " if snapshot.changes > len(listed) else ""
+        parts.append(
+            Text(f"\n{counted(snapshot.changes, 'network change')}: {latest}{', '.join(listed)}")
+        )
+    if lost := losses(snapshot):
+        parts += [Text(), *lost]
+    return Group(*parts)
