@@ -8,6 +8,7 @@ import numpy as np
 from streamgc.ingest.discovery import make_source
 from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.tally import Tally
+from streamgc.stats.state import State
 
 
 def source_of(url, position=None, **options):
@@ -59,3 +60,15 @@ async def reading(source):
 def rows(start, stop):
     """JSON samples whose channel `n` counts."""
     return [b'{"n":%d,"x":0.5}' % n for n in range(start, stop)]
+
+
+def linked_pair(samples):
+    """(samples, 2), in which the first column drives the second two samples later."""
+    x = np.random.default_rng(4).standard_normal((samples, 2))
+    x[2:, 1] = 0.9 * x[:-2, 0] + 0.4 * x[2:, 1]
+    return x
+
+
+def causal_links(snapshot):
+    pairs = np.argwhere(snapshot.state == State.CAUSAL)
+    return [(snapshot.channels[source], snapshot.channels[target]) for source, target in pairs]

@@ -6,43 +6,58 @@ import numpy as np
 
 from streamgc_adapters.payloads import json_objects
 from streamgc_adapters.payloads.readings import Readings, Rejected, check_width
-from streamgc_adapters.payloads.sender import Sender
+from streamgc_adapters.payloads.sender import Header, Sender
 
 _SEPARATORS = "\t;,"
+_TEXT = "it is text, not data"
 _EPOCHS = (1e9, 4e9)
 
 
-def has_cells(line: str) -> bool:
-    return any(separator in line for separator in _SEPARATORS + " ")
+def has_cells(line: str, sender: Sender) -> bool:
+    return any(separator in line for separator in sender.options.separator or _SEPARATORS + " ")
 
 
-def read(line: str, sender: Sender, *, leads_rows: bool, other_shapes: bool) -> Readings | None:
-    """A row, or None for a header.
+def read(
+    line: str, sender: Sender, *, following: str | None, other_shapes: bool
+) -> Readings | None:
+    """A row, or None for what may be a header.
 
     Args:
-        leads_rows: it is the first of several lines in its message.
+        following: the next line of the message; "" after its last, and None if it has only one.
         other_shapes: the feed has carried messages that are not CSV.
     """
-    separator = next((each for each in _SEPARATORS if each in line), None)
+    separators = (sender.options.separator or _SEPARATORS).strip(" ")
+    separator = next((each for each in separators if each in line), None)
     cells = _split(line, separator)
     if _is_text(cells, sender):
-        _take_header(tuple(cell.strip() for cell in cells), separator, sender, leads_rows)
-        if sender.doubted and sender.options.payload != "csv" and (other_shapes or not separator):
-            # Most likely stray text, so it is counted now. Rows may still come and use it.
-            sender.doubted = False
-            raise Rejected("it is text, not data")
+        header = Header(tuple(cell.strip() for cell in cells), separator)
+        if header != sender.header:
+            if following is not None:
+                below = _split(following, separator)
+                if len(below) != len(cells) or _is_text(below, sender):
+                    raise Rejected(_TEXT)
+            _offer(header, sender, leads_rows=following is not None, other_shapes=other_shapes)
         return None
     if separator != "," and "," in line:
         cells = [cell.replace(",", ".") for cell in cells]
-    named = len(cells) == len(sender.header) and separator == sender.separator
-    readings = _named(cells, sender) if named else _unnamed(cells, sender)
-    if named and sender.shape is None:
-        sender.shape = _shape(len(cells))
-    sender.admit(_shape(len(cells)))
-    if named:
-        sender.doubted = False
+    readings = _row(cells, separator, sender)
+    sender.known = readings.keys
+    return readings
+
+
+def _row(cells: list[str], separator: str | None, sender: Sender) -> Readings:
+    offered = sender.offered
+    if offered and offered.fits(cells, separator):
+        readings = _named(cells, offered, sender)
+        sender.header, sender.offered, sender.shape = offered, None, None
+    elif sender.header and sender.header.fits(cells, separator):
+        readings = _named(cells, sender.header, sender)
     else:
-        sender.forget_header()
+        readings = _unnamed(cells, sender)
+        if offered and offered.separator and sender.shape is None:
+            sender.admit(_shape(len(offered.names)))  # One bad row does not outweigh a header.
+    sender.admit(_shape(len(cells)))
+    sender.decline_offer()
     return readings
 
 
@@ -69,38 +84,41 @@ def _is_text(cells: list[str], sender: Sender) -> bool:
     return any(sender.cell(cell) is None for cell in cells)
 
 
-def _take_header(
-    names: tuple[str, ...], separator: str | None, sender: Sender, leads_rows: bool
-) -> None:
-    if names == sender.header and sender.shape == _shape(len(names)):
-        return
-    # In a running feed, only rows in the same message or names in common show a new header.
-    expected = sender.shape is None or leads_rows or set(names) & set(sender.header) - {""}
-    if not expected or len(set(names)) < len(names) or not "".join(names).isprintable():
-        raise Rejected("it is text, not data")
-    sender.forget_header()
-    sender.header, sender.separator, sender.doubted = names, separator, not leads_rows
-    if sender.shape is not None:
-        sender.shape = None if leads_rows else _shape(len(names))
+def _offer(header: Header, sender: Sender, *, leads_rows: bool, other_shapes: bool) -> None:
+    names = set(header.names) - {""}
+    asked_for = sender.options.payload == "csv"
+    if sender.shape is None:
+        expected = bool(header.separator) or not (sender.offered and sender.offered.separator)
+    else:  # In a running feed, only names in common show that a line on its own is a header.
+        expected = sender.header is not None and not names.isdisjoint(sender.header.names)
+    enough = len(names) >= max(len(header.names) - 1, 1 if asked_for or leads_rows else 2)
+    unique = len(set(header.names)) == len(header.names)
+    if not ((expected or leads_rows) and enough and unique and "".join(names).isprintable()):
+        raise Rejected(_TEXT)
+    if header != sender.offered:
+        sender.decline_offer()
+    sender.offered = header
+    likely = asked_for or leads_rows or bool(header.separator and not other_shapes)
+    sender.doubted = likely and not leads_rows
+    if not likely:  # It is counted as stray now, though rows may still come and use it.
+        raise Rejected(_TEXT)
 
 
-def _named(cells: list[str], sender: Sender) -> Readings:
-    fields: json_objects.Fields = dict(zip(sender.header, cells, strict=True))
+def _named(cells: list[str], header: Header, sender: Sender) -> Readings:
+    fields: json_objects.Fields = dict(zip(header.names, cells, strict=True))
     fields.pop("", None)  # The index that pandas writes.
     time = json_objects.take_time(fields, sender)
     for name, cell in fields.items():
         if (number := sender.cell(cell)) is not None:
             fields[name] = number
         elif name in sender.known:
-            raise Rejected(f"its '{name}' is not a number")
+            raise Rejected(f"its '{name}' is not a number, nor listed in --missing")
     return json_objects.row(fields, time, sender)
 
 
 def _unnamed(cells: list[str], sender: Sender) -> Readings:
-    if sender.header and sender.shape is None and sender.separator and not sender.doubted:
-        raise Rejected(f"it has {len(cells)} columns, and its header has {len(sender.header)}")
     time = None
-    if len(cells) > 1 and len(cells) != len(sender.frame):
+    if len(cells) not in {1, len(sender.frame)} and sender.options.time_column != "none":
         width = len(sender.known) if sender.shape == _shape(len(cells)) else None
         time = sender.seconds(cells[0])
         # The first row settles whether the first column is a time.

@@ -86,7 +86,7 @@ class Decoder:
         """What is still held back, at the end of the feed."""
         for sender in self._senders.values():
             if sender.doubted and self._options.payload != "csv":
-                sender.forget_header()
+                sender.decline_offer()
         return self._release()
 
     def _settle(self, topic: str, found: list[Readings], received: float | None) -> list[Block]:
@@ -125,11 +125,13 @@ class Decoder:
             return [], error
         except OverflowError:
             return [], Rejected("a number is too large")
+        except Exception as error:  # A flaw in one decoder must not cost the connection.
+            return [], Rejected(f"please report this: {error!r:.200}", "decoder_error")
         if found:
             sender.known = found[-1].keys
             if sender.shape == NAMED:
                 self._other_shapes = True
-                sender.forget_header()
+                sender.decline_offer()
         return found, None
 
     def _meet(self, topic: str) -> Sender:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, TypeVar
 
 from streamgc_adapters.payloads import (
@@ -53,13 +54,13 @@ def read(payload: bytes, topic: str, sender: Sender, *, other_shapes: bool) -> l
     if shape in _JSON_ONLY or (shape not in _TEXT_ONLY and payload.lstrip()[0] in b"{["):
         return _json(payload, topic, sender)
     try:
-        text = payload.decode()
-    except UnicodeDecodeError:
+        text = payload.decode(sender.options.encoding or "utf-8")
+    except UnicodeError:
         text = payload.decode("cp1252", errors="replace")
     lines = _LINE_END.split(text, MAX_RECORDS)
     check_records(lines)
     if shape in {"bare", "esphome", "shelly"} or (
-        shape == "auto" and len(lines) == 1 and not csv_lines.has_cells(text)
+        shape == "auto" and len(lines) == 1 and not csv_lines.has_cells(text, sender)
     ):
         return [bare.read(text, sender)]
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
@@ -68,12 +69,11 @@ def read(payload: bytes, topic: str, sender: Sender, *, other_shapes: bool) -> l
     if shape == "influx" or (shape == "auto" and any(map(influx.matches, lines[:2]))):
         return _influx(lines, sender)
 
-    def row(line: str) -> list[Readings]:
-        leads_rows = line is lines[0] and len(lines) > 1 and any(map(str.isdigit, lines[1]))
-        readings = csv_lines.read(line, sender, leads_rows=leads_rows, other_shapes=other_shapes)
+    def row(pair: tuple[str, str | None]) -> list[Readings]:
+        readings = csv_lines.read(pair[0], sender, following=pair[1], other_shapes=other_shapes)
         return [] if readings is None else [readings]
 
-    return _whole(*_each(row, lines))
+    return _whole(*_each(row, list(pairwise([*lines, "" if len(lines) > 1 else None]))))
 
 
 def _each(read_part: Callable[[Any], list[Part]], parts: list[Any]) -> tuple[list[Part], Any]:

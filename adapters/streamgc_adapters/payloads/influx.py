@@ -5,7 +5,13 @@ A key is the measurement, its tag values in the order of their names, and the fi
 
 import re
 
-from streamgc_adapters.payloads.readings import Readings, Rejected, check_width, tabulate
+from streamgc_adapters.payloads.readings import (
+    Readings,
+    Rejected,
+    check_name,
+    check_width,
+    tabulate,
+)
 from streamgc_adapters.payloads.sender import Sender
 
 Record = tuple[float | None, str, float]
@@ -33,6 +39,7 @@ def records(line: str, sender: Sender) -> list[Record]:
         raise Rejected("it is not valid line protocol")
     measurement, tags, fields, stamp = match.groups()
     series = ".".join([measurement, *(value for _, value in sorted(_TAG.findall(tags)))])
+    check_name(series)
     time = None if stamp is None else sender.seconds(stamp)
     found = []
     for field, text in _FIELD.findall(fields):

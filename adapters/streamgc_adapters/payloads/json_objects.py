@@ -10,8 +10,14 @@ import numpy as np
 
 from streamgc.limits import MAX_CHANNELS, MAX_JSON_DEPTH
 from streamgc.stats.arrays import Floats
-from streamgc_adapters.payloads.readings import Readings, Rejected, check_records, check_width
-from streamgc_adapters.payloads.sender import Sender, epoch_unit
+from streamgc_adapters.payloads.readings import (
+    Readings,
+    Rejected,
+    check_name,
+    check_records,
+    check_width,
+)
+from streamgc_adapters.payloads.sender import Sender
 
 Fields = dict[str, Any]
 
@@ -50,6 +56,7 @@ def flatten(document: Any, *, lists: bool) -> Fields:
     def walk(prefix: str, node: Any, depth: int) -> None:
         if depth > MAX_JSON_DEPTH:
             raise Rejected(_TOO_DEEP, "too_deep")
+        check_name(prefix)
         if len(fields) + len(node) > _MAX_FIELDS:
             check_width(_MAX_FIELDS)
         for key, value in node.items() if isinstance(node, dict) else enumerate(node):
@@ -69,9 +76,9 @@ def _nests(values: list[Any]) -> bool:
 
 def take_time(fields: Fields, sender: Sender) -> Any:
     """Remove whatever holds a time, and return the likeliest."""
-    if sender.options.time_column in fields:
-        return fields.pop(sender.options.time_column)
     times = [fields.pop(key) for key in _TIME_KEYS if key in fields]
+    if named := sender.options.time_column:
+        return None if named == "none" else fields.pop(named, times[0] if times else None)
     # `t` is as often a temperature.
     if not times and "t" in fields:
         first = fields["t"][0] if fields["t"] and isinstance(fields["t"], list) else fields["t"]
@@ -144,13 +151,14 @@ def block(
 ) -> Readings:
     """Many samples, with a time for each or for the first, and perhaps a rate among the `rest`."""
     rates = (rest[key] for key in _RATE_KEYS if type(rest.get(key)) in {int, float})
-    rate = next((float(rate) for rate in rates if 0 < rate < math.inf), None)
+    rate = next((float(rate) for rate in rates if 1e-9 < rate < math.inf), None)
     times = None
     if isinstance(time, list):
         if len(time) != len(values):
             raise Rejected(f"it has {len(time)} times for {len(values)} samples")
         if time and all(type(each) is float for each in time):
-            times = np.array(time) / epoch_unit(time[0])
+            with np.errstate(over="ignore"):
+                times = np.array(time) / sender.ticks(time[0])
             times[np.isinf(times)] = np.nan
         else:
             check_records(time)
@@ -164,10 +172,7 @@ def block(
 def read(document: Any, sender: Sender) -> Readings:
     kinds = set(map(type, document.values())) if isinstance(document, dict) else {dict}
     vectors = sender.options.payload == "vectors"
-    if dict in kinds or list in kinds:
-        fields = flatten(document, lists=vectors)
-    else:
-        fields = document
+    fields = flatten(document, lists=vectors) if kinds & {dict, list} else document
     time = take_time(fields, sender)
     if kinds <= {float, int} and len(fields) > 1 and not sender.options.fields:
         check_width(len(fields))

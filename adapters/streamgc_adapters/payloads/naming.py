@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
-from streamgc_adapters.payloads.readings import Readings, Rejected, check_width
+from streamgc_adapters.payloads.readings import Readings, Rejected, check_name, check_width
 from streamgc_adapters.payloads.topics import has_wildcard, short_label
 
 log = logging.getLogger("streamgc")
@@ -68,8 +68,8 @@ class Namer:
             self.notice(topic, readings)
             # JSON can spell half a surrogate pair, which no log or metric could then encode.
             wishes = [self._wish(topic, key, readings).encode(errors="replace") for key in new]
-            if any(len(wish.decode()) > MAX_NAME_LENGTH for wish in wishes):
-                raise Rejected(f"a name exceeds {MAX_NAME_LENGTH} characters", "name_too_long")
+            for wish in wishes:
+                check_name(wish.decode())
             for key, wish in zip(new, wishes, strict=True):
                 self._claim(topic, key, wish.decode())
         return tuple(self._names[topic, key] for key in readings.keys)

@@ -9,7 +9,16 @@ from streamgc_adapters.payloads.readings import Readings, Rejected
 from streamgc_adapters.payloads.sender import Sender
 
 _SERIES = ("timeSeriesRaw", "timeSeriesFilt", "timeSeriesFiltered", "eeg")
-_OTHERS = ("fft", "bandPower", "averageBandPower", "accelerometer", "auxiliary", "emg", "focus")
+_OTHERS = (
+    "fft",
+    "bandPower",
+    "averageBandPower",
+    "accelerometer",
+    "auxiliary",
+    "emg",
+    "emgJoystick",
+    "focus",
+)
 
 
 def matches(document: dict[str, Any]) -> bool:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamgc.limits import MAX_CHANNELS
+from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
 from streamgc.stats.arrays import Floats
 
 MAX_RECORDS = 2**16
@@ -49,6 +49,11 @@ def check_width(width: int) -> None:
         raise Rejected(f"it has more than {MAX_CHANNELS} channels", "too_many_channels")
 
 
+def check_name(name: Sized) -> None:
+    if len(name) > MAX_NAME_LENGTH:
+        raise Rejected(f"a name exceeds {MAX_NAME_LENGTH} characters", "name_too_long")
+
+
 def check_records(records: Sized) -> None:
     if len(records) > MAX_RECORDS:
         raise Rejected(f"it has more than {MAX_RECORDS} records; send fewer at once", "too_large")
@@ -70,6 +75,7 @@ def tabulate(records: Iterable[tuple[float | None, str, float]]) -> Readings:
     repeats: dict[tuple[float, str], int] = {}
     rows: dict[tuple[float, int], dict[int, float]] = {}
     for time, key, value in records:
+        check_name(key)
         when = math.inf if time is None else time
         repeat = repeats[when, key] = repeats.get((when, key), -1) + 1
         rows.setdefault((when, repeat), {})[columns.setdefault(key, len(columns))] = value

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.tally import Tally
@@ -24,13 +24,17 @@ _STATES = {
     "close": 0.0,
 }
 _ABSENT = {"", "na", "n/a", "none", "null", "unavailable", "unknown"}
+_TICKS = {"d": 1 / 86400, "h": 1 / 3600, "min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _QUARTER_HOUR, _HOUR = 900.0, 3600.0
 _CLOCK_ERROR = 120.0
 
 
-def epoch_unit(time: float) -> float:
-    """Ticks a second of an epoch time in s, ms, us or ns, for any date since 1973."""
-    return 1.0 if time < 1e11 else 1e3 if time < 1e14 else 1e6 if time < 1e17 else 1e9
+class Header(NamedTuple):
+    names: tuple[str, ...]
+    separator: str | None
+
+    def fits(self, cells: list[str], separator: str | None) -> bool:
+        return len(cells) == len(self.names) and separator == self.separator
 
 
 @dataclass(slots=True)
@@ -42,8 +46,9 @@ class Sender:
         received: when the message in hand arrived.
         known: the keys of its last message.
         shape: what its messages look like.
-        header: its CSV header, split at `separator`.
-        doubted: the header may yet prove to be stray text, and has not been counted as such.
+        header: the CSV header that its rows follow.
+        offered: its latest line of text, which becomes the header if a row fits it.
+        doubted: that line may yet prove to be stray, and has not been counted as such.
     """
 
     options: SourceOptions
@@ -52,8 +57,8 @@ class Sender:
     received: float | None = None
     known: tuple[str, ...] = ()
     shape: Hashable = None
-    header: tuple[str, ...] = ()
-    separator: str | None = None
+    header: Header | None = None
+    offered: Header | None = None
     doubted: bool = False
     _count: int = 0
     _rival: Hashable = None
@@ -79,10 +84,11 @@ class Sender:
         self._count += 1
         self._rival = None
 
-    def forget_header(self) -> None:
-        if self.doubted:
-            self.tally.reject("malformed", f"no rows followed the text {self.header!r:.80}")
-        self.header, self.doubted = (), False
+    def decline_offer(self) -> None:
+        """The offered header was stray text."""
+        if self.offered and self.doubted:
+            self.tally.reject("malformed", f"no rows followed the text {self.offered.names!r:.80}")
+        self.offered, self.doubted = None, False
 
     def unnamed(self, width: int) -> tuple[str, ...]:
         """The keys of a row of bare numbers."""
@@ -105,6 +111,12 @@ class Sender:
         number = self.number(text)
         return math.nan if number is None and self.is_absent(text) else number
 
+    def ticks(self, time: float) -> float:
+        """Ticks a second. The size of an epoch time shows its unit, for any date since 1973."""
+        if self.options.time_unit:
+            return _TICKS[self.options.time_unit]
+        return 1.0 if time < 1e11 else 1e3 if time < 1e14 else 1e6 if time < 1e17 else 1e9
+
     def seconds(self, time: Any) -> float | None:
         """An epoch or ISO 8601 time in epoch seconds; None if it is neither."""
         try:
@@ -117,7 +129,7 @@ class Sender:
             if moment.tzinfo is None:
                 return self._from_local(moment.replace(tzinfo=UTC).timestamp())
             return moment.timestamp()
-        return number / epoch_unit(number) if math.isfinite(number) else None
+        return number / self.ticks(number) if math.isfinite(number) else None
 
     def _from_local(self, time: float) -> float:
         """Finds the zone that a device does not state from how far its clock is ahead of ours."""

@@ -8,13 +8,19 @@ from functools import cache
 from typing import Any
 
 from streamgc.errors import InputError, import_extra
-from streamgc.limits import MAX_NAME_LENGTH
-from streamgc_adapters.payloads.readings import Readings, Rejected, check_records, tabulate
+from streamgc_adapters.payloads.readings import (
+    Readings,
+    Rejected,
+    check_name,
+    check_records,
+    tabulate,
+)
 
 NAMESPACE = "spBv1.0/"
 MAX_METRICS = 2**17
 """Remembered from BIRTH messages, over all devices."""
 
+_MAX_UNBORN = 256
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 _BOOLEAN = 11
 _NUMERIC = range(_BOOLEAN + 1)  # From Unknown, through the integers and floats.
@@ -89,7 +95,7 @@ class Sparkplug:
         for metric in message.metrics:
             name, datatype = birth.get(metric.name or metric.alias, (metric.name, 0))
             if not name:
-                if len(self.unborn) < MAX_NAME_LENGTH:
+                if len(self.unborn) < _MAX_UNBORN:
                     self.unborn.add(node)
                 detail = "its BIRTH was missed, so its aliases have no names; see --rebirth"
                 raise Rejected(detail, "no_birth")
@@ -110,8 +116,7 @@ class Sparkplug:
             raise Rejected(f"more than {MAX_METRICS} metrics were announced", "too_many_channels")
         birth: dict[int | bytes, tuple[bytes, int]] = {}
         for metric in metrics:
-            if len(metric.name) > MAX_NAME_LENGTH:
-                raise Rejected(f"a name exceeds {MAX_NAME_LENGTH} characters", "name_too_long")
+            check_name(metric.name)
             birth[metric.name] = metric.name, metric.datatype
             if metric.HasField("alias"):
                 birth[metric.alias] = birth[metric.name]

@@ -11,8 +11,9 @@ import numpy as np
 from streamgc.errors import InputError, import_extra
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import SourceOptions
+from streamgc.ingest.selection import unique_names
 from streamgc.ingest.tally import Tally
-from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
+from streamgc.limits import MAX_CHANNELS
 from streamgc_adapters.payloads.missing import MissingCodes
 from streamgc_adapters.transports.sockets import BatchSource
 
@@ -24,15 +25,12 @@ _VALUES_A_PULL = 2**16
 
 
 def _channel_names(info: Any) -> tuple[str, ...]:
-    names: dict[str, None] = {}
+    labels = []
     channel = info.desc().child("channels").child("channel")
-    for column in range(info.channel_count()):
-        name = channel.child_value("label").strip()[: MAX_NAME_LENGTH - 8] or f"ch{column}"
-        while name in names:
-            name = f"{name}_{column}"
-        names[name] = None
+    for _ in range(info.channel_count()):
+        labels.append(channel.child_value("label"))
         channel = channel.next_sibling("channel")
-    return tuple(names)
+    return tuple(unique_names(labels))
 
 
 class LslSource(BatchSource):
@@ -88,9 +86,11 @@ class LslSource(BatchSource):
         self._inlet = inlet
 
     def _find(self, pylsl: Any) -> Any:
-        if "'" not in self._name:  # It would end the string in liblsl's query.
-            if named := pylsl.resolve_byprop("name", self._name, timeout=SEARCH_SECONDS):
-                return named[0]
+        # An apostrophe would end the string in liblsl's query.
+        if "'" not in self._name and (
+            named := pylsl.resolve_byprop("name", self._name, timeout=SEARCH_SECONDS)
+        ):
+            return named[0]
         streams = pylsl.resolve_streams(SEARCH_SECONDS)
         names = ", ".join(sorted({repr(stream.name()) for stream in streams})) or "none"
         found = [one for one in streams if self._name in (one.name(), one.type(), one.source_id())]

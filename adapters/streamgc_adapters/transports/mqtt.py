@@ -106,7 +106,7 @@ class MqttSource(BatchSource):
         await self._connection.close()
 
     def _on_message(self, message: MQTTMessage) -> None:
-        topic, payload = message.topic, message.payload
+        topic, payload = message.topic, bytes(message.payload)
         if message.retain:
             self._decoder.survey(payload, topic)
             self.tally.reject("retained", f"the stored message on {topic!r:.100} is no new sample")

@@ -70,7 +70,7 @@ class Connection(aiomqtt.Client):
         self._client.on_log = None
 
     def read_arrived(self, seconds: float) -> None:
-        """Take the messages that wait, for up to `seconds`. aiomqtt takes one a turn of the loop."""
+        """Take waiting messages for up to `seconds`. aiomqtt takes one a turn of the loop."""
         deadline = time.monotonic() + seconds
         while True:
             before = self._heard
@@ -175,18 +175,18 @@ class Connection(aiomqtt.Client):
         if not self._closed:
             self._loop.call_soon_threadsafe(watch)
 
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any) -> None:  # type: ignore[override]
+    def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any) -> None:
         self.session_present = flags.session_present
         super()._on_connect(client, userdata, flags, *rest)
 
-    def _on_disconnect(self, *details: Any) -> None:  # type: ignore[override]
+    def _on_disconnect(self, *details: Any) -> None:
         if self._connected.done():
             if not self._connected.cancelled():
                 super()._on_disconnect(*details)
         else:
             self._connected.set_exception(aiomqtt.MqttCodeError(None))
 
-    def _on_publish(self, client: Any, userdata: Any, mid: int, code: Any, *rest: Any) -> None:  # type: ignore[override]
+    def _on_publish(self, client: Any, userdata: Any, mid: int, code: Any, *rest: Any) -> None:
         self.refusal = str(code) if code.is_failure else None
         super()._on_publish(client, userdata, mid, code, *rest)
 

@@ -80,7 +80,7 @@ class StreamSource(BatchSource):
     async def _next_batch(self) -> list[Block]:
         if self._listener is None and not self._peers:
             raise ConnectionError("the sender closed the connection")
-        await readable(self._selector.fileno())  # type: ignore[attr-defined]
+        await readable(self._selector.fileno())
         return self._serve() or []
 
     def _last_batch(self) -> list[Block]:
