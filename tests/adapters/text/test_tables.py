@@ -110,7 +110,12 @@ def test_text_that_is_not_utf8_is_cp1252_unless_stated(tmp_path):
 
 @pytest.mark.parametrize(
     ("header", "channels"),
-    [("", ("ch0", "ch1")), ("a,a\n", ("a", "a_2")), ("0,1\n", ("0", "1")), ("A,V\n", ("A", "V"))],
+    [
+        ("", ("ch0", "ch1")),
+        ("a,a\n", ("a", "a_2")),
+        ("0,1\n", ("0", "1")),
+        ("5V,12V\n", ("5V", "12V")),
+    ],
 )
 def test_every_column_gets_a_name_of_its_own(tmp_path, header, channels):
     found = read_file(tmp_path, header + "".join(f"{a},{b}\n" for a, b in VALUES))

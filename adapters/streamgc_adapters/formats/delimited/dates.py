@@ -36,6 +36,7 @@ _WEEKDAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _SPELLINGS = [
     re.compile(rf"[\s\"'\[]*{spelling}[\s\"'\]]*")
     for spelling in (
+        r"(?P<minute>00?):(?P<second>00)\.(?P<fraction>0+)",
         rf"(?=0+:){_CLOCK}{_ZONE}",
         *(rf"{_WEEKDAY}{date}((t|_|,? +| @ |:){_CLOCK}{_ZONE})?" for date in _DATES),
         rf"{_WEEKDAY}{_NAME} +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",

@@ -22,9 +22,11 @@ BLANK = re.compile(r'[\s,;|"]*')
 
 _COMMENT = re.compile(COMMENT)
 _INFLUX_HEADER = re.compile(r"[,;\t]_value[,;\t]")
+_DIGIT = re.compile(r"\d")
 _SEPARATORS = "\t;,| "
 _UNIT = re.compile(
-    r"|[\[(].*[\])]|.*[%°/²³].*|-+|units?|[kMmµμun]?(V|A|W|Wh|Hz|s|m|g|Pa|bar|N|Nm|J|l|L|T|Ohm)"
+    r"|[\[(].*[\])]|[^\[(]{0,9}[%°/²³][^\[(]{0,9}|-+"
+    r"|units?|[kMmµμun]?(V|A|W|Wh|Hz|s|m|g|Pa|bar|N|Nm|J|l|L|T|Ohm)"
     r"|[CFK]|hPa|cm|(?i:deg ?[cf]?|degrees|volts?|amps|sec|seconds|min|h|rpm|psi|pp[mb]|db|lux"
     r"|percent|counts?|utc|ts|rn|avg|smp|max|tot|a\.?u\.?|(yyyy|dd|hh).*)"
 )
@@ -86,9 +88,15 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
+def _body_sample(lines: list[str]) -> Sequence[str]:
+    """Some lines that are likely to be rows: they hold digits, and are not near the top."""
+    lines = [line for line in lines if _DIGIT.search(line)]
+    return spread(lines[len(lines) // 3 :], 24)
+
+
 def _find_separator(lines: list[str]) -> str:
     """The separator that leaves the most digits in readable cells of equally long rows."""
-    sample = spread(lines[len(lines) // 3 :], 24)
+    sample = _body_sample(lines)
 
     def score(separator: str) -> int:
         digits: Counter[int] = Counter()
@@ -134,13 +142,19 @@ def _first_row(rows: list[list[str]], width: int, valued: list[int]) -> int | No
     return None
 
 
-def _is_numbered_header(rows: list[list[str]]) -> bool:
-    """Whether the first row is 0,1,2,... over rows of fractions, as pandas writes a bare array."""
+def _names_look_like_values(rows: list[list[str]]) -> bool:
+    """Whether the first row is a header such as 5V,12V, or the 0,1,2 that pandas gives an array."""
     cells = _trimmed(rows[0])
     cells = cells[1:] if cells[:1] == [""] else cells
-    counts = len(cells) > 1 and cells == [str(number) for number in range(len(cells))]
-    below = [cell for row in rows[1:4] for cell in row[-len(cells) :]]
-    return counts and bool(below) and all("." in cell for cell in below)
+    below = [cell.strip() for row in rows[1:4] for cell in row[-len(cells) :]]
+    if len(cells) < 2 or not below or not all(cell[-1:].isdigit() for cell in below):
+        return False
+    if cells == [str(number) for number in range(len(cells))]:
+        return all("." in cell for cell in below)
+    return all(
+        re.search(r"[^\W\deE]", cell) and not parts_of(cell) and not is_missing(cell)
+        for cell in cells
+    )
 
 
 def _fit_header(line: str, separator: str, row: list[str], needed: int) -> list[str] | None:
@@ -148,7 +162,9 @@ def _fit_header(line: str, separator: str, row: list[str], needed: int) -> list[
     names = _trimmed(split_cells(line, separator))
     if separator == " " and len(names) != needed:
         aligned = re.split(r"\s{2,}|\t", line.strip())
-        names = aligned if needed - 1 <= len(aligned) <= needed and len(aligned) > 1 else names
+        with_units = re.findall(r"\S+(?: [\[(][^\])]{1,40}[\])])?", line)
+        fits = (each for each in (aligned, with_units) if max(2, needed - 1) <= len(each) <= needed)
+        names = next(fits, names)
     if len(names) == needed - 1 and needed > 2:
         parts = [parts_of(cell) for cell in row[:needed]]
         for column in range(1, len(parts)):
@@ -173,8 +189,9 @@ def _find_header(above: list[str], separator: str, row: list[str], needed: int) 
         for names in candidates[1:]:
             units = sum(bool(_UNIT.fullmatch(name)) for name in best) > len(best) / 2
             timed = [TIME in map(role_of, filter(None, each)) for each in (names, best)]
+            worded = not any(map(_is_value, names[: 1 if len(names) > 2 else 2]))
             fuller = sum(map(bool, names)) >= sum(map(bool, best))
-            if fuller and len(set(names)) > 1 and (units or timed == [True, False]):
+            if fuller and len(set(names)) > 1 and worded and (units or timed == [True, False]):
                 best = names
         return best
     for line in reversed(above[-3:]):
@@ -189,7 +206,8 @@ def _find_header(above: list[str], separator: str, row: list[str], needed: int) 
 
 def _refuse_doubt(header: str, row: str, separator: str) -> None:
     """Raise if commas may be separators as well as decimal marks."""
-    if '"' in header + row or not (commas := len(re.findall(r",(?=\w)", header))):
+    commas = len(re.findall(r",(?=\w)", header))
+    if '"' in header + row or not (commas or (separator == "," and header.isidentifier())):
         return
     if separator == ",":
         whole = re.search(r"(^|,)-?\d+,\d+(,|$)", row) and "." not in row
@@ -217,7 +235,8 @@ def find_table(lines: list[str], options: ReadOptions) -> Table:
     stated = separator is not None
     separator = separator or _find_separator([lines[at] for at in places])
     rows = [split_cells(lines[at], separator) for at in places]
-    body = [row for row in spread(rows[len(rows) // 3 :], 24) if any(map(_is_value, row[:99]))]
+    body = [split_cells(line, separator) for line in _body_sample([lines[at] for at in places])]
+    body = [row for row in body if any(map(_is_value, row[:99]))]
     width = Counter(map(len, reversed(body))).most_common(1)[0][0] if body else 0
     if width > 16 * MAX_CHANNELS:
         check_channel_count(width)
@@ -234,7 +253,7 @@ def find_table(lines: list[str], options: ReadOptions) -> Table:
             f"No rows of numbers were found.{shown} A table needs a row for each sample and a "
             "column for each channel; if its cells are divided unusually, give --separator."
         )
-    if options.header is None and first == 0 and _is_numbered_header(rows):
+    if options.header is None and first == 0 and _names_look_like_values(rows):
         first = 1
     start = places[first]
     needed = max(len(_trimmed(row)) for row in body)
@@ -247,7 +266,7 @@ def find_table(lines: list[str], options: ReadOptions) -> Table:
         if first and not stated:
             _refuse_doubt(lines[places[first - 1]], lines[start], separator)
         if first and not names:
-            names = _short_header(rows[first - 1], valued)
+            names = _short_header(rows[first - 1], valued, width)
         if first and not names:
             notes.append(
                 f"No line above line {start + 1} names all {needed} columns, so they are numbered. "
@@ -256,7 +275,7 @@ def find_table(lines: list[str], options: ReadOptions) -> Table:
     return Table(separator, names, "\n".join(lines[:start]), start, rows[first:], width, notes)
 
 
-def _short_header(cells: list[str], valued: list[int]) -> list[str]:
+def _short_header(cells: list[str], valued: list[int], width: int) -> list[str]:
     """A header that names every column of values, and leaves out only text at the end."""
     names = _trimmed(cells)
-    return names if len(names) > valued[-1] and all(map(_is_word, names[1:])) else []
+    return names if valued[-1] < len(names) <= width and all(map(_is_word, names[1:])) else []

@@ -257,9 +257,11 @@ class RowParser:
         """A column's numbers, and which of its cells are neither numbers nor missing."""
         decimal, unit = self._layout.decimal, self._layout.units[at]
         unread = np.zeros(len(cells), dtype=bool)
-        text = "\n".join(cells)
-        if cells and "_" not in text and (decimal == "." or "." not in text):
-            plain = text.replace(",", ".").split("\n") if decimal == "," else cells
+        text = "\n".join([*cells, ""])
+        if unit:
+            text = re.sub(rf"(?<=\d) ?{re.escape(unit)}\n", "\n", text)
+        if "_" not in text and (decimal == "." or "." not in text):
+            plain = text.replace(decimal, ".").split("\n")[:-1]
             with suppress(ValueError):
                 return np.array([cell or "nan" for cell in plain], dtype=float), unread
         known: dict[str, float | None] = {}

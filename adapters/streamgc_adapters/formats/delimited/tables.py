@@ -13,8 +13,9 @@ from streamgc.ingest.recording import Ignored
 from streamgc.ingest.selection import LABEL, MARKER, check_channel_count, unique_names
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
+from streamgc_adapters.formats.delimited.columns import EMPTY, TEXT
 from streamgc_adapters.formats.delimited.findings import Marks
-from streamgc_adapters.formats.delimited.layout import EMPTY, SERIES_NAME, TEXT, Layout
+from streamgc_adapters.formats.delimited.layout import SERIES_NAME, Layout
 from streamgc_adapters.formats.delimited.reader import Reader, choose, readings_of
 from streamgc_adapters.formats.delimited.rows import RowParser
 
