@@ -56,19 +56,23 @@ def ever_causal(scenario: Scenario, linked: bool, seed: int, seconds: int = 4000
     )
     if linked:
         x[:, 1] += 0.7 * np.roll(x[:, 0], round(scenario.delay * FINE))
-    readings = []
+    readings: list[tuple[float, float, int, float]] = []
     for k, period in enumerate(scenario.periods):
         times = np.arange(1 + rng.random() * period, seconds - 2 * period, period)
         times = np.abs(times + rng.normal(0, 0.1 * period, len(times)))
         values = x[(times * FINE).astype(int), k] + 0.1 * rng.standard_normal(len(times))
         arrivals = times + rng.exponential(0.05, len(times))
         readings += zip(arrivals.tolist(), times, [k] * len(times), values, strict=True)
+    arrivals, times, sensors, values = np.array(sorted(readings)).T
+    said = np.where(sensors[:, None] == np.arange(len(NAMES)), values[:, None], np.nan)
+    blocks = [Block(NAMES, said, times, sparse=True)]
+    if not scenario.timed:
+        blocks = [
+            Block(NAMES, row[None], sparse=True, received=arrival)
+            for row, arrival in zip(said, arrivals.tolist(), strict=True)
+        ]
     aligner = Aligner(ClockOptions(rate=scenario.rate), Tally(quiet=True))
-    rows = []
-    for arrival, time, k, value in sorted(readings):
-        stamp = np.array([time]) if scenario.timed else None
-        block = Block((NAMES[k],), np.array([[value]]), stamp, sparse=True, received=arrival)
-        rows += aligner.push(block)
+    rows = [row for block in blocks for row in aligner.push(block)]
     whole = [block for block in [*rows, *aligner.flush()] if len(block.channels) == len(NAMES)]
     gap = np.full((1, len(NAMES)), np.nan)
     table = np.vstack([part for block in whole for part in (gap[: block.gap], block.values)])

@@ -93,9 +93,13 @@ class Aligner:
     def _start_grid(self) -> None:
         options = self._options
         self._clock = SampleClock(self.rate if self._width else options.rate)
-        strict = options.clock == "grid"
         self._grid = Grid(
-            Timeline(options.lateness), self._clock, options.hold, self._sources, strict
+            Timeline(options.lateness),
+            self._clock,
+            options.hold,
+            self._sources,
+            strict=options.clock == "grid",
+            rate_asked=options.rate is not None,
         )
 
     def _counted(self, block: Block, source: int) -> list[Block]:

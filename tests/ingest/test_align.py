@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -83,7 +85,7 @@ def test_chunking_and_restarts_change_nothing(cuts):
     counts = np.cumsum(rng.choice([1, 0, 3, -2], 700, p=[0.94, 0.02, 0.02, 0.02])) % 256
     whole = Block(("a", "n", "b"), np.insert(noise(700), 1, counts, axis=1), times)
     edges = sorted({0, 700, *cuts, *(cut + 1 for cut in cuts)})
-    parts = [whole.rows(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    parts = [whole.rows(start, stop) for start, stop in pairwise(edges)]
     assert align(parts, counter="n", restart_every=2) == align([whole], counter="n")
 
 

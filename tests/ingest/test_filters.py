@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -111,7 +112,7 @@ def test_chunking_restarts_and_late_channels_change_no_bit(specs):
 
     def run(cuts, narrow_until):
         chain, rows, gaps = FilterChain(specs, RATE), [], []
-        for start, stop in zip(cuts, cuts[1:], strict=False):
+        for start, stop in pairwise(cuts):
             width = 3 if stop <= narrow_until else 4
             block = chain.apply(
                 Block(NAMES[:width], x[start:stop, :width], gap=bool(start == 2000))

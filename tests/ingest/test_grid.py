@@ -75,6 +75,25 @@ def test_a_burst_stamped_message_by_message_is_rounds():
     np.testing.assert_equal(align(rounds(counting(), lambda *at: times[at])).values, counting())
 
 
+def test_rounds_that_are_faster_than_their_stamps_stay_whole():
+    result = align(rounds(counting(), lambda row, _: EPOCH + row // 10))
+    np.testing.assert_equal(result.values, counting())
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_slow_sensor_rides_along_with_a_fast_feed(timed):
+    blocks = []
+    for row in range(1500):
+        time = EPOCH + row / 100
+        blocks.append(message(time if timed else None, received=time, a=row, b=-row))
+        if row % 100 == 50:
+            blocks.append(message(None, received=time, sparse=True, c=row))
+    result = align(blocks)
+    np.testing.assert_equal(result.of("a")[:, 0], np.arange(1500))
+    age = (result.of("a") - result.of("c"))[500:]
+    assert 0 <= age.min() <= age.max() <= 100
+
+
 def test_joining_in_the_middle_of_a_round_finds_its_start():
     blocks = rounds(counting(), received=lambda row, k: EPOCH + row + k * 1e-3)
     np.testing.assert_equal(align(blocks[1:]).of("a", "b", "c")[1:], counting()[1:])
@@ -134,6 +153,7 @@ def test_untimed_arrays_on_a_topic_each_stay_in_step(rate, pace):
     ]
     result = align(blocks, rate=rate)
     np.testing.assert_equal(result.values, x)
+    assert result.rate == 250 or pace < 0.2
 
 
 @pytest.mark.parametrize("rate", [None, 0.5, 3])
@@ -234,6 +254,22 @@ def test_one_source_may_run_far_ahead_of_another(size):
     result = align(blocks, sources=2)
     np.testing.assert_equal(result.values, x)
     assert (result.rate, result.flushed) == (100, 0)
+
+
+@pytest.mark.parametrize("size", [10, 250])
+@pytest.mark.parametrize("devices", [["a", "b", "c"], ["ab", "cd", "ef"]])
+def test_devices_that_send_timed_blocks_wait_for_each_other(size, devices):
+    rows = np.arange(30.0 * size)
+    blocks = [
+        Block(
+            tuple(names), np.tile(rows, (len(names), 1)).T, rows / 250, received=start + k / 9
+        ).rows(start, start + size)
+        for start in range(0, len(rows), size)
+        for k, names in enumerate(devices)
+    ]
+    result = align(blocks)
+    assert (len(result.values), result.flushed) == (len(rows), 0)
+    assert (result.values[3 * size :] == rows[3 * size :, None]).all()
 
 
 def test_a_source_that_never_speaks_is_not_waited_for_long():

@@ -27,7 +27,8 @@ def brainvision(folder, x, kind="INT_16", orientation="MULTIPLEXED", markers=())
     channels = "".join(f"Ch{k + 1}=E{k},,0.5,µV\n" for k in range(x.shape[1]))
     (folder / "r.vhdr").write_text(
         "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\n"
-        f"DataFile=r.eeg\nMarkerFile=r.vmrk\nDataFormat={'ASCII' if kind == 'ASCII' else 'BINARY'}\n"
+        "DataFile=r.eeg\nMarkerFile=r.vmrk\n"
+        f"DataFormat={'ASCII' if kind == 'ASCII' else 'BINARY'}\n"
         f"DataOrientation={orientation}\nNumberOfChannels={x.shape[1]}\nSamplingInterval=2000\n"
         f"[Binary Infos]\nBinaryFormat={kind}\n[Channel Infos]\n{channels}",
         encoding="utf-8",

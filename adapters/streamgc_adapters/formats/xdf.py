@@ -186,7 +186,7 @@ class XdfRecording(BinaryRecording):
 
 
 def _times(stream: _Stream, stamps: Floats, chunk: xdf.Chunk) -> Floats:
-    """Times on the recorder's clock. A sample with no stamp follows the last at the stream's rate."""
+    """Times on the recorder's clock. A sample with no stamp comes one interval after the last."""
     with np.errstate(invalid="ignore"):
         stamps = np.concatenate([[stream.last], np.where(np.abs(stamps) < 1e15, stamps, np.nan)])
     rows = np.arange(len(stamps))

@@ -19,6 +19,8 @@ FIRST_READINGS = 16
 """The rows are planned once two sensors have each given this many readings..."""
 FIRST_READINGS_ALONE = 128
 """...or one has given this many, and there is a second channel."""
+FIRST_MESSAGES = 3
+"""A sensor that sends many samples at once must send this often, to give the others their turn."""
 LATEST_TIME = 1e15
 
 
@@ -30,6 +32,7 @@ class Grid:
         clock: the rate, and for rounds, the gaps that their times reveal.
         sources: how many sources to wait for at the start.
         strict: cells were asked for, even for sensors that report in rounds.
+        rate_asked: the rate is the user's.
     """
 
     timeline: Timeline
@@ -37,6 +40,7 @@ class Grid:
     hold: float | None
     sources: int
     strict: bool
+    rate_asked: bool
     cells: Cells | None = None
     rounds: Rounds | None = None
     arrivals: ArrivalStamps = field(default_factory=ArrivalStamps)
@@ -55,7 +59,7 @@ class Grid:
         for reading in self._readings(block, columns):
             self.timeline.add(reading, source, received, names, tally)
             if not (self.cells or self.rounds):
-                if not self._seen_enough(reading, source, received, len(names)):
+                if not self._seen_enough(reading, block, source, len(names)):
                     continue
                 self._plan()
             self._place(self.timeline.ready(), rows, names, tally)
@@ -74,7 +78,7 @@ class Grid:
         times, stamped = block.times, True
         arrival = max(self.timeline.now, 0.0) if block.received is None else block.received
         if times is None and len(block) > 1 and not block.sparse and block.received is not None:
-            rate = block.rate or self.clock.rate
+            rate = block.rate or (self.clock.rate if self.rate_asked else None)
             times, stamped = self.arrivals.times(min(columns), len(block), arrival, rate), False
         order = sorted(range(len(columns)), key=columns.__getitem__)
         stamps = [math.nan] * len(block) if times is None else times.tolist()
@@ -95,7 +99,8 @@ class Grid:
             )
             gap = False
 
-    def _seen_enough(self, reading: Reading, source: int, received: float, width: int) -> bool:
+    def _seen_enough(self, reading: Reading, block: Block, source: int, width: int) -> bool:
+        received = self.timeline.received
         count = self.counts[reading.columns[0]] = self.counts.get(reading.columns[0], 0) + 1
         if source not in self.heard:
             self.heard.append(source)
@@ -106,6 +111,9 @@ class Grid:
         if count < FIRST_READINGS or width < 2 or not self.timeline.waiting:
             return False
         if len(self.heard) < self.sources and not received - self.first_received > SOURCE_PATIENCE:
+            return False
+        messages = self.timeline.sensors[reading.columns[0]].messages
+        if self.sources == 1 and not block.sparse and 0 < messages < FIRST_MESSAGES:
             return False
         enough = sum(count >= FIRST_READINGS for count in self.counts.values())
         return enough >= min(2, len(self.counts)) or count >= FIRST_READINGS_ALONE
@@ -118,7 +126,9 @@ class Grid:
             waiting = [entry[-1] for entry in sorted(self.timeline.waiting)]
             end = min(reached, default=math.inf)
             readings = [reading for reading in waiting if reading.time <= end] or waiting
-        cutter = plan(readings, self.clock.rate, self.hold, strict=self.strict)
+        cutter = plan(
+            readings, self.clock.rate, self.hold, strict=self.strict, asked=self.rate_asked
+        )
         if isinstance(cutter, Rounds):
             self.rounds = cutter
             log.info("The sensors report in rounds, so each round is one sample.")
@@ -167,5 +177,5 @@ class Grid:
     def _mark_gaps(self, rows: list[Row], start: int) -> None:
         if self.rounds:
             for i in range(start, len(rows)):
-                if self.clock.follows_gap(rows[i].time):
+                if rows[i].time > self.arrivals.guessed_to and self.clock.follows_gap(rows[i].time):
                     rows[i] = rows[i]._replace(gap=True)

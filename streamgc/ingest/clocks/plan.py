@@ -15,11 +15,12 @@ BURST = 0.01
 
 
 def plan(
-    readings: list[Reading], rate: float | None, hold: float | None, *, strict: bool
+    readings: list[Reading], rate: float | None, hold: float | None, *, strict: bool, asked: bool
 ) -> Cells | Rounds:
     """Rounds where the sensors report in turn, and cells otherwise.
 
-    `readings` are in time order. `strict` asks for cells whenever there is a rate.
+    `readings` are in time order. `strict` asks for cells whenever there is a rate; `asked` says
+    that the rate is the user's, and not one found earlier in the stream.
     """
     times: dict[int, list[float]] = {}
     for reading in readings:
@@ -36,8 +37,14 @@ def plan(
     if period == 0 and not (rate and stamped and most == 1):
         return rounds
     if not (strict and rate):
-        at_rate = rate is None or abs(rate * period - 1) < 0.2
-        if stamped and in_turn and alone and at_rate and (tight or period < BURST):
+        at_rate = rate is None or not asked or abs(rate * period - 1) < 0.2
+        if (
+            stamped
+            and in_turn
+            and alone
+            and at_rate
+            and (tight or period < BURST or _share_stamps(turns))
+        ):
             return rounds
         if not stamped and (period < BURST or (in_turn and alone and (at_rate or period < STALL))):
             return rounds
@@ -49,6 +56,11 @@ def plan(
     }
     held = Held(hold, 1.5 * step, paces=paces)
     return Cells(step, _edge([reading.time for reading in turns], step), held)
+
+
+def _share_stamps(turns: list[Reading]) -> bool:
+    """Whether the stamps are too coarse to tell one round from the next."""
+    return len({reading.time for reading in turns}) < len(turns) / 4
 
 
 def _interval(times: list[float]) -> float:

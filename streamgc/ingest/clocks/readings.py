@@ -57,6 +57,9 @@ class ArrivalStamps:
     """Times for messages that carry many samples and no time.
 
     Messages of one length that arrive together share their times, so that they stay in step.
+
+    Attributes:
+        guessed_to: a first message does not show how long it took, so its times show no rate.
     """
 
     ends: dict[int, float] = field(default_factory=dict)
@@ -64,6 +67,7 @@ class ArrivalStamps:
     end: float = 0.0
     rows: int = 0
     received: float = 0.0
+    guessed_to: float = -math.inf
 
     def times(self, sensor: int, rows: int, received: float, rate: float | None) -> Floats:
         """(rows,) times that carry on from the sensor's last message."""
@@ -73,7 +77,7 @@ class ArrivalStamps:
             shortest = rows * 1e-5
             span = rows / rate if rate else max(shortest, received - last)
             if math.isinf(span):
-                span = shortest
+                span, self.guessed_to = shortest, received + shortest
             if received - last > span + max(1.0, 2 * span):
                 last = received - span
             elif rate:  # Follow the drift of the sender's clock, but not the network's jitter.

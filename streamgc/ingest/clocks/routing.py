@@ -8,8 +8,8 @@ from streamgc.stats.arrays import Saved
 
 TURNS = 3
 """Channels that come back this often, with others in between, are a sensor of their own..."""
-TURNS_WITHIN = 64
-"""...if they do so within this many rows of the feed."""
+TURNS_WITHIN = 128
+"""...if they do so within this many messages of the feed, or their source says that they are one."""
 TAKEOVER_ROWS = 4
 """Other channels become the feed after this many rows in a row."""
 LONE_ROWS = 64
@@ -34,7 +34,7 @@ class Router:
         self._feed: set[str] = set()
         self._latest: tuple[str, ...] = ()
         self._source = 0
-        self._rows = 0
+        self._messages = 0
         self._aside: list[Sent] = []
         self._turns: dict[str, list[int]] = {}
 
@@ -47,7 +47,7 @@ class Router:
             return self._passed([(block, source)])
         if not (self._aside and _overlap(self._aside[-1][0], block)):
             turns = self._turns.setdefault(min(block.channels), [])
-            turns[:] = [*turns[1 - TURNS :], self._rows]
+            turns[:] = [*turns[1 - TURNS :], self._messages]
         self._aside.append((block, source))
         if self._shows_sensors(block, source):
             self.independent = True
@@ -60,7 +60,9 @@ class Router:
             needed = LONE_ROWS
         else:
             needed = 1 if not self._feed and len(run) == len(self._aside) else TAKEOVER_ROWS
-        if not block.sparse and sum(len(b) for b, _ in run) >= needed:
+        # One live message, however many samples it holds, may be one sensor's turn.
+        repeated = needed == 1 or len(run) > 1 or block.received is None
+        if not block.sparse and repeated and sum(len(b) for b, _ in run) >= needed:
             return self.flush()
         self._drop(len(self._aside) - MOST_ASIDE)
         if len(self._turns) > MOST_ASIDE:
@@ -75,8 +77,8 @@ class Router:
         return self._passed(run)
 
     def finish(self) -> list[Sent]:
-        """At the end of the data: what is set aside is the feed only if there was no other."""
-        if not self._feed:
+        """At the end of the data: what is set aside is the feed, unless it is a stray or two."""
+        if not self._feed or sum(len(block) for block, _ in self._last_run()) >= TAKEOVER_ROWS:
             return self.flush()
         self._drop(len(self._aside))
         return []
@@ -86,7 +88,7 @@ class Router:
 
     def _keeps_returning(self, block: Block) -> bool:
         turns = self._turns.get(min(block.channels), [])
-        return len(turns) == TURNS and self._rows - turns[0] <= TURNS_WITHIN
+        return len(turns) == TURNS and (block.sparse or self._messages - turns[0] <= TURNS_WITHIN)
 
     def _shows_sensors(self, block: Block, source: int) -> bool:
         first_source = self._source if self._feed else self._aside[0][1]
@@ -95,7 +97,7 @@ class Router:
         if block.sparse and sum(len(b) for b, _ in self._aside if b.sparse) >= TAKEOVER_ROWS:
             return True
         turns = self._turns.get(min(block.channels), [])
-        return turns.count(self._rows) == TURNS or (len(self._feed) == 1 and len(turns) > 1)
+        return turns.count(self._messages) == TURNS or (len(self._feed) == 1 and len(turns) > 1)
 
     def _last_run(self) -> list[Sent]:
         start = len(self._aside) - 1
@@ -105,7 +107,7 @@ class Router:
 
     def _passed(self, blocks: list[Sent]) -> list[Sent]:
         for block, self._source in blocks:
-            self._rows += len(block)
+            self._messages += len(block) if block.received is None else 1
             if block.channels != self._latest:
                 self._latest = block.channels
                 if len(self._feed) > MOST_ASIDE:
@@ -127,7 +129,7 @@ class Router:
             "independent": self.independent,
             "feed": sorted(self._feed),
             "source": self._source,
-            "rows": self._rows,
+            "messages": self._messages,
             "aside": [
                 [asdict(block) | {"channels": list(block.channels)}, source]
                 for block, source in self._aside
@@ -137,7 +139,7 @@ class Router:
 
     def set_state(self, saved: Saved) -> None:
         self.independent, self._feed = saved["independent"], set(saved["feed"])
-        self._source, self._rows = saved["source"], saved["rows"]
+        self._source, self._messages = saved["source"], saved["messages"]
         self._aside = [
             (Block(**block | {"channels": tuple(block["channels"])}), source)
             for block, source in saved["aside"]

@@ -31,6 +31,7 @@ class Sensor:
     Attributes:
         offset: what is added to its times.
         delay: how far behind the newest reading its own have lately arrived.
+        messages: at how many different times its readings have arrived.
         doubted: readings far from the stream's time, each with the stream's time on arrival.
         recent: its last readings, as hashes, to know repeats by.
     """
@@ -41,6 +42,7 @@ class Sensor:
     delay: float = 0.0
     source: int = 0
     received: float = -math.inf
+    messages: int = 0
     pace: Pace = field(default_factory=Pace)
     doubted: list[tuple[Reading, float]] = field(default_factory=list)
     recent: list[int] = field(default_factory=list)
@@ -77,6 +79,7 @@ class Timeline:
         if (sensor := self.sensors.get(reading.columns[0])) is None:
             sensor = self.sensors[reading.columns[0]] = Sensor()
         self.source = sensor.source = source
+        sensor.messages += received != sensor.received
         self.received = sensor.received = received
         if reading.stamped:
             mark = hash((reading.time, *reading.columns, *(v for v in reading.values if v == v)))
@@ -157,7 +160,8 @@ class Timeline:
 
     def _accept(self, sensor: Sensor, reading: Reading) -> None:
         time = reading.time
-        sensor.delay = max(0.99 * sensor.delay, self.now - time)
+        fading = min(max(time - sensor.last, 0), sensor.pace.patience) / 100
+        sensor.delay = max(sensor.delay - fading, self.now - time, 0)
         if time > sensor.last:
             if sensor.last > -math.inf:
                 sensor.pace.note(time - sensor.last)
