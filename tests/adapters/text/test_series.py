@@ -86,6 +86,14 @@ def test_a_tag_that_only_a_later_table_has_tells_its_series_apart(tmp_path):
     np.testing.assert_array_equal(found.values[:, 1:], VALUES)
 
 
+def test_a_series_that_joins_a_feed_late_gives_the_same_rows_wherever_reads_end(monkeypatch):
+    monkeypatch.setattr("streamgc_adapters.formats.delimited.detection.HEAD_LINES", 20)
+    text = TIMED["long"] + lines(SAMPLES[-1:], "{0},c,{1}")
+    whole = read_feed([text.encode()])
+    assert whole.channels == ("a", "b", "c")
+    assert_same(read_feed(text.encode().splitlines(keepends=True)), whole)
+
+
 def test_repeated_times_in_a_long_table_lose_no_reading(tmp_path):
     coarse = [(time // 4, name, value) for time, name, value in READINGS]
     found = read_file(tmp_path, lines(coarse, "{},{},{}", "time,name,value\n"))

@@ -154,7 +154,8 @@ class TextStream:
         if found.reader is not self._reader:
             self._adopt(found)
         self._head, self.settled = [], True
-        return self._read(lines[found.start :])
+        # The head alone decides how series are named, whatever else came with it.
+        return self._read(lines[found.start : len(head)]) + self._read(lines[len(head) :])
 
     def _adopt(self, found: Detected) -> None:
         self._gap |= self._reader is not None
@@ -171,14 +172,10 @@ class TextStream:
         assert self._reader is not None
         if not lines and not last:
             return []
+        known = len(self._reader.series())
         blocks = self._reader.read(lines, last=last)
         if self._pivot:
-            names = self._reader.series()
-            places = [at for at, name in enumerate(names) if self._wants(name)][:MAX_CHANNELS]
-            channels = tuple(names[at] for at in places)
-            readings = keep_series(np.concatenate(blocks), places, len(names))
-            blocks = [*self._pivot.add(readings, channels)]
-            blocks += self._pivot.finish(channels) if last else ()
+            blocks = self._rows(self._pivot, np.concatenate(blocks), known, last)
         if blocks and self._gap:
             blocks[0], self._gap = replace(blocks[0], gap=True), False
         for block in blocks:
@@ -187,6 +184,21 @@ class TextStream:
             self._tell(self._suspects.warnings())
         now = time.time()
         return [replace(block, received=now) for block in blocks]
+
+    def _rows(self, pivot: Pivot, readings: np.ndarray, known: int, last: bool) -> list[Block]:
+        """Rows of the wanted series, of which the first `known` were met before these readings."""
+        assert self._reader is not None
+        names = self._reader.series()
+        places = [at for at, name in enumerate(names) if self._wants(name)][:MAX_CHANNELS]
+        channels = tuple(names[at] for at in places)
+        readings = keep_series(readings, places, len(names))
+        # A row is complete once the series met by then have reported, wherever a read ended.
+        before = sum(at < known for at in places) if known else len(places)
+        widths = np.maximum.accumulate(np.maximum(readings["series"] + 1, before))
+        blocks: list[Block] = []
+        for width in np.unique(widths):
+            blocks += pivot.add(readings[widths == width], channels[:width])
+        return [*blocks, *pivot.finish(channels)] if last else blocks
 
     def _wants(self, name: str) -> bool:
         return bool(choose([name], [role_of(name)], self._options, live=True).places)
