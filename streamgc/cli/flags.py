@@ -84,6 +84,8 @@ def _parameter(name: str, field: FieldInfo, panel: str, default: Any) -> inspect
         kind = list[str] | None if get_origin(field.annotation) is tuple else str | None
         metavar = _metavar(name, field)
     text = field.description or ""
+    if metavar and len(metavar) > 20:  # So many choices would squeeze the column of help.
+        text, metavar = f"{text} One of: {metavar.replace('|', ', ')}.", "NAME"
     if shown := _shown(default):
         text += f" Default: {shown}."
     option = typer.Option(

@@ -36,7 +36,7 @@ def _path_option(name: str, metavar: str, text: str) -> Any:
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="Recordings, or folders of them.", show_default=False),
+    typer.Argument(metavar="FILE", help="Recordings, or folders of them.", show_default=False),
 ]
 ReportFlag = Annotated[
     Path | None, _path_option("--report", "FILE.html", "Write a self-contained report.")

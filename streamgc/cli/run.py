@@ -22,7 +22,7 @@ def run(
     sources: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SOURCE]...",
+            metavar="SOURCE",
             help="mqtt://HOST:PORT/TOPIC, mqtts://, tcp://HOST:PORT, tcp-listen://HOST:PORT, "
             "udp://HOST:PORT, unix://PATH, lsl://NAME, a file to follow, or - for standard input. "
             "Several are merged into one stream.",

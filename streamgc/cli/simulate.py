@@ -25,6 +25,7 @@ from streamgc.systems import simulate as simulation
 log = logging.getLogger("streamgc")
 
 SAMPLES, RATE = 1000, 100.0
+NAMED_FROM = 6000
 
 
 @with_flags(SourceOptions, only=CONNECTION_FLAGS)
@@ -87,7 +88,7 @@ def simulate(
         | {"seed": seed}
         | ({} if channels is None else {"channels": channels})
     )
-    _name_links(system, options)
+    _name_links(system, options, samples if publish_to else samples or SAMPLES)
     if publish_to:
         rate = rate or RATE
         blocks = simulated_blocks(system, options, samples=samples, rate=rate, start=time.time())
@@ -109,10 +110,12 @@ def simulate(
         raise InputError(f"Cannot write {output}: {error.strerror}.") from error
 
 
-def _name_links(system: str, options: dict[str, Any]) -> None:
-    known = simulation(system, 100, **options)
+def _name_links(system: str, options: dict[str, Any], samples: int | None) -> None:
+    known = simulation(system, min(samples or NAMED_FROM, NAMED_FROM), **options)
     links = [f"{known.channels[i]} -> {known.channels[j]}" for i, j in np.argwhere(known.links)]
-    log.info("True links: %s", ", ".join(links) or "none")
+    log.info(
+        "True links%s: %s", ", each in turn" * (len(known.schedule) > 1), ", ".join(links) or "none"
+    )
 
 
 def _write_csv(file: BinaryIO, blocks: Iterable[Block]) -> None:

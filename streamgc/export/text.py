@@ -140,6 +140,9 @@ def summary(snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> RenderableTyp
     parts: list[RenderableType] = [headline(snapshot)]
     if snapshot.channels:
         parts += [Text("\nSequential test"), decisions(snapshot), *untestable(snapshot.reasons)]
+    crowded = (snapshot.state == State.CAUSAL).sum() > max(2, snapshot.state.size // 3)
+    if crowded and not snapshot.settings.get("conditional"):
+        parts.append(Text("Pairs are tested alone, so indirect links count. See --conditional."))
     for window in snapshot.windows.values():
         parts += [Text("\nLatest window"), links(window, most=10)]
     if listed := [f"{change.direction} at sample {change.sample:,}" for change in changes]:

@@ -31,7 +31,7 @@ def simulated_blocks(
 ) -> Iterator[Block]:
     """`samples` of a system, or no end of them. With a `rate` they have times, from `start`."""
     done = 0
-    for part in stream(system, 512, **options):
+    for part in stream(system, **options):
         values = part.data[: None if samples is None else samples - done]
         times = None if rate is None else start + (done + np.arange(len(values))) / rate
         yield Block(tuple(part.channels), values, times, rate)

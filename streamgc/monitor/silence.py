@@ -53,6 +53,6 @@ def without_decisions(snapshot: Snapshot, reason: str) -> Snapshot:
         state=np.where(off_diagonal, State.UNTESTABLE.value, snapshot.state),
         statistic=zero,
         strength=zero,
-        reasons=dict.fromkeys(permutations(range(len(zero)), 2), reason),  # type: ignore[arg-type]
+        reasons=dict.fromkeys(permutations(range(len(zero)), 2), reason),
         windows={},
     )
