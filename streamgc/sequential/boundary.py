@@ -1,0 +1,48 @@
+"""The thresholds on T, which hold at every look. Plain Python that kernels can also call."""
+
+import math
+
+from numba.extending import register_jitable
+
+# The effect size that the mixture is tuned to: boundaries are lowest near 1/g rows and beyond.
+MIXTURE = 0.01
+# While the boundary asks a source to explain more than this share, there are too few rows.
+_MOST_EXPLAINED = 0.99
+
+
+@register_jitable
+def _evidence(rows: float, order: int, level: float) -> float:
+    return -2 * math.log(level) + order * math.log1p(MIXTURE * rows)
+
+
+@register_jitable
+def known_variance_boundary(rows: float, order: int, level: float) -> float:
+    """(1 + 1/(g n)) (2 ln(1/level) + p ln(1 + g n)), for a chi-squared statistic.
+
+    There the likelihood ratio, mixed over a normal prior on the coefficients, reaches 1/level,
+    which by Ville's inequality it ever does with probability at most `level`.
+    """
+    return (1 + 1 / (MIXTURE * rows)) * _evidence(rows, order, level)
+
+
+@register_jitable
+def upper_boundary(rows: float, freedom: float, order: int, level: float) -> tuple[float, bool]:
+    """The same boundary with the noise variance integrated out, and whether it can be crossed.
+
+    `freedom` is the rows less the coefficients. T has an F law's long tail while that is small;
+    this form allows for it, and tends to `known_variance_boundary`.
+    """
+    share = -math.expm1(-_evidence(rows, order, level) / (freedom + order))
+    explained = min((1 + 1 / (MIXTURE * rows)) * share, _MOST_EXPLAINED)
+    return freedom * explained / (1 - explained), explained < _MOST_EXPLAINED
+
+
+@register_jitable
+def absence_margin(upper: float, freedom: float, min_effect: float) -> float:
+    """sqrt(T) below this puts the whole confidence set, of radius sqrt(upper), under min_effect."""
+    return math.sqrt(freedom * min_effect) - math.sqrt(upper)
+
+
+def steady_rows(memory: float) -> float:
+    """The effective count (sum w)^2 / sum w^2 that forgetting tends to."""
+    return 2 * memory - 1

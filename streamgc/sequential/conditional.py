@@ -1,0 +1,360 @@
+"""Each pair given all other channels: one vector autoregression, and a Wald test for each source.
+
+A row counts only when every member channel has it. A channel that goes missing stops being a
+member, so that the others carry on; when one joins, the question changes and the fit starts again.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamgc.sequential.decisions import (
+    DEPENDENT,
+    MAX_RATIO,
+    MISSING,
+    PREDICTABLE,
+    Pairs,
+    channel_fault,
+    set_thresholds,
+    settle,
+)
+from streamgc.sequential.intake import SPOILT, Intake, carry_over, take
+from streamgc.sequential.settings import Settings
+from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.jit import kernel
+
+# Added to the unit diagonal. Unlike dropping pivots, it treats dependent channels alike whatever
+# their order. A variable left with less than _DEPENDENT of its variance is taken as determined.
+_RIDGE = 1e-12
+_DEPENDENT = 1e-10
+
+
+class _Arrays(NamedTuple):
+    """Variables run (1, lags of channel 0, lags of channel 1, ..., the K present values).
+
+    With D = 1 + K order regressors: `gram` is their lower triangle, (D + K, D + K); `counts` holds
+    the sum of squared weights; `scores` is (K targets, K sources, order + 1, order), the guard's V
+    with s as its last row. The rest is scratch: `design` (depth, D + K), `inverse` (D, D) of the
+    regressors' Gram matrix, `slopes` (K, D), `errors` (K,) the full SSEs, `blocks` (K, order,
+    order) whitening each source's block of `inverse`, `effects` (K, K, order) the whitened slopes.
+    """
+
+    gram: Floats
+    counts: Floats
+    members: Ints
+    scores: Floats
+    design: Floats
+    root: Floats
+    slopes: Floats
+    errors: Floats
+    blocks: Floats
+    effects: Floats
+    small: Floats
+    vectors: Floats
+    shifts: Floats
+    faults: Ints
+
+
+def _shapes(count: int, settings: Settings) -> dict[str, tuple[int, ...]]:
+    order, size = settings.order, 1 + count * settings.order
+    return {
+        "gram": (size + count, size + count),
+        "counts": (1,),
+        "members": (count,),
+        "scores": (count * settings.guard, count, order + 1, order),
+        "design": (settings.depth, size + count),
+        "root": (size, size),
+        "slopes": (count, size),
+        "errors": (count,),
+        "blocks": (count, order, order),
+        "effects": (count, count, order),
+        "small": (order, order),
+        "vectors": (3, size),
+        "shifts": (count,),
+        "faults": (count,),
+    }
+
+
+class ConditionalModel:
+    """The moments of the whole network, and the kernel that drives them."""
+
+    def __init__(self, count: int, settings: Settings) -> None:
+        arrays: dict[str, Any] = {
+            name: np.zeros(shape, np.int64 if name in {"members", "faults"} else np.float64)
+            for name, shape in _shapes(count, settings).items()
+        }
+        self._settings = settings
+        self._arrays = _Arrays(**arrays)
+        self.terms = 1 + count * settings.order
+        self.memory = {name: arrays[name] for name in ("gram", "counts", "members", "scores")}
+
+    @staticmethod
+    def bytes_needed(count: int, settings: Settings) -> int:
+        return 8 * sum(math.prod(shape) for shape in _shapes(count, settings).values())
+
+    def inherit(self, smaller: "ConditionalModel") -> None:
+        """Carry on a model with fewer channels, until one of the new ones has data."""
+        old, new, count = smaller._arrays, self._arrays, len(smaller._arrays.members)
+        kept = np.r_[: smaller.terms, self.terms : self.terms + count]
+        new.gram[np.ix_(kept, kept)] = old.gram
+        new.counts[:] = old.counts
+        new.members[:count] = old.members
+        new.scores[:count, :count] = old.scores
+
+    def advance(
+        self, intake: Intake, pairs: Pairs, block: Floats, start: int, log: NDArray[Any]
+    ) -> tuple[int, int]:
+        """As `PairwiseModel.advance`."""
+        return _advance(self._arrays, self._settings, intake, pairs, block, start, log)
+
+    def normal_equations(self, source: int, target: int) -> tuple[Floats, Floats, Ints]:
+        """Z'Z, Z'y and the channel of each lag in Z = (1, target lags, source lags, ...)."""
+        order, lower = self._settings.order, self._arrays.gram
+        others = [i for i in np.flatnonzero(self._arrays.members) if i not in {source, target}]
+        channels = np.array([target, source, *others])
+        chosen = np.r_[0, (1 + channels[:, None] * order + np.arange(order)).ravel()]
+        gram = lower + np.tril(lower, -1).T
+        moment = gram[chosen, self.terms + target]
+        return gram[np.ix_(chosen, chosen)], moment, np.repeat(channels, order)
+
+
+@kernel
+def _advance(
+    model: _Arrays,
+    settings: Settings,
+    intake: Intake,
+    pairs: Pairs,
+    block: Floats,
+    start: int,
+    log: NDArray[Any],
+) -> tuple[int, int]:
+    clock, count, logged = intake.clock[0], len(intake.channels), np.int64(0)
+    while True:
+        start = take(intake, settings, block, start)
+        look = len(block) == 0 or clock.samples % settings.hop == 0
+        if look or clock.buffered == len(intake.as_target):
+            terms = 1 + settings.order * _review_members(model, intake, settings)
+            _accumulate(model, intake, settings)
+            _fit(model, pairs)
+            if settings.guard:
+                _accumulate_scores(model, clock.buffered, settings.decay)
+            if carry_over(intake, settings.order, model.shifts):
+                _follow_shifts(model.gram, model.shifts, settings.order)
+            if look:
+                if set_thresholds(pairs, intake, settings, terms, model.faults) and settings.guard:
+                    _confirm(model, pairs)
+                logged = settle(pairs, settings.guard, clock.samples - 1, log, logged)
+        if start == len(block) or logged + count * count > len(log):
+            return start, logged
+
+
+@kernel
+def _owner(variable: int, count: int, order: int) -> int:
+    """The channel of any variable but the constant."""
+    return (variable - 1) // order if variable <= count * order else variable - 1 - count * order
+
+
+@kernel
+def _review_members(model: _Arrays, intake: Intake, settings: Settings) -> int:
+    """Let channels join and leave, drop what that makes void, and count the members."""
+    gram, count, members = model.gram, len(model.members), 0
+    afresh = 0 < gram[0, 0] < 1e-13
+    for i in range(count):
+        channel = intake.channels[i]
+        member = channel_fault(channel, settings) != MISSING and channel.rows > 0
+        afresh |= member and (not model.members[i] or channel.restart == SPOILT)
+        if channel.restart or (model.members[i] and not member):
+            for a in range(1, len(gram)):
+                if _owner(a, count, settings.order) == i:
+                    for b in range(len(gram)):
+                        gram[a, b] = gram[b, a] = 0.0
+            for other in range(len(model.scores)):
+                model.scores[i, other].fill(0.0)
+                model.scores[other, i].fill(0.0)
+        model.members[i] = member
+        members += member
+    if afresh:
+        gram.fill(0.0)
+        model.counts.fill(0.0)
+        model.scores.fill(0.0)
+    return members
+
+
+@kernel
+def _accumulate(model: _Arrays, intake: Intake, settings: Settings) -> None:
+    """Lay the buffer out in `design`, each row times the root of its weight, and add it."""
+    gram, design, count, order = model.gram, model.design, len(model.members), settings.order
+    rows, weight = intake.clock[0].buffered, 1.0
+    squares = 0.0
+    for t in range(rows - 1, -1, -1):
+        root = math.sqrt(weight)
+        for i in range(count):
+            if model.members[i] and not intake.as_target[t, i]:
+                root = 0.0
+        design[t, 0] = root
+        squares += weight * weight if root > 0 else 0.0
+        for i in range(count):
+            scale = root * model.members[i]
+            design[t, 1 + count * order + i] = scale * intake.values[order + t, i]
+            for lag in range(order):
+                design[t, 1 + i * order + lag] = scale * intake.values[order + t - 1 - lag, i]
+        weight *= settings.decay
+    model.counts[0] = model.counts[0] * weight * weight + squares
+    for a in range(len(gram)):
+        for b in range(a + 1):
+            gram[a, b] *= weight
+        for t in range(rows):
+            value = design[t, a]
+            for b in range(a + 1):
+                gram[a, b] += value * design[t, b]
+
+
+@kernel
+def _invert_root(matrix: Floats, root: Floats, ridge: float) -> None:
+    """Fill the lower triangle of `root` with L^-1, where L L' is the lower triangle of `matrix`.
+
+    The diagonal is raised by the share `ridge`. A variable with no variance gets a row of zeros.
+    """
+    for a in range(len(root)):
+        # Row a of L goes in the free column a of the upper triangle.
+        pivot = matrix[a, a] * (1 + ridge)
+        for b in range(a):
+            value = 0.0
+            for c in range(b + 1):
+                value += root[b, c] * matrix[a, c]
+            root[b, a] = value
+            pivot -= value * value
+        scale = 1 / math.sqrt(pivot) if pivot > 0.5 * ridge * matrix[a, a] > 0 else 0.0
+        for c in range(a):
+            root[a, c] = 0.0
+        row = root[a]
+        for b in range(a):
+            value, earlier = root[b, a] * scale, root[b]
+            for c in range(b + 1):
+                row[c] -= value * earlier[c]
+        root[a, a] = scale
+
+
+@kernel
+def _fit(model: _Arrays, pairs: Pairs) -> None:
+    """Solve every target's regression, and fill `rows`, `gain` and `fault` of every pair."""
+    gram, root, slopes, small = model.gram, model.root, model.slopes, model.small
+    count, size, order = len(slopes), len(root), len(small)
+    _invert_root(gram, root, _RIDGE)
+    for j in range(count):
+        error = gram[size + j, size + j]
+        slopes[j].fill(0.0)
+        for a in range(size):
+            value = 0.0
+            for c in range(a + 1):
+                value += root[a, c] * gram[size + j, c]
+            error -= value * value
+            for c in range(a + 1):
+                slopes[j, c] += value * root[a, c]
+        model.errors[j] = error
+    rows = gram[0, 0] * (gram[0, 0] / model.counts[0]) if model.counts[0] > 0 else 0.0
+    for i in range(count):
+        first, block, free = 1 + i * order, model.blocks[i], False
+        for a in range(order):
+            for b in range(a + 1):
+                value = 0.0
+                for c in range(first + a, size):
+                    value += root[c, first + a] * root[c, first + b]
+                small[a, b] = value
+        _invert_root(small, block, 1e-15)
+        for a in range(order):
+            free |= block[a, a] ** 2 > _DEPENDENT * gram[first + a, first + a]
+        for j in range(count):
+            drop = 0.0
+            for a in range(order):
+                value = 0.0
+                for b in range(a + 1):
+                    value += block[a, b] * slopes[j, first + b]
+                model.effects[j, i, a] = value
+                drop += value * value
+            full, floor = model.errors[j], _DEPENDENT * gram[size + j, size + j]
+            pairs.rows[j, i] = rows if model.members[i] and model.members[j] else 0.0
+            pairs.gain[j, i] = drop / max(full, drop / MAX_RATIO)
+            if i == j or (free and drop + full > floor):
+                pairs.fault[j, i] = 0
+            else:
+                pairs.fault[j, i] = PREDICTABLE if free else DEPENDENT
+
+
+@kernel
+def _accumulate_scores(model: _Arrays, rows: int, decay: float) -> None:
+    """Add the buffer to the guard's s = sum e r and V = sum e^2 r r'.
+
+    r is the source's lags less their projection on all other regressors, and e the target's
+    residual without the source, both by the fit just made.
+    """
+    scores, design, root, slopes = model.scores, model.design, model.root, model.slopes
+    count, size, order = len(slopes), len(root), len(model.small)
+    solved, white, residual = model.vectors[0], model.vectors[1], model.vectors[2]
+    once = decay ** float(rows)
+    for j in range(count):
+        for i in range(count):
+            for a in range(order + 1):
+                for b in range(order):
+                    scores[j, i, a, b] *= once if a == order else once * once
+    for t in range(rows):
+        solved.fill(0.0)
+        for a in range(size):
+            value = 0.0
+            for c in range(a + 1):
+                value += root[a, c] * design[t, c]
+            for c in range(a + 1):
+                solved[c] += value * root[a, c]
+        residual.fill(0.0)
+        for i in range(count):
+            first = 1 + i * order
+            for a in range(order):
+                value = 0.0
+                for b in range(a + 1):
+                    value += model.blocks[i, a, b] * solved[first + b]
+                white[first + a] = value
+                for b in range(a + 1):
+                    residual[first + b] += value * model.blocks[i, a, b]
+        for j in range(count):
+            full = design[t, size + j]
+            for c in range(size):
+                full -= slopes[j, c] * design[t, c]
+            for i in range(count):
+                first, error = 1 + i * order, full
+                for a in range(order):
+                    error += model.effects[j, i, a] * white[first + a]
+                for a in range(order):
+                    term = error * residual[first + a]
+                    scores[j, i, order, a] += term
+                    for b in range(a + 1):
+                        scores[j, i, a, b] += term * error * residual[first + b]
+
+
+@kernel
+def _confirm(model: _Arrays, pairs: Pairs) -> None:
+    """Fill `score` = s' V^-1 s for the pairs that are crossing."""
+    small, order = model.small, len(model.small)
+    for j in range(len(model.members)):
+        for i in range(len(model.members)):
+            if pairs.bar[j, i] > 0:
+                sums, score = model.scores[j, i], 0.0
+                _invert_root(sums, small, _DEPENDENT)
+                for a in range(order):
+                    value = 0.0
+                    for b in range(a + 1):
+                        value += small[a, b] * sums[order, b]
+                    score += value * value
+                pairs.score[j, i] = score
+
+
+@kernel
+def _follow_shifts(gram: Floats, shifts: Floats, order: int) -> None:
+    """Rewrite `gram` as if `shifts` (K,) had always been taken off the channels."""
+    for a in range(1, len(gram)):
+        shift = shifts[_owner(a, len(shifts), order)]
+        if shift != 0:
+            gram[a, a] -= shift * gram[a, 0]
+            for b in range(len(gram)):
+                gram[max(a, b), min(a, b)] -= shift * gram[b, 0]

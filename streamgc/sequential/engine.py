@@ -1,0 +1,261 @@
+"""The sequential test, as users and the pipeline see it."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from streamgc.errors import InputError
+from streamgc.sequential.conditional import ConditionalModel
+from streamgc.sequential.decisions import TRANSITION, new_pairs
+from streamgc.sequential.explanations import diagnose, reason
+from streamgc.sequential.intake import new_intake
+from streamgc.sequential.pairwise import NEGLIGIBLE, PairwiseModel
+from streamgc.sequential.settings import check_names, check_room, check_settings
+from streamgc.stats.arrays import Floats, Ints, Saved
+from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.state import State
+
+
+class Transition(NamedTuple):
+    """A pair's change of state. `sample` counts from 0; `reason` is given for `untestable`."""
+
+    sample: int
+    source: int
+    target: int
+    state: State
+    statistic: float
+    strength: float
+    reason: str | None
+
+
+class SequentialTest:
+    """Decides, every `hop` samples, whether each channel helps to predict each other one.
+
+    For a source and a target, the target is regressed on a constant, its own `order` lags and the
+    source's, and T = (n - 2 order - 1) (SSE_restricted - SSE_full) / SSE_full is compared with
+    thresholds that hold at every look (Devendra, Chopra and Appaiah, 2023; docs/decisions.md).
+    Arrays are (K, K), [source, target], as of the last look.
+
+    Args:
+        channels: Their names. With fewer than two there is no pair until `add_channels`.
+        order: The largest lag.
+        alpha: The chance of any false `causal` in the whole network; with forgetting, their
+            expected number in each memory length.
+        memory: Forget with factor 1 - 1/memory a sample. None never forgets.
+        hop: Samples between looks.
+        guard: Confirm each crossing with a statistic that does not assume constant variance.
+        conditional: Condition each pair on all other channels.
+        min_effect: `absent` means that any effect is smaller than this strength.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        order: int = 5,
+        alpha: float = 0.05,
+        memory: float | None = None,
+        hop: int = 16,
+        *,
+        guard: bool = True,
+        conditional: bool = False,
+        min_effect: float = 0.01,
+    ) -> None:
+        self._settings = check_settings(order, alpha, memory, hop, guard, min_effect)
+        self._conditional = bool(conditional)
+        self._allocate(check_names(channels))
+
+    def _allocate(self, names: tuple[str, ...]) -> None:
+        count = len(names)
+        kind = ConditionalModel if self._conditional else PairwiseModel
+        check_room(kind.bytes_needed(count, self._settings), count, self._settings.order)
+        self._model: Any = kind(count, self._settings)
+        self._names = names
+        self._intake = new_intake(count, self._settings)
+        self._pairs = new_pairs(count)
+        self._log = np.zeros(count * count + 1024, TRANSITION)
+
+    def update(self, block: ArrayLike) -> list[Transition]:
+        """Take (samples, K) values, or one sample. NaN and infinity mean missing."""
+        values = self._as_block(block)
+        return self._advance(values) if len(values) else []
+
+    def decide(self) -> list[Transition]:
+        """Look now at any samples since the last look, as at the end of a recording."""
+        if self._intake.clock["looked"][0] == self.samples:
+            return []
+        return self._advance(np.empty((0, len(self._names))))
+
+    def mark_gap(self) -> None:
+        """Let no lag span this point."""
+        self._intake.channels["run"] = 0
+
+    def add_channels(self, names: Sequence[str]) -> None:
+        """Append channels, missing until now.
+
+        Other pairs keep their past, unless they are conditional: a new condition is a new question.
+        """
+        before, model = self._arrays(), self._model
+        self._allocate(check_names(names, self._names))
+        for name, array in self._arrays().items():
+            if name not in model.memory:
+                array[tuple(map(slice, before[name].shape))] = before[name]
+        self._model.inherit(model)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The channels' names."""
+        return self._names
+
+    @property
+    def samples(self) -> int:
+        """How many samples have been taken."""
+        return int(self._intake.clock["samples"][0])
+
+    @property
+    def state(self) -> Ints:
+        """Each pair's `State`; the diagonal is 0."""
+        return self._matrix(self._pairs.state).astype(np.int64)
+
+    @property
+    def statistic(self) -> Floats:
+        """T; 0 where the pair is untestable or has too few rows."""
+        return self._matrix(self._pairs.statistic)
+
+    @property
+    def strength(self) -> Floats:
+        """The Granger index ln(SSE_restricted / SSE_full), capped at about 23."""
+        return np.log1p(self._matrix(self._pairs.gain))
+
+    @property
+    def upper(self) -> Floats:
+        """The threshold that T must pass for `causal`; 0 before the first look."""
+        return self._matrix(self._pairs.upper * (1 + self._pairs.caution))
+
+    @property
+    def lower(self) -> Floats:
+        """The threshold that T must be under for `absent`; 0 while that is out of reach."""
+        return self._matrix(self._pairs.lower)
+
+    @property
+    def reasons(self) -> dict[tuple[int, int], str]:
+        """Why each untestable pair is so, by (source, target)."""
+        return {
+            (i, j): self._reason(int(self._pairs.fault[j, i]), i, j)
+            for i, j in np.argwhere(self.state == State.UNTESTABLE).tolist()
+        }
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        """What in the settings or the data limits the decisions."""
+        return diagnose(self._names, self._settings, self._model.terms, self._intake, self._pairs)
+
+    def coefficients(self, source: str | int, target: str | int) -> Floats:
+        """(2 order + 1,): the constant, the target's lags 1..order, then the source's.
+
+        They are in the data's units. A conditional test gives these terms of its larger model.
+        """
+        i, j = self._index(source), self._index(target)
+        if i == j:
+            raise InputError(f"source and target are both {self._names[i]!r}; name two channels")
+        gram, moment, owners = self._model.normal_equations(i, j)
+        if not (np.isfinite(gram).all() and np.isfinite(moment).all()):
+            return np.zeros(2 * self._settings.order + 1)
+        size = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
+        fit = (
+            np.linalg.lstsq(gram / np.outer(size, size), moment / size, NEGLIGIBLE / 100)[0] / size
+        )
+        level, unit = self._intake.channels["level"], self._intake.channels["unit"]
+        unit = np.where(unit > 0, unit, 1.0)
+        slopes = fit[1:] * unit[j] / unit[owners]
+        constant = level[j] + fit[0] * unit[j] - slopes @ level[owners]
+        return np.r_[constant, slopes[: 2 * self._settings.order]]
+
+    def get_state(self) -> Saved:
+        """Everything learnt, for `set_state`."""
+        arrays = {name: array.copy() for name, array in self._arrays().items()}
+        return {"channels": list(self._names), "settings": self._describe(), "arrays": arrays}
+
+    def set_state(self, saved: Saved) -> None:
+        """Carry on from `get_state` of a test with the same settings, with its channels."""
+        if saved["settings"] != self._describe():
+            raise InputError(
+                f"the saved test has {saved['settings']}, but this one has {self._describe()}"
+            )
+        self._allocate(check_names(saved["channels"]))
+        for name, array in self._arrays().items():
+            if np.shape(saved["arrays"].get(name)) != array.shape:
+                raise InputError(f"the saved test is damaged or from another version ({name})")
+            array[...] = saved["arrays"][name]
+
+    def __repr__(self) -> str:
+        state = self.state[~np.eye(len(self._names), dtype=bool)]
+        counts = ", ".join(f"{np.sum(state == kind)} {kind.label}" for kind in State)
+        return (
+            f"<SequentialTest of {len(self._names)} channels, {self._describe()}; "
+            f"after {self.samples:,} samples: {counts}>"
+        )
+
+    def _describe(self) -> str:
+        shown = self._settings._asdict() | {"conditional": self._conditional}
+        return ", ".join(f"{name}={value}" for name, value in shown.items() if name != "decay")
+
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        """Views of all that changes with the data, as plain numeric arrays."""
+        arrays = dict(self._model.memory)
+        for name, array in (self._intake._asdict() | self._pairs._asdict()).items():
+            fields = array.dtype.names
+            arrays |= {f"{name}_{key}": array[key] for key in fields} if fields else {name: array}
+        return arrays
+
+    def _advance(self, values: Floats) -> list[Transition]:
+        transitions: list[Transition] = []
+        start = 0
+        while True:
+            start, logged = self._model.advance(self._intake, self._pairs, values, start, self._log)
+            for sample, i, j, state, fault, statistic, gain in self._log[:logged].tolist():
+                why = self._reason(fault, i, j) if fault else None
+                transitions.append(
+                    Transition(sample, i, j, State(state), statistic, math.log1p(gain), why)
+                )
+            if start == len(values):
+                return transitions
+
+    def _as_block(self, block: ArrayLike) -> Floats:
+        count = len(self._names)
+        try:
+            if np.iscomplexobj(block):
+                raise TypeError("complex values")
+            if isinstance(block, np.ma.MaskedArray):
+                block = block.astype(np.float64).filled(np.nan)
+            values = np.asarray(block, np.float64, order="C")
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"a block must hold real numbers, NaN if missing ({error})") from error
+        if values.ndim == 1 and len(values) in {0, count}:
+            values = values.reshape(min(len(values), 1), count)
+        if values.ndim != 2 or values.shape[1] != count:
+            hint = "; transpose it" if values.ndim == 2 and len(values) == count else ""
+            raise InputError(
+                f"a block must have shape (samples, {count}), one column a channel; "
+                f"got {values.shape}{hint}"
+            )
+        # Kernels only read it, but a read-only or misaligned array would be compiled for afresh.
+        return values if values.flags.behaved else values.copy()
+
+    def _matrix(self, by_target: NDArray[Any]) -> NDArray[Any]:
+        matrix = by_target[:, : len(self._names)].T.copy()
+        np.fill_diagonal(matrix, 0)
+        return matrix
+
+    def _reason(self, fault: int, source: int, target: int) -> str:
+        return reason(fault, self._names[source], self._names[target], self._settings.order)
+
+    def _index(self, channel: str | int) -> int:
+        if isinstance(channel, str) and channel in self._names:
+            return self._names.index(channel)
+        if isinstance(channel, Integral) and 0 <= channel < len(self._names):
+            return int(channel)
+        raise InputError(f"there is no channel {channel!r}; there are {', '.join(self._names)}")

@@ -1,0 +1,78 @@
+"""The test's faults and limits, in words."""
+
+import math
+
+import numpy as np
+
+from streamgc.sequential import decisions
+from streamgc.sequential.boundary import steady_rows
+from streamgc.sequential.intake import SPIKE, Intake
+from streamgc.sequential.planner import memory_for, rows_to_absent, rows_to_decide
+from streamgc.sequential.settings import Settings
+from streamgc.stats.diagnostic import Diagnostic
+
+_MISSING = " is missing: it has had no {needed} usable samples in a row lately"
+_REASONS = {
+    decisions.MISSING: "{source}" + _MISSING,
+    decisions.MISSING + decisions.OF_TARGET: "{target}" + _MISSING,
+    decisions.CONSTANT: "{source} is constant",
+    decisions.CONSTANT + decisions.OF_TARGET: "{target} is constant",
+    decisions.NO_OVERLAP: "gaps leave no stretch of {needed} samples to test {source} on {target}",
+    decisions.PREDICTABLE: "{target} is predicted exactly without {source}",
+    decisions.REDUNDANT: "{source} duplicates {target}: its past holds nothing new",
+    decisions.DEPENDENT: "{source} is a linear combination of other channels",
+}
+
+
+def reason(fault: int, source: str, target: str, order: int) -> str:
+    """Why a pair is untestable."""
+    return _REASONS[fault].format(source=source, target=target, needed=order + 1)
+
+
+def diagnose(
+    names: tuple[str, ...], settings: Settings, terms: int, intake: Intake, pairs: decisions.Pairs
+) -> tuple[Diagnostic, ...]:
+    """Warnings for a test whose models have `terms` coefficients."""
+    found = _of_memory(len(names), settings, terms)
+    dependent = np.flatnonzero((pairs.fault == decisions.DEPENDENT).any(axis=0))
+    if chosen := tuple(names[i] for i in dependent):
+        message = (
+            f"{_listed(chosen)} are linearly dependent, as after an average reference, so none "
+            "adds anything to the others and a conditional test cannot tell them apart. "
+            "Leave one out with --exclude."
+        )
+        found.append(Diagnostic("dependent_channels", message, chosen))
+    if chosen := tuple(names[i] for i in np.flatnonzero(intake.channels["spikes"])):
+        message = (
+            f"{_listed(chosen)} jumped by over {SPIKE:,.0f} times the usual; the sequential test "
+            "took those samples as missing. Check the sensor."
+        )
+        found.append(Diagnostic("spikes", message, chosen))
+    return tuple(found)
+
+
+def _of_memory(count: int, settings: Settings, terms: int) -> list[Diagnostic]:
+    if math.isinf(settings.memory):
+        return []
+    rows, start = steady_rows(settings.memory), f"A memory of {settings.memory:,.0f} samples"
+    level = settings.alpha / max(1, count * (count - 1))
+    if rows < (needed := rows_to_decide(terms, settings.order, level)):
+        message = (
+            f"{start} is too short for a model of {terms} coefficients, so no link can be found. "
+            f"Raise --memory well above {memory_for(needed):,}, or lower --order."
+        )
+        return [Diagnostic("memory_too_short_for_model", message)]
+    if rows < (
+        needed := rows_to_absent(terms, settings.order, settings.alpha, settings.min_effect)
+    ):
+        message = (
+            f"{start} is too short to show that an effect is under {settings.min_effect:g}, so "
+            f"unlinked pairs will stay 'waiting' rather than 'absent'. Raise --memory to "
+            f"{memory_for(needed):,}, or raise --min-effect."
+        )
+        return [Diagnostic("memory_too_short_for_absent", message)]
+    return []
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

@@ -1,0 +1,108 @@
+"""Eight doubles as one value inside kernels, so that one pass of scalar-looking code fits 8 pairs.
+
+The loops here are a few steps long and their sums belong in registers, which automatic
+vectorisation does not manage. LLVM maps the type to whatever vectors the processor has. Offsets
+count elements from the start of a C-contiguous float64 array of any shape, and are not checked.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.gep(array.data, [arguments[1]])
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@intrinsic
+def load(_typing: Any, array: Any, _offset: Any) -> Any:
+    """The eight values from `offset` on."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+    return _LANES(array, types.int64), build
+
+
+@intrinsic
+def load_one(_typing: Any, array: Any, _offset: Any) -> Any:
+    """The value at `offset`, in every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _spread(builder, builder.load(_address(context, builder, signature, arguments)))
+
+    return _LANES(array, types.int64), build
+
+
+@intrinsic
+def store(_typing: Any, array: Any, _offset: Any, _value: Any) -> Any:
+    """Write eight values from `offset` on."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, _LANES), build
+
+
+@intrinsic
+def spread(_typing: Any, _value: Any) -> Any:
+    """One number in every lane."""
+    return _LANES(types.float64), lambda _c, builder, _s, values: _spread(builder, values[0])
+
+
+@intrinsic
+def inverse_above(_typing: Any, _value: Any, _floor: Any) -> Any:
+    """1 / value in the lanes where value > floor, and 0 in the others."""
+
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        inverse = builder.fdiv(_VECTOR([1.0] * LANES), arguments[0])
+        return builder.select(builder.fcmp_ordered(">", *arguments), inverse, _VECTOR(None))
+
+    return _LANES(_LANES, _LANES), build
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_typing: Any, _left: Any, _right: Any) -> Any:
+        def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments, flags=("contract",))
+
+        return _LANES(_LANES, _LANES), build
+
+    @overload(operation)
+    def select(left, right):  # type: ignore[no-untyped-def]
+        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
