@@ -1,15 +1,11 @@
 """The schemes that mBTS is compared with in Siggiridou and Kugiumtzis (2016), section II.D.
 
-All judge a model by the same BIC as mBTS. The top-down and bottom-up strategies can take Akaike's
-criterion instead. They visit the channels in a fixed sequence, so their answers depend on the order
-of the columns.
+All judge a model by the same BIC as mBTS. The top-down and bottom-up strategies visit the
+channels in a fixed sequence, so their answers depend on the order of the columns.
 """
-
-import math
 
 import numpy as np
 
-from streamgc.errors import InputError
 from streamgc.methods.cgci import fit_terms
 from streamgc.methods.mbts import bic_ratio
 from streamgc.methods.problem import Fit, Problem
@@ -27,35 +23,32 @@ def bts(problem: Problem) -> Fit:
     return fit_terms(gram, terms)
 
 
-def top_down_lag(problem: Problem, *, criterion: str = "bic") -> Fit:
+def top_down_lag(problem: Problem) -> Fit:
     """From the full model, try dropping each term: largest lag first, last channel first."""
-    return _pruned(problem, criterion, from_full=True, by_lag=True)
+    return _pruned(problem, from_full=True, by_lag=True)
 
 
-def top_down_var(problem: Problem, *, criterion: str = "bic") -> Fit:
+def top_down_var(problem: Problem) -> Fit:
     """From the full model, try dropping each term: last channel first, largest lag first."""
-    return _pruned(problem, criterion, from_full=True, by_lag=False)
+    return _pruned(problem, from_full=True, by_lag=False)
 
 
-def bottom_up_lag(problem: Problem, *, criterion: str = "bic") -> Fit:
+def bottom_up_lag(problem: Problem) -> Fit:
     """Give each channel in turn its best order, then prune as `top_down_lag` does."""
-    return _pruned(problem, criterion, from_full=False, by_lag=True)
+    return _pruned(problem, from_full=False, by_lag=True)
 
 
-def bottom_up_var(problem: Problem, *, criterion: str = "bic") -> Fit:
+def bottom_up_var(problem: Problem) -> Fit:
     """Give each channel in turn its best order, then prune as `top_down_var` does."""
-    return _pruned(problem, criterion, from_full=False, by_lag=False)
+    return _pruned(problem, from_full=False, by_lag=False)
 
 
-def _pruned(problem: Problem, criterion: str, *, from_full: bool, by_lag: bool) -> Fit:
-    if criterion not in ("bic", "aic"):
-        raise InputError(f"criterion must be 'bic' or 'aic', not {criterion!r}.")
+def _pruned(problem: Problem, *, from_full: bool, by_lag: bool) -> Fit:
     gram = problem.gram
-    ratio = bic_ratio(gram) if criterion == "bic" else math.exp(-2 / gram.count)
     terms = np.zeros(gram.xy.shape, dtype=bool)
     sequence = np.arange(len(gram.xx)).reshape(gram.order, gram.channels)
     sequence = (sequence if by_lag else sequence.T).ravel()[::-1].copy()
-    _build_and_prune(Regression.of(gram), ratio, from_full, sequence, terms)
+    _build_and_prune(Regression.of(gram), bic_ratio(gram), from_full, sequence, terms)
     return fit_terms(gram, terms)
 
 

@@ -7,7 +7,7 @@ from scipy import signal, stats
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.stattools import grangercausalitytests
 
-from streamgc import InputError, analyze
+from streamgc import analyze
 from streamgc.systems import score, simulate
 from tests.naive import ols
 from tests.support.linear import one_link, pairs
@@ -47,14 +47,6 @@ def test_terms_indexes_and_coefficients_equal_plain_least_squares(method, seed):
         for source in set(range(5)) - {target}:
             found = network.strength[source, target], network.p_value[source, target]
             assert found == pytest.approx(ols.cgci(x, 4, target, model, source), rel=1e-7, abs=0)
-
-
-def test_akaikes_criterion_keeps_more_terms():
-    x = simulate("S2", 300, seed=1).data
-    bic, aic = (analyze(x, "top-down-var", criterion=name).selected for name in ("bic", "aic"))
-    assert aic.sum() > bic.sum()
-    with pytest.raises(InputError, match="'bic' or 'aic'"):
-        analyze(x, "top-down-var", criterion="fpe")
 
 
 def test_pairwise_equals_statsmodels():
