@@ -12,6 +12,7 @@ import numpy as np
 from scipy import signal
 
 from streamgc import analyze
+from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.threads import single_threaded_blas
 from streamgc.systems import score, simulate
 
@@ -26,6 +27,9 @@ PAPER = {
     "top-down-var": [0.681, 0.379, 0.713, 0.803, 0.843, 0.131, 0.457, 0.659],
     "full": [0.637, 0.248, 0.762, 0.961, 0.969, 0.004, 0.198, 0.845],
 }
+# The paper states the BIC, but this column of it is what Akaike's criterion gives.
+WITH_AIC = "top-down-var (aic)"
+PAPER[WITH_AIC] = PAPER["top-down-var"]
 METHODS = [*PAPER, "bts", "mbts-refined"]
 REFINED_FLOORS = [0.87, 0.81, 0.91, 0.955]
 TOLERANCE = 0.05
@@ -43,11 +47,17 @@ NULLS = [
 ]
 
 
+def links_found(x: Floats, method: str, order: int) -> Bools:
+    if method == WITH_AIC:
+        return analyze(x, "top-down-var", order, criterion="aic").significant
+    return analyze(x, method, order).significant
+
+
 def mean_mcc(methods: list[str], system: str, samples: int, order: int, runs: int) -> list[float]:
     total = np.zeros(len(methods))
     for seed in range(runs):
         run = simulate(system, samples, seed=seed)
-        found = (analyze(run.data, method, order).significant for method in methods)
+        found = (links_found(run.data, method, order) for method in methods)
         total += [score(links, run.links).mcc for links in found]
     return list(total / runs)
 

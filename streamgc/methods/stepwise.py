@@ -1,11 +1,15 @@
 """The schemes that mBTS is compared with in Siggiridou and Kugiumtzis (2016), section II.D.
 
 All judge a model by the same BIC as mBTS. The top-down and bottom-up strategies visit the
-channels in a fixed sequence, so their answers depend on the order of the columns.
+channels in a fixed sequence, so their answers depend on the order of the columns. With
+`criterion="aic"` they prune by n ln(SSE / (n - k)) + 2 k instead.
 """
+
+import math
 
 import numpy as np
 
+from streamgc.errors import InputError
 from streamgc.methods.cgci import fit_terms
 from streamgc.methods.mbts import bic_ratio
 from streamgc.methods.problem import Fit, Problem
@@ -23,38 +27,46 @@ def bts(problem: Problem) -> Fit:
     return fit_terms(gram, terms)
 
 
-def top_down_lag(problem: Problem) -> Fit:
+def top_down_lag(problem: Problem, *, criterion: str = "bic") -> Fit:
     """From the full model, try dropping each term: largest lag first, last channel first."""
-    return _pruned(problem, from_full=True, by_lag=True)
+    return _pruned(problem, criterion, from_full=True, by_lag=True)
 
 
-def top_down_var(problem: Problem) -> Fit:
+def top_down_var(problem: Problem, *, criterion: str = "bic") -> Fit:
     """From the full model, try dropping each term: last channel first, largest lag first."""
-    return _pruned(problem, from_full=True, by_lag=False)
+    return _pruned(problem, criterion, from_full=True, by_lag=False)
 
 
-def bottom_up_lag(problem: Problem) -> Fit:
+def bottom_up_lag(problem: Problem, *, criterion: str = "bic") -> Fit:
     """Give each channel in turn its best order, then prune as `top_down_lag` does."""
-    return _pruned(problem, from_full=False, by_lag=True)
+    return _pruned(problem, criterion, from_full=False, by_lag=True)
 
 
-def bottom_up_var(problem: Problem) -> Fit:
+def bottom_up_var(problem: Problem, *, criterion: str = "bic") -> Fit:
     """Give each channel in turn its best order, then prune as `top_down_var` does."""
-    return _pruned(problem, from_full=False, by_lag=False)
+    return _pruned(problem, criterion, from_full=False, by_lag=False)
 
 
-def _pruned(problem: Problem, *, from_full: bool, by_lag: bool) -> Fit:
+def _pruned(problem: Problem, criterion: str, *, from_full: bool, by_lag: bool) -> Fit:
+    if criterion not in ("bic", "aic"):
+        raise InputError(f"criterion must be 'bic' or 'aic', not {criterion!r}.")
     gram = problem.gram
+    model, ratio = Regression.of(gram), bic_ratio(gram)
+    # The factor by which the last of k terms must shrink the SSE to stay.
+    spare = gram.count - np.arange(len(model.terms) + 1)
+    to_stay = np.full(len(spare), ratio)
+    if criterion == "aic":
+        to_stay = math.exp(-2 / gram.count) * spare / (spare + 1)
     terms = np.zeros(gram.xy.shape, dtype=bool)
     sequence = np.arange(len(gram.xx)).reshape(gram.order, gram.channels)
     sequence = (sequence if by_lag else sequence.T).ravel()[::-1].copy()
-    _build_and_prune(Regression.of(gram), bic_ratio(gram), from_full, sequence, terms)
+    _build_and_prune(model, ratio, to_stay, from_full, sequence, terms)
     return fit_terms(gram, terms)
 
 
 @kernel
 def _build_and_prune(
-    model: Regression, ratio: float, from_full: bool, sequence: Ints, chosen: Bools
+    model: Regression, ratio: float, to_stay: Floats, from_full: bool, sequence: Ints, chosen: Bools
 ) -> None:
     channels, width = chosen.shape
     order = width // channels
@@ -74,7 +86,7 @@ def _build_and_prune(
         for term in sequence:
             if chosen[target, term]:
                 fall = model.cross[term] ** 2 / model.pivot[term]
-                if ratio * error(model, fall) < error(model, 0.0):
+                if to_stay[model.size[0]] * error(model, fall) < error(model, 0.0):
                     move(model, term)
                     chosen[target, term] = False
 

@@ -7,7 +7,7 @@ from scipy import signal, stats
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.stattools import grangercausalitytests
 
-from streamgc import analyze
+from streamgc import InputError, analyze
 from streamgc.systems import score, simulate
 from tests.naive import ols
 from tests.support.linear import one_link, pairs
@@ -47,6 +47,16 @@ def test_terms_indexes_and_coefficients_equal_plain_least_squares(method, seed):
         for source in set(range(5)) - {target}:
             found = network.strength[source, target], network.p_value[source, target]
             assert found == pytest.approx(ols.cgci(x, 4, target, model, source), rel=1e-7, abs=0)
+
+
+def test_pruning_can_go_by_akaikes_criterion():
+    x = simulate("S2", 60, seed=1).data
+    network = analyze(x, "top-down-var", criterion="aic")
+    for target in range(4):
+        model = ols.prune(x, 5, target, ols.up_to([5] * 4), by_lag=False, criterion=ols.aic)
+        assert model_of(network, target) == model
+    with pytest.raises(InputError, match="'bic' or 'aic'"):
+        analyze(x, "top-down-var", criterion="fpe")
 
 
 def test_pairwise_equals_statsmodels():

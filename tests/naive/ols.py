@@ -20,6 +20,11 @@ def bic(x, order, target, terms):
     return n * np.log(regress(x, order, target, terms)[0] / n) + len(terms) * np.log(n)
 
 
+def aic(x, order, target, terms):
+    n = len(x) - order
+    return n * np.log(regress(x, order, target, terms)[0] / (n - len(terms))) + 2 * len(terms)
+
+
 def mbts(x, order, target):
     model, searched = [], [0] * x.shape[1]
     while min(searched) < order:
@@ -48,10 +53,10 @@ def bts(x, order, target):
     return up_to(orders)
 
 
-def prune(x, order, target, model, by_lag):
+def prune(x, order, target, model, by_lag, criterion=bic):
     for term in sorted(model, key=lambda term: term[::-1] if by_lag else term, reverse=True):
         smaller = [other for other in model if other != term]
-        if bic(x, order, target, smaller) < bic(x, order, target, model):
+        if criterion(x, order, target, smaller) < criterion(x, order, target, model):
             model = smaller
     return model
 
