@@ -226,7 +226,7 @@ class DaemonOptions(Options):
         None, description="Ask HTTP clients for the bearer token in this file (or STREAMGC_TOKEN)."
     )
     max_pair_series: int = Field(
-        4032, ge=0, description="Most pairs of a stream in /metrics, decided and strongest first."
+        1000, ge=0, description="Most pairs of a stream in /metrics, decided and strongest first."
     )
     state: Path | None = Field(None, description="Folder of checkpoints, to resume from.")
     log_format: Literal["plain", "json"] = Field("plain", description="Form of the log on stderr.")

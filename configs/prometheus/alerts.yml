@@ -1,0 +1,66 @@
+# Each alert about something that happened stays for five minutes.
+groups:
+  - name: streamgc
+    rules:
+      # A link that returns with its feed is not news.
+      - alert: StreamgcLinkAppeared
+        expr: >
+          streamgc_decision == 1
+          unless streamgc_decision offset 5m == 1
+          unless on (instance, stream) streamgc_feed_silent offset 5m == 1
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.stream }}: {{ $labels.source }} now drives {{ $labels.target }}"
+
+      # A silent feed or a dead daemon has its own alert, and loses no link.
+      - alert: StreamgcLinkLost
+        expr: >
+          (streamgc_decision offset 5m == 1 unless streamgc_decision == 1)
+          and on (instance, stream) streamgc_feed_silent == 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: {{ $labels.source }} no longer drives {{ $labels.target }}"
+
+      - alert: StreamgcNetworkChanged
+        expr: increase(streamgc_changes_total[5m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: network strength has changed"
+
+      - alert: StreamgcFeedSilent
+        expr: streamgc_feed_silent == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }}: no samples are arriving, so no decision is current"
+
+      # The second half catches the first drop for a new reason, which has no series before it.
+      - alert: StreamgcSamplesDropped
+        expr: >
+          increase(streamgc_dropped_samples_total{reason!="duplicate"}[5m]) > 0
+          or (
+            streamgc_dropped_samples_total{reason!="duplicate"} > 0
+            unless streamgc_dropped_samples_total offset 5m
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: samples were dropped ({{ $labels.reason }})"
+
+      - alert: StreamgcCannotWrite
+        expr: increase(streamgc_write_errors_total[5m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.stream }}: the {{ $labels.what }} cannot be written"
+
+      - alert: StreamgcDown
+        expr: up{job="streamgc"} == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The daemon at {{ $labels.instance }} does not answer"

@@ -1,0 +1,34 @@
+"""The latest of every stream, for the HTTP server to read."""
+
+import time
+from collections.abc import Sequence
+
+from streamgc.export.history import History
+from streamgc.monitor.events import Event
+from streamgc.monitor.exporter import Exporter
+from streamgc.monitor.snapshot import Snapshot
+
+TRACE_SECONDS = 0.4
+
+
+class Board(Exporter):
+    """Holds each stream's latest snapshot and its recent history, by the stream's name."""
+
+    def __init__(self) -> None:
+        self.snapshots: dict[str, Snapshot] = {}
+        self.histories: dict[str, History] = {}
+        self._traced: dict[str, float] = {}
+
+    def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
+        stream, now = snapshot.stream, time.monotonic()
+        if (history := self.histories.get(stream)) is None:
+            history = self.histories[stream] = History(whole=False)
+        self.snapshots[stream] = snapshot
+        history.note(events)
+        if now - self._traced.get(stream, 0) >= TRACE_SECONDS and not snapshot.health.silent:
+            self._traced[stream] = now
+            history.trace(snapshot)
+
+    def forget(self, stream: str) -> None:
+        for kept in (self.snapshots, self.histories, self._traced):
+            kept.pop(stream, None)

@@ -1,0 +1,219 @@
+"""The HTTP server: metrics, health, JSON, server-sent events and the live page."""
+
+import asyncio
+import base64
+import binascii
+import contextlib
+import hmac
+import ipaddress
+import logging
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, Self
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from streamgc.errors import InputError
+from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
+from streamgc.export.board import Board
+from streamgc.export.history import History
+from streamgc.export.metrics import render_metrics
+from streamgc.export.views import pair_view, stream_view
+from streamgc.monitor.snapshot import Snapshot
+
+log = logging.getLogger("streamgc")
+
+PUSH_SECONDS = 0.5
+_SCRIPTS = [*SHARED_SCRIPTS, "live.js"]
+_OPEN_ROUTES = {"/healthz", "/readyz"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data:",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def _offered_token(request: web.Request) -> bytes:
+    """A bearer token; or, from a browser's own prompt, the password of basic authentication."""
+    scheme, _, value = request.headers.get("Authorization", "").partition(" ")
+    offered = value.strip().encode(errors="replace")
+    if scheme.lower() == "basic":
+        with contextlib.suppress(binascii.Error):
+            return base64.b64decode(offered).partition(b":")[2]
+    return offered if scheme.lower() == "bearer" else b""
+
+
+def _obstacles(snapshot: Snapshot) -> list[str]:
+    health = snapshot.health
+    if health.error:
+        return [f"{snapshot.stream} has stopped: {health.error}"]
+    if not health.sources and not snapshot.samples:
+        return [f"{snapshot.stream} is starting"]
+    return [
+        f"{snapshot.stream}: {s} is not connected" for s, up in health.sources.items() if not up
+    ]
+
+
+class HttpServer:
+    """Serves a board, as `async with HttpServer(...) as server`.
+
+    Attributes:
+        url: the address, with the real port if 0 was asked for.
+    """
+
+    def __init__(
+        self, board: Board, host: str, port: int, *, token: str | None, max_pair_series: int
+    ) -> None:
+        self._board, self._host, self._port = board, host, port
+        self._token, self._max_pair_series = token, max_pair_series
+        # Its own threads: however busy the sources keep the loop's, a scrape is answered.
+        self._threads = ThreadPoolExecutor(2, "streamgc-http")
+        self._closing = asyncio.Event()
+        app = web.Application(middlewares=[self._authorised])
+        app.add_routes(
+            [
+                web.get("/", self._page),
+                web.get("/static/{name}", self._static),
+                web.get("/metrics", self._metrics),
+                web.get("/healthz", self._healthz),
+                web.get("/readyz", self._readyz),
+                web.get("/api/", self._streams),
+                web.get("/api/streams", self._streams),
+                web.get("/api/state", self._state),
+                web.get("/api/pair", self._pair),
+                web.get("/api/events", self._events),
+            ]
+        )
+        # aiohttp would log each malformed request with a traceback, and with its headers.
+        silent = logging.Logger("streamgc.http", logging.CRITICAL)
+        self._runner = web.AppRunner(app, access_log=None, logger=silent, shutdown_timeout=1)
+        self.url = ""
+
+    async def __aenter__(self) -> Self:
+        await self._runner.setup()
+        try:
+            await web.TCPSite(self._runner, self._host, self._port).start()
+        except OSError as error:
+            await self.__aexit__()
+            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+            raise InputError(
+                f"Cannot listen on {self._host}:{self._port}: {cause}. "
+                "Give --listen another HOST:PORT, or off."
+            ) from error
+        host, port, *_ = self._runner.addresses[0]
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        bound = [ipaddress.ip_address(address[0]) for address in self._runner.addresses]
+        if self._token is None and not all(address.is_loopback for address in bound):
+            log.warning(
+                "%s is open beyond this machine with no token. Set STREAMGC_TOKEN or --token-file.",
+                self.url,
+            )
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._closing.set()
+        await self._runner.cleanup()
+        self._threads.shutdown(wait=False)
+
+    def _trusts(self, request: web.Request) -> bool:
+        token = self._token
+        return token is None or hmac.compare_digest(_offered_token(request), token.encode())
+
+    @web.middleware
+    async def _authorised(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path not in _OPEN_ROUTES and not self._trusts(request):
+            asked = [("WWW-Authenticate", f'{s} realm="streamgc"') for s in ("Bearer", "Basic")]
+            text = "Send the token as a bearer token, or as the password of any user.\n"
+            return web.Response(status=401, text=text, headers=asked)
+        try:
+            return await handler(request)
+        except (web.HTTPException, ConnectionError):
+            raise
+        except Exception:
+            log.exception("Could not answer %s", request.path)
+            raise
+
+    async def _off_loop(self, work: Callable[[], bytes]) -> bytes:
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+    async def _json(self, make: Callable[[], Any]) -> web.Response:
+        body = await self._off_loop(lambda: msgspec.json.encode(make()))
+        return web.Response(body=body, content_type="application/json", headers=_HEADERS)
+
+    def _chosen(self, request: web.Request) -> tuple[Snapshot, History]:
+        name = request.query.get("stream") or next(iter(self._board.snapshots), "")
+        if name not in self._board.snapshots:
+            raise web.HTTPNotFound(text="There is no such stream. /api/streams lists them.\n")
+        return self._board.snapshots[name], self._board.histories[name]
+
+    async def _page(self, _request: web.Request) -> web.Response:
+        scripts = "".join(f'<script src="static/{name}"></script>' for name in _SCRIPTS)
+        head = '<link rel="stylesheet" href="static/style.css">'
+        text = page_html(title="streamgc", head=head, scripts=scripts)
+        return web.Response(text=text, content_type="text/html", headers=_HEADERS)
+
+    async def _static(self, request: web.Request) -> web.FileResponse:
+        if (name := request.match_info["name"]) not in {*_SCRIPTS, "style.css"}:
+            raise web.HTTPNotFound
+        return web.FileResponse(asset(name), headers={"Cache-Control": "no-cache"})
+
+    async def _metrics(self, _request: web.Request) -> web.Response:
+        snapshots = list(self._board.snapshots.values())
+        body = await self._off_loop(partial(render_metrics, snapshots, self._max_pair_series))
+        return web.Response(
+            body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        )
+
+    async def _healthz(self, _request: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def _readyz(self, request: web.Request) -> web.Response:
+        snapshots = self._board.snapshots.values()
+        obstacles = (
+            [line for s in snapshots for line in _obstacles(s)] if snapshots else ["starting"]
+        )
+        if not obstacles:
+            return web.Response(text="ready\n")
+        lines = obstacles if self._trusts(request) else ["not ready"]
+        return web.Response(status=503, text="\n".join([*lines, ""]))
+
+    async def _streams(self, _request: web.Request) -> web.Response:
+        return await self._json(partial(dict, streams=list(self._board.snapshots)))
+
+    async def _state(self, request: web.Request) -> web.Response:
+        return await self._json(partial(stream_view, *self._chosen(request)))
+
+    async def _pair(self, request: web.Request) -> web.Response:
+        snapshot, history = self._chosen(request)
+        names = [request.query.get(role, "") for role in ("source", "target")]
+        if not set(names) <= set(snapshot.channels):
+            raise web.HTTPNotFound(text="Give source and target, each a channel of the stream.\n")
+        return await self._json(partial(pair_view, history, *map(snapshot.channels.index, names)))
+
+    async def _events(self, request: web.Request) -> web.StreamResponse:
+        """Pushes the latest state. A slow client misses states; nothing queues up for it."""
+        headers = {"Content-Type": "text/event-stream", "Cache-Control": "no-cache"}
+        response = web.StreamResponse(headers=headers | {"X-Accel-Buffering": "no"})
+        board, sent = self._board, None
+        with contextlib.suppress(ConnectionError):
+            await response.prepare(request)
+            await response.write(b"retry: 1000\n\n")
+            while not self._closing.is_set():
+                streams, asked = list(board.snapshots), request.query.get("stream")
+                name = asked if asked in board.snapshots else next(iter(streams), None)
+                message = b":\n\n"
+                if name is not None and (snapshot := board.snapshots[name]) is not sent:
+                    sent, view = snapshot, partial(stream_view, snapshot, board.histories[name])
+                    message = await self._off_loop(partial(_event, view, streams))
+                await response.write(message)
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._closing.wait(), PUSH_SECONDS)
+        return response
+
+
+def _event(view: Callable[[], dict[str, Any]], streams: list[str]) -> bytes:
+    return b"data: " + msgspec.json.encode(view() | {"streams": streams}) + b"\n\n"

@@ -1,0 +1,137 @@
+"""Snapshots as Prometheus metrics."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.metrics_core import Metric
+from prometheus_client.registry import Collector
+
+from streamgc.monitor.snapshot import Snapshot
+from streamgc.stats.network import Network
+from streamgc.stats.state import State
+
+METRICS = {
+    "decision": "A pair's state: 1 causal, 0 waiting, -1 absent, -2 untestable.",
+    "statistic": "A pair's sequential statistic.",
+    "strength": "A pair's Granger index in the sequential test.",
+    "link_strength": "A pair's index in the latest window.",
+    "link_significant": "Whether a pair is a link in the latest window.",
+    "link_mixing_suspect": "Whether instantaneous mixing could explain a window's link.",
+    "pdc": "Partial directed coherence in the latest window, averaged over a band.",
+    "dtf": "Directed transfer function in the latest window, averaged over a band.",
+    "out_strength": "A channel's mean index over its targets in the latest window.",
+    "network_strength": "The mean index over all ordered pairs in the latest window.",
+    "changes_total": "Changes of network strength detected.",
+    "omitted_pairs": "Pairs that have no series, because of the cap.",
+    "warning": "1 for each kind of diagnostic that holds.",
+    "channels": "Channels in the stream.",
+    "samples_total": "Samples that reached the engine.",
+    "rejected_messages_total": "Messages or lines that gave no sample.",
+    "dropped_samples_total": "Samples that were left out, or are known to be lost.",
+    "gaps_total": "Breaks in the data, which no lag spans.",
+    "source_up": "Whether a source is connected.",
+    "stream_up": "0 once a stream has stopped with an error.",
+    "feed_silent": "Whether samples have stopped coming, so that no decision is current.",
+    "last_sample_age_seconds": "Time since the last sample, or since the start if none came.",
+    "queue_depth": "Samples waiting for the engine.",
+    "lag_seconds": "Time from the arrival of the latest batch to its decisions.",
+    "window_duration_seconds": "Time that the latest window fit took.",
+    "skipped_windows_total": "Windows that were late or could not be fitted.",
+    "write_errors_total": "Failed writes of checkpoints, recordings or events.",
+}
+
+_Series = tuple[str, dict[str, str], float]
+
+
+def _exported_pairs(snapshot: Snapshot, most: int) -> list[list[int]]:
+    """Causal pairs, then the windows' links, then the strongest of the rest."""
+    strength, linked = snapshot.strength.copy(), np.zeros_like(snapshot.state, dtype=bool)
+    for window in snapshot.windows.values():
+        known = (slice(len(window.network.channels)),) * 2
+        linked[known] |= window.network.significant
+        strength[known] = np.maximum(strength[known], window.network.strength)
+    pairs = ~np.eye(len(strength), dtype=bool)
+    ranked = np.lexsort((-strength[pairs], ~linked[pairs], snapshot.state[pairs] != State.CAUSAL))
+    return list(np.argwhere(pairs)[np.sort(ranked[:most])].tolist())
+
+
+def _window_series(network: Network, pairs: list[list[int]]) -> Iterator[_Series]:
+    names, method = network.channels, {"method": network.method}
+    yield "network_strength", method, network.network_strength
+    for name, strength in zip(names, network.out_strength.tolist(), strict=True):
+        yield "out_strength", method | {"channel": name}, strength
+    for i, j in pairs:
+        if max(i, j) >= len(names):
+            continue
+        pair = method | {"source": names[i], "target": names[j]}
+        yield "link_strength", pair, network.strength[i, j]
+        yield "link_significant", pair, network.significant[i, j]
+        if network.mixing_suspect is not None:
+            yield "link_mixing_suspect", pair, network.mixing_suspect[i, j]
+        for measure, bands in network.bands.items():
+            yield from ((measure, pair | {"band": band}, m[i, j]) for band, m in bands.items())
+
+
+def _health_series(snapshot: Snapshot) -> Iterator[_Series]:
+    health = snapshot.health
+    # The commonest reasons exist from zero, so that their first increase can be seen.
+    labelled: list[tuple[str, str, Mapping[str, float]]] = [
+        ("rejected_messages_total", "reason", {"malformed": 0, **health.rejected}),
+        ("dropped_samples_total", "reason", {"overload": 0, **health.dropped}),
+        ("source_up", "address", health.sources),
+        ("window_duration_seconds", "method", health.window_seconds),
+        ("skipped_windows_total", "method", health.skipped_windows),
+        ("write_errors_total", "what", health.write_errors),
+        ("warning", "kind", {warning.kind: 1 for warning in snapshot.warnings}),
+    ]
+    for name, label, values in labelled:
+        yield from ((name, {label: key}, value) for key, value in values.items())
+    if since := health.last_sample or health.started:
+        yield "last_sample_age_seconds", {}, max(0.0, time.time() - since)
+    yield "samples_total", {}, snapshot.samples
+    yield "channels", {}, len(snapshot.channels)
+    yield "gaps_total", {}, snapshot.gaps
+    yield "changes_total", {}, snapshot.changes
+    yield "stream_up", {}, health.error is None
+    yield "feed_silent", {}, health.silent
+    yield "queue_depth", {}, health.queue_depth
+    yield "lag_seconds", {}, health.lag
+
+
+def _series(snapshot: Snapshot, most: int) -> Iterator[_Series]:
+    names, pairs = snapshot.channels, _exported_pairs(snapshot, most)
+    yield from _health_series(snapshot)
+    yield "omitted_pairs", {}, len(names) * (len(names) - 1) - len(pairs)
+    for i, j in pairs:
+        pair = {"source": names[i], "target": names[j]}
+        yield "decision", pair, snapshot.state[i, j]
+        yield "statistic", pair, snapshot.statistic[i, j]
+        yield "strength", pair, snapshot.strength[i, j]
+    for window in snapshot.windows.values():
+        yield from _window_series(window.network, pairs)
+
+
+class _Snapshots(Collector):
+    def __init__(self, snapshots: Iterable[Snapshot], most: int) -> None:
+        self._snapshots, self._most = snapshots, most
+
+    def collect(self) -> Iterator[Metric]:
+        families = {}
+        for name, text in METRICS.items():
+            kind = "counter" if name.endswith("_total") else "gauge"
+            families[name] = Metric(f"streamgc_{name.removesuffix('_total')}", text, kind)
+        for snapshot in self._snapshots:
+            stream = {"stream": snapshot.stream}
+            for name, labels, value in _series(snapshot, self._most):
+                families[name].add_sample(f"streamgc_{name}", stream | labels, float(value))
+        return (family for family in families.values() if family.samples)
+
+
+def render_metrics(snapshots: Iterable[Snapshot], max_pair_series: int) -> bytes:
+    """The text exposition. Slow for many pairs: call it off the event loop."""
+    registry = CollectorRegistry()
+    registry.register(_Snapshots(snapshots, max_pair_series))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)

@@ -1,0 +1,44 @@
+// Small helpers. Users' text only ever becomes a text node, or passes through plotText.
+"use strict";
+
+const CAUSAL = 1, WAITING = 0, ABSENT = -1, UNTESTABLE = -2;
+const STATE_NAMES = { [CAUSAL]: "causal", [WAITING]: "waiting", [ABSENT]: "absent", [UNTESTABLE]: "untestable" };
+
+const byId = (id) => document.getElementById(id);
+
+function fill(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") element.addEventListener(name, value);
+    else element.setAttribute(name, value);
+  }
+  element.append(...children);
+  return element;
+}
+const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+// plotly reads a subset of HTML in every label.
+const plotText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const shortened = (name, most = 18) =>
+  name.length <= most ? name : `${name.slice(0, most / 2 - 1)}…${name.slice(-most / 2)}`;
+const longestName = (names) => Math.max(1, ...names.map((name) => shortened(name).length));
+const whole = (number) => number.toLocaleString("en-US");
+const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+const pairName = (source, target) => `${source} → ${target}`;
+
+// Where a sample lies on the time axis: its date if it has one, else seconds, else its number.
+function clockOf(view) {
+  if (view.time !== null && view.time > 1e8 && view.time < 1e11) {
+    const date = (time) => (time === null ? null : new Date(time * 1000).toISOString().slice(0, 23));
+    const label = (_, time) => date(time)?.slice(0, 19).replace("T", " ") ?? "";
+    return { title: "time (UTC)", type: "date", at: (_, time) => date(time), ofTime: date, label };
+  }
+  if (view.time !== null || view.rate) {
+    const at = (sample, time) => (view.time !== null ? time : sample / view.rate);
+    const label = (sample, time) => `${at(sample, time)?.toFixed(1) ?? "?"} s`;
+    return { title: "seconds", type: "linear", at, ofTime: (time) => time, label };
+  }
+  const label = (sample) => `sample ${whole(sample)}`;
+  return { title: "sample", type: "linear", at: (sample) => sample, ofTime: () => null, label };
+}

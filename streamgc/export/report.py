@@ -1,0 +1,54 @@
+"""One self-contained HTML file about a whole recording."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import msgspec
+
+import streamgc
+from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
+from streamgc.export.history import History
+from streamgc.export.views import stream_view, whole_history
+from streamgc.ingest.recording import Annotation
+from streamgc.monitor.events import Event
+from streamgc.monitor.exporter import Exporter
+from streamgc.monitor.snapshot import Snapshot
+
+MOST_ANNOTATIONS = 500
+
+
+class Report(Exporter):
+    """Keeps a thinned history, so that neither memory nor the file grows with the recording."""
+
+    def __init__(self) -> None:
+        self._history = History(whole=True)
+        self._snapshot: Snapshot | None = None
+
+    def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
+        self._snapshot = snapshot
+        self._history.note(events)
+        self._history.trace(snapshot)
+
+    def write(
+        self, path: Path, *, title: str, annotations: Sequence[Annotation], notes: Sequence[str]
+    ) -> None:
+        assert self._snapshot is not None
+        every = -(-len(annotations) // MOST_ANNOTATIONS) or 1
+        if every > 1:
+            notes = [*notes, f"One in {every} of the {len(annotations):,} annotations is shown."]
+        view = stream_view(self._snapshot, self._history)
+        view |= whole_history(self._history, len(self._snapshot.channels))
+        view |= {"annotations": [asdict(mark) for mark in annotations[::every]], "notes": notes}
+        view["version"] = streamgc.__version__
+        # With no "<" in it, the data cannot end its script element, whatever a channel is called.
+        data = msgspec.json.encode(view).decode().replace("<", "\\u003c")
+        scripts = [f'<script id="data" type="application/json">{data}</script>']
+        for name in [*SHARED_SCRIPTS, "report.js"]:
+            scripts.append(f"<script>{asset(name).read_text('utf-8')}</script>")
+        style = f"<style>{asset('style.css').read_text('utf-8')}</style>"
+        page = page_html(
+            title=html.escape(f"{title} - streamgc"), head=style, scripts="".join(scripts)
+        )
+        path.write_text(page, "utf-8")
