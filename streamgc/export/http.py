@@ -99,7 +99,8 @@ class HttpServer:
             await web.TCPSite(self._runner, self._host, self._port).start()
         except OSError as error:
             await self.__aexit__()
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+            number = error.errno or 0  # Below 0 for a host that cannot be looked up.
+            cause = os.strerror(number) if number > 0 else error.strerror or error
             raise InputError(
                 f"Cannot listen on {self._host}:{self._port}: {cause}. "
                 "Give --listen another HOST:PORT, or off."

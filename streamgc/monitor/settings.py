@@ -213,7 +213,8 @@ class StreamSettings(LiveOptions, SourceOptions, ClockOptions, EngineOptions):
             str(Path(url).absolute()) if scheme_of(url) == "file" else urlsplit(url).path
             for url in map(without_secrets, self.source)
         ]
-        return self.shaping() | {"source": feeds}
+        naming = self.model_dump(mode="json", include={"payload", "fields", "frame", "topic_names"})
+        return self.shaping() | naming | {"source": feeds}
 
 
 class DaemonOptions(Options):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamgc.errors import InputError
-from streamgc.systems import restricted_var, sequential, switching
+from streamgc.systems import restricted_var, sequential, surrogate_pairs, switching
 from streamgc.systems.simulation import Simulation
 
 
@@ -35,6 +35,14 @@ SYSTEMS = {
     "s2": System(restricted_var.s2),
     "s3": System(restricted_var.s3),
     "s4": System(restricted_var.s4),
+    "bc": System(surrogate_pairs.bc),
+    "bct": System(surrogate_pairs.bct),
+    "ar1": System(surrogate_pairs.ar1),
+    "ar2": System(surrogate_pairs.ar2),
+    "ar3": System(surrogate_pairs.ar3),
+    "ar4": System(surrogate_pairs.ar4),
+    "nar1": System(surrogate_pairs.nar1),
+    "nar2": System(surrogate_pairs.nar2),
 }
 
 

@@ -30,10 +30,10 @@ def switching(
     if not isinstance(period, int) or period < _PHASES:
         raise InputError(f"The period should be a whole number of samples from 3, not {period}.")
     names = tuple(_name(channel, channels) for channel in range(check_channels(channels, 3)))
-    targets = np.arange(1, channels, 2)
+    targets = list(range(1, channels, 2))
     pairs = [(target - 1, target) for target in targets]
     if channels > len(_NAMES):
-        pairs += [(source, rng.choice(targets)) for source in range(2, channels, 6)]
+        pairs += [(source, int(rng.choice(targets))) for source in range(2, channels, 6)]
     stages = []
     for stage in range(2 * _PHASES):
         coefficients = np.zeros((channels, channels, _PHASES))

@@ -50,7 +50,7 @@ class Var:
         values = np.concatenate([past[-self.order :], noise, padding])
         for at in range(self.order, len(values), self._stride):
             known = values[at - self.order : at + self._stride].ravel()
-            values[at : at + self._stride].flat = known @ self._response
+            values[at : at + self._stride] = (known @ self._response).reshape(self._stride, -1)
         return values[self.order : self.order + len(noise)]
 
 

@@ -63,8 +63,8 @@ def streamgc(*arguments):
 class Daemon:
     """`streamgc run ... --json` in a process of its own, with HTTP on a free port."""
 
-    def __init__(self, folder, *arguments, command="run", **popen):
-        self.port = free_port()
+    def __init__(self, folder, *arguments, command="run", port=None):
+        self.port = port or free_port()
         self._out, self._err = (folder / f"daemon-{self.port}.{end}" for end in ("out", "err"))
         listen = ["--json", "--listen", f"127.0.0.1:{self.port}"]
         with self._out.open("wb") as out, self._err.open("wb") as err:
@@ -72,7 +72,6 @@ class Daemon:
                 [sys.executable, "-m", "streamgc", command, *map(str, arguments), *listen],
                 stdout=out,
                 stderr=err,
-                **popen,
             )
 
     def __enter__(self):

@@ -1,0 +1,25 @@
+"""Recordings with awkward names, and their results."""
+
+import csv
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from streamgc.monitor.playback import open_playback
+from streamgc.monitor.replay import Replay
+
+ODD_NAMES = ["<b>x</b>", 'a"b\\c', "=1+1", "</script><img src=x>"]
+
+
+def odd_recording(folder, samples=1200):
+    """The first channel drives the second, and the third the fourth."""
+    values = np.random.default_rng(0).standard_normal((samples, 4))
+    values[1:, 1::2] += 0.6 * values[:-1, ::2]
+    with (folder / "odd.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([ODD_NAMES, *values.tolist()])
+    return folder / "odd.csv"
+
+
+def replayed(path, exporter, **options):
+    with open_playback([path], options) as playback, ThreadPoolExecutor(1) as executor:
+        return Replay(playback, exporter, executor, traced=True).run()
