@@ -159,7 +159,7 @@ class BrainVisionRecording(BinaryRecording):
             if matrix:
                 self.progress = end / self._rows
             for start, stop in zip(starts, [*starts[1:], end], strict=True):
-                times = np.arange(start, stop) * self._step
+                times = np.arange(start, stop, dtype=np.float64) * self._step
                 gap = start > done or gaps[:1] == [done]
                 yield Block(
                     self.channels, values[start - done : stop - done], times, self.rate, gap

@@ -105,7 +105,9 @@ class EdfRecording(BinaryRecording):
                     continue
                 values = self._values(file, stretch, self._signals, self._samples)
                 step = self._header.duration / self._samples
-                times = stretch.onset + np.arange(start, start + len(values)) * step
+                times = (
+                    stretch.onset + np.arange(start, start + len(values), dtype=np.float64) * step
+                )
                 yield Block(self.channels, values, times, self.rate, stretch.gap and start == 0)
 
     def stored(self) -> Iterator[Block]:

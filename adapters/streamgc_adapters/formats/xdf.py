@@ -74,7 +74,7 @@ def _stream(number: int, text: bytes) -> _Stream:
         np.dtype(_TYPES[kind]) if kind in _TYPES else None,
         [
             (
-                channel.findtext("label") or channel.findtext("name", ""),
+                channel.findtext("label") or channel.findtext("name") or "",
                 channel.findtext("type", ""),
             )
             for channel in info.findall("desc/channels/channel")[:count]

@@ -9,7 +9,7 @@ from streamgc.stats.arrays import Saved
 TURNS = 3
 """Channels that come back this often, with others in between, are a sensor of their own..."""
 TURNS_WITHIN = 128
-"""...if they do so within this many messages of the feed, or their source says that they are one."""
+"""...if they do so within this many messages of the feed, or their source says they are."""
 TAKEOVER_ROWS = 4
 """Other channels become the feed after this many rows in a row."""
 LONE_ROWS = 64
