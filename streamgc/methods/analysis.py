@@ -147,8 +147,9 @@ def _choose_order(problem: Problem, method: str, channels: int) -> tuple[int, Di
     choice = choose_order(problem.signals.read(0, min(_ORDER_ROWS, len(problem.signals))))
     order, how = choice.order, choice.how
     while order > 1 and rows_needed(method, channels, order) > len(problem.signals):
-        order, how = order - 1, f"the most that {method} can fit to these rows"
-    return order, Diagnostic("order_chosen", f"Order {order} was chosen: {how}.")
+        order -= 1
+        how = f"order {order} is the most that {method} can fit to these rows"
+    return order, Diagnostic("order_chosen", f"Chosen from the data: {how}.")
 
 
 def _in_units(coefficients: Floats | None, scale: Floats) -> Floats | None:

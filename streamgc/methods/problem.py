@@ -85,10 +85,7 @@ class Problem:
     @cached_property
     def rows(self) -> Ints:
         """The rows of `data` that are complete, as are the `order` rows before them."""
-        return self.rows_at(self.order)
-
-    def rows_at(self, order: int) -> Ints:
-        """The usable rows at another order."""
+        order = self.order
         return np.concatenate(
             [
                 start + order + np.flatnonzero(_complete(self.signals.read(start, stop), order))

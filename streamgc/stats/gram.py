@@ -53,11 +53,6 @@ def by_pair(terms: np.ndarray) -> np.ndarray:
     return terms.reshape(channels, -1, channels).transpose(2, 0, 1)
 
 
-def by_term(pairs: np.ndarray) -> np.ndarray:
-    """Rearrange (source, target, lag - 1) as a contiguous (target, term)."""
-    return np.ascontiguousarray(pairs.transpose(1, 2, 0).reshape(len(pairs), -1))
-
-
 def lagged(x: Floats, rows: Ints, order: int) -> Floats:
     """(len(rows), K * order) the terms that precede each of the rows."""
     return x[rows[:, None] - np.arange(1, order + 1)].reshape(len(rows), order * x.shape[1])

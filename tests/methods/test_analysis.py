@@ -96,7 +96,7 @@ def test_an_automatic_order_is_reported():
     coefficients[0, 1, 6] = 0.8
     network = analyze(autoregress(coefficients, 1000), order="auto")
     assert (network.order, network.lags(0, 1)) == (7, (7,))
-    assert any("Order 7 was chosen" in note.message for note in network.notes)
+    assert any("order 7" in note.message for note in network.notes)
 
 
 @pytest.mark.parametrize("method", ["mbts", "mbts-refined"])

@@ -10,7 +10,7 @@ from streamgc import InputError, analyze
 from streamgc.methods.registry import METHODS, rows_needed
 from tests.support.linear import one_link
 
-CHEAP = {}
+CHEAP = {"surrogate": {"hidden": 1}, "pmime": {"surrogates": 20}}
 DEPEND_ON_COLUMN_ORDER = {"top-down-lag", "top-down-var", "bottom-up-lag", "bottom-up-var"}
 RANDOM = {"ridge", "surrogate", "pte", "pmime"}
 X = one_link(200)

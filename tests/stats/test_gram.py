@@ -4,7 +4,7 @@ import pytest
 from streamgc import InputError
 from streamgc.methods import signals
 from streamgc.methods.problem import Problem
-from streamgc.stats.gram import by_pair, by_term, lagged_gram
+from streamgc.stats.gram import by_pair, lagged_gram
 from streamgc.stats.products import lagged_products
 
 
@@ -50,10 +50,9 @@ def test_wide_products_are_right_however_the_rows_divide(rows):
     np.testing.assert_allclose(lagged_products(x, 5), expected, atol=1e-10)
 
 
-def test_terms_and_pairs_convert_both_ways():
+def test_terms_are_numbered_lag_by_lag():
     terms = np.arange(3 * 6).reshape(3, 6)
     assert by_pair(terms)[2, 0, 1] == terms[0, 1 * 3 + 2]
-    np.testing.assert_array_equal(by_term(by_pair(terms)), terms)
 
 
 def test_a_matrix_too_large_for_memory_is_refused():
