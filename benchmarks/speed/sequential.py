@@ -8,7 +8,7 @@ from streamgc.stats.jit import kernel
 from tests.naive.rls import regression
 from tests.support.sequential import gaussian
 
-CHANNELS, ORDER, HOP, SAMPLES = 64, 5, 32, 1600
+CHANNELS, ORDER, HOP, SAMPLES = 64, 5, 32, 3200
 PAIRS = [(i, j) for i in range(CHANNELS) for j in range(CHANNELS) if i != j]
 PRIOR = 1e7
 

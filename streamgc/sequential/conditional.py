@@ -21,28 +21,36 @@ from streamgc.sequential.decisions import (
     settle,
 )
 from streamgc.sequential.intake import SPOILT, Intake, carry_over, take
+from streamgc.sequential.lanes import plain_int
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import kernel
 
 # Added to the unit diagonal. Unlike dropping pivots, it treats dependent channels alike whatever
 # their order. A variable left with less than _DEPENDENT of its variance is taken as determined.
-_RIDGE = 1e-12
+_RIDGE = 1e-13
 _DEPENDENT = 1e-10
+# The guard holds its first rows back until there are so many for each coefficient. A fit to fewer
+# passes through a burst, leaving no residual to show it, yet is bent by it for long afterwards.
+_ROWS_BEFORE_SCORING = 3
 
 
 class _Arrays(NamedTuple):
     """Variables run (1, lags of channel 0, lags of channel 1, ..., the K present values).
 
-    With D = 1 + K order regressors: `gram` is their lower triangle, (D + K, D + K); `counts` holds
+    With D = 1 + K order regressors: `gram` is their lower triangle, (D + K, D + K); `squares` is
     the sum of squared weights; `scores` is (K targets, K sources, order + 1, order), the guard's V
-    with s as its last row. The rest is scratch: `design` (depth, D + K), `inverse` (D, D) of the
-    regressors' Gram matrix, `slopes` (K, D), `errors` (K,) the full SSEs, `blocks` (K, order,
-    order) whitening each source's block of `inverse`, `effects` (K, K, order) the whitened slopes.
+    with s as its last row. `design` holds the rows not yet scored, each times the root of its
+    weight; `counts` is how many those are, and how many rows there have been.
+
+    The rest is scratch: `root` (D, D) is the regressors' inverse Cholesky factor, `slopes` (K, D),
+    `errors` (K,) the full SSEs, `blocks` (K, order, order) whitens each source's block of the
+    inverse Gram matrix, and `effects` (K, K, order) are the whitened slopes.
     """
 
     gram: Floats
-    counts: Floats
+    squares: Floats
+    counts: Ints
     members: Ints
     scores: Floats
     design: Floats
@@ -61,10 +69,11 @@ def _shapes(count: int, settings: Settings) -> dict[str, tuple[int, ...]]:
     order, size = settings.order, 1 + count * settings.order
     return {
         "gram": (size + count, size + count),
-        "counts": (1,),
+        "squares": (1,),
+        "counts": (2,),
         "members": (count,),
         "scores": (count * settings.guard, count, order + 1, order),
-        "design": (settings.depth, size + count),
+        "design": (_ROWS_BEFORE_SCORING * size + settings.depth, size + count),
         "root": (size, size),
         "slopes": (count, size),
         "errors": (count,),
@@ -82,13 +91,16 @@ class ConditionalModel:
 
     def __init__(self, count: int, settings: Settings) -> None:
         arrays: dict[str, Any] = {
-            name: np.zeros(shape, np.int64 if name in {"members", "faults"} else np.float64)
+            name: np.zeros(
+                shape, np.int64 if name in {"counts", "members", "faults"} else np.float64
+            )
             for name, shape in _shapes(count, settings).items()
         }
         self._settings = settings
         self._arrays = _Arrays(**arrays)
         self.terms = 1 + count * settings.order
-        self.memory = {name: arrays[name] for name in ("gram", "counts", "members", "scores")}
+        learnt = ("gram", "squares", "counts", "members", "scores", "design")
+        self.memory = {name: arrays[name] for name in learnt}
 
     @staticmethod
     def bytes_needed(count: int, settings: Settings) -> int:
@@ -99,7 +111,8 @@ class ConditionalModel:
         old, new, count = smaller._arrays, self._arrays, len(smaller._arrays.members)
         kept = np.r_[: smaller.terms, self.terms : self.terms + count]
         new.gram[np.ix_(kept, kept)] = old.gram
-        new.counts[:] = old.counts
+        new.design[: len(old.design), kept] = old.design
+        new.squares[:], new.counts[:] = old.squares, old.counts
         new.members[:count] = old.members
         new.scores[:count, :count] = old.scores
 
@@ -130,7 +143,7 @@ def _advance(
     start: int,
     log: NDArray[Any],
 ) -> tuple[int, int]:
-    clock, count, logged = intake.clock[0], len(intake.channels), np.int64(0)
+    clock, count, logged = intake.clock[0], len(intake.channels), plain_int(0)
     while True:
         start = take(intake, settings, block, start)
         look = len(block) == 0 or clock.samples % settings.hop == 0
@@ -138,10 +151,12 @@ def _advance(
             terms = 1 + settings.order * _review_members(model, intake, settings)
             _accumulate(model, intake, settings)
             _fit(model, pairs)
-            if settings.guard:
-                _accumulate_scores(model, clock.buffered, settings.decay)
+            if not settings.guard or model.counts[1] >= _ROWS_BEFORE_SCORING * terms:
+                if settings.guard:
+                    _accumulate_scores(model, settings.decay ** float(clock.buffered), terms)
+                model.counts[0] = 0
             if carry_over(intake, settings.order, model.shifts):
-                _follow_shifts(model.gram, model.shifts, settings.order)
+                _follow_shifts(model, settings.order)
             if look:
                 if set_thresholds(pairs, intake, settings, terms, model.faults) and settings.guard:
                     _confirm(model, pairs)
@@ -177,35 +192,41 @@ def _review_members(model: _Arrays, intake: Intake, settings: Settings) -> int:
         members += member
     if afresh:
         gram.fill(0.0)
-        model.counts.fill(0.0)
+        model.squares[0] = model.counts[0] = model.counts[1] = 0
         model.scores.fill(0.0)
     return members
 
 
 @kernel
 def _accumulate(model: _Arrays, intake: Intake, settings: Settings) -> None:
-    """Lay the buffer out in `design`, each row times the root of its weight, and add it."""
+    """Append the buffer's complete rows to `design`, and add them to `gram`."""
     gram, design, count, order = model.gram, model.design, len(model.members), settings.order
-    rows, weight = intake.clock[0].buffered, 1.0
-    squares = 0.0
+    rows, held = intake.clock[0].buffered, model.counts[0]
+    end, weight, squares = held, 1.0, 0.0
     for t in range(rows - 1, -1, -1):
-        root = math.sqrt(weight)
+        complete = True
         for i in range(count):
-            if model.members[i] and not intake.as_target[t, i]:
-                root = 0.0
-        design[t, 0] = root
-        squares += weight * weight if root > 0 else 0.0
-        for i in range(count):
-            scale = root * model.members[i]
-            design[t, 1 + count * order + i] = scale * intake.values[order + t, i]
-            for lag in range(order):
-                design[t, 1 + i * order + lag] = scale * intake.values[order + t - 1 - lag, i]
+            complete &= not model.members[i] or intake.as_target[t, i] > 0
+        if complete:
+            design[end, 0] = math.sqrt(weight)
+            squares += weight * weight
+            for i in range(count):
+                scale = design[end, 0] * model.members[i]
+                design[end, 1 + count * order + i] = scale * intake.values[order + t, i]
+                for lag in range(order):
+                    design[end, 1 + i * order + lag] = scale * intake.values[order + t - 1 - lag, i]
+            end += 1
         weight *= settings.decay
-    model.counts[0] = model.counts[0] * weight * weight + squares
+    model.squares[0] = model.squares[0] * weight * weight + squares
+    model.counts[0] = end
+    model.counts[1] += end - held
+    for t in range(held):
+        for a in range(len(gram)):
+            design[t, a] *= math.sqrt(weight)
     for a in range(len(gram)):
         for b in range(a + 1):
             gram[a, b] *= weight
-        for t in range(rows):
+        for t in range(held, end):
             value = design[t, a]
             for b in range(a + 1):
                 gram[a, b] += value * design[t, b]
@@ -254,7 +275,7 @@ def _fit(model: _Arrays, pairs: Pairs) -> None:
             for c in range(a + 1):
                 slopes[j, c] += value * root[a, c]
         model.errors[j] = error
-    rows = gram[0, 0] * (gram[0, 0] / model.counts[0]) if model.counts[0] > 0 else 0.0
+    rows = gram[0, 0] * (gram[0, 0] / model.squares[0]) if model.squares[0] > 0 else 0.0
     for i in range(count):
         first, block, free = 1 + i * order, model.blocks[i], False
         for a in range(order):
@@ -284,29 +305,33 @@ def _fit(model: _Arrays, pairs: Pairs) -> None:
 
 
 @kernel
-def _accumulate_scores(model: _Arrays, rows: int, decay: float) -> None:
-    """Add the buffer to the guard's s = sum e r and V = sum e^2 r r'.
+def _accumulate_scores(model: _Arrays, once: float, terms: int) -> None:
+    """Decay by `once` the guard's s = sum e r and V = sum e^2 r r', and add `design` to them.
 
     r is the source's lags less their projection on all other regressors, and e the target's
-    residual without the source, both by the fit just made.
+    residual without the source, both by the fit just made. That fit bends towards a burst and
+    shrinks both, by 1 - h at leverage h, so V undoes whatever shrinking is beyond the usual.
     """
     scores, design, root, slopes = model.scores, model.design, model.root, model.slopes
     count, size, order = len(slopes), len(root), len(model.small)
     solved, white, residual = model.vectors[0], model.vectors[1], model.vectors[2]
-    once = decay ** float(rows)
+    usual = 1 - terms / max(model.gram[0, 0], terms)
     for j in range(count):
         for i in range(count):
             for a in range(order + 1):
                 for b in range(order):
                     scores[j, i, a, b] *= once if a == order else once * once
-    for t in range(rows):
+    for t in range(model.counts[0]):
         solved.fill(0.0)
+        leverage = 0.0
         for a in range(size):
             value = 0.0
             for c in range(a + 1):
                 value += root[a, c] * design[t, c]
+            leverage += value * value
             for c in range(a + 1):
                 solved[c] += value * root[a, c]
+        inflation = max(1.0, usual / max(1 - leverage, 0.01)) ** 4
         residual.fill(0.0)
         for i in range(count):
             first = 1 + i * order
@@ -329,7 +354,7 @@ def _accumulate_scores(model: _Arrays, rows: int, decay: float) -> None:
                     term = error * residual[first + a]
                     scores[j, i, order, a] += term
                     for b in range(a + 1):
-                        scores[j, i, a, b] += term * error * residual[first + b]
+                        scores[j, i, a, b] += inflation * term * error * residual[first + b]
 
 
 @kernel
@@ -350,11 +375,14 @@ def _confirm(model: _Arrays, pairs: Pairs) -> None:
 
 
 @kernel
-def _follow_shifts(gram: Floats, shifts: Floats, order: int) -> None:
-    """Rewrite `gram` as if `shifts` (K,) had always been taken off the channels."""
+def _follow_shifts(model: _Arrays, order: int) -> None:
+    """Rewrite `gram` and `design` as if `shifts` had always been taken off the channels."""
+    gram, shifts = model.gram, model.shifts
     for a in range(1, len(gram)):
         shift = shifts[_owner(a, len(shifts), order)]
         if shift != 0:
+            for t in range(model.counts[0]):
+                model.design[t, a] -= shift * model.design[t, 0]
             gram[a, a] -= shift * gram[a, 0]
             for b in range(len(gram)):
                 gram[max(a, b), min(a, b)] -= shift * gram[b, 0]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from streamgc.sequential.boundary import absence_margin, known_variance_boundary, upper_boundary
 from streamgc.sequential.intake import Intake, padded
 from streamgc.sequential.settings import Settings
-from streamgc.stats.arrays import Floats
+from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import exact_kernel
 from streamgc.stats.state import State
 
@@ -59,7 +59,7 @@ def new_pairs(count: int) -> Pairs:
     """Every pair waiting."""
     shape = (count, padded(count))
     kinds = [np.int8 if name in {"fault", "state"} else np.float64 for name in Pairs._fields]
-    return Pairs(*(np.zeros(shape, kind) for kind in kinds))  # type: ignore[arg-type]
+    return Pairs(*(np.zeros(shape, kind) for kind in kinds))
 
 
 @exact_kernel
@@ -76,7 +76,7 @@ def channel_fault(channel: Any, settings: Settings) -> int:
 
 @exact_kernel
 def set_thresholds(
-    pairs: Pairs, intake: Intake, settings: Settings, terms: int, faults: NDArray[np.int64]
+    pairs: Pairs, intake: Intake, settings: Settings, terms: int, faults: Ints
 ) -> bool:
     """Fill T and its thresholds for models of `terms` coefficients; say if any pair is crossing."""
     count, order, clock = len(intake.channels), settings.order, intake.clock[0]

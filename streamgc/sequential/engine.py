@@ -230,7 +230,7 @@ class SequentialTest:
             if np.iscomplexobj(block):
                 raise TypeError("complex values")
             if isinstance(block, np.ma.MaskedArray):
-                block = block.astype(np.float64).filled(np.nan)
+                block = np.ma.filled(block.astype(np.float64), np.nan)
             values = np.asarray(block, np.float64, order="C")
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"a block must hold real numbers, NaN if missing ({error})") from error

@@ -6,13 +6,17 @@ count elements from the start of a C-contiguous float64 array of any shape, and 
 """
 
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
+# Wraps a constant argument: numba would compile the callee afresh for each bare literal.
+plain_int = cast(Callable[[int], int], np.int64)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc.sequential.intake import Intake, padded
-from streamgc.sequential.lanes import LANES, load, load_one, spread, store
+from streamgc.sequential.lanes import LANES, load, load_one, plain_int, spread, store
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import exact_kernel
@@ -42,13 +42,14 @@ class Moments(NamedTuple):
     own_rows: Ints
     cross_rows: Ints
     source_rows: Ints
+    constant_rows: Ints
 
 
 def _shapes(count: int, settings: Settings) -> list[tuple[int, ...]]:
     """Of `sums`, `plain`, `left` and `right`."""
     p, tiles = settings.order, padded(count) // LANES
     own, source = 1 + (p + 2) * (p + 3) // 2, p * (p + 1) // 2
-    features = (p + 2, p + 2 + own, 1 + p + 2 * source)
+    features = (p + 2, p + 2 + own, 1 + 2 * (p + source))
     return [
         (1 + settings.guard, count, tiles, own + (p + 2) * p + source, LANES),
         *((tiles, size, settings.depth, LANES) for size in features),
@@ -100,6 +101,7 @@ def new_moments(count: int, settings: Settings) -> Moments:
         table(p + 2 + own, own, np.r_[2, own_a == p + 1]),
         table(variables, place[of_target, p + 1], np.r_[[0] * (p + 1), 1]),
         table(variables[:1], place[p + 1, p + 1 : p + 2], variables[:1]),
+        table(variables[:1], place[0, p + 1 : p + 2], variables[:1]),
     )
 
 
@@ -134,6 +136,12 @@ def lay_out(moments: Moments, intake: Intake, order: int) -> bool:
                     total = total + product * load_one(weights, rows - 1 - t)
                 store(right, out + products * span, total)
                 out += span
+        for lag in range(1, order + 1):
+            total = spread(0.0)
+            for t in range(rows):
+                value = load(right, source + lag * span + t * LANES)
+                total = total + value * load_one(weights, rows - 1 - t)
+            store(right, out + (products + lag - 1) * span, total)
     changes = 0
     for t in range(1, rows):
         for i in range(width):
@@ -189,22 +197,70 @@ def accumulate(moments: Moments, which: int, rows: int, steady: bool, slopes: Fl
     # Sums weighted by e^2 carry squared weights, so they decay twice as fast as those holding e.
     once, products = weights[rows], order * (order + 1) // 2
     decays = (once * once if which == GUARD else once, once, once * once)
-    shared = steady and which == PLAIN
     sums, right = moments.sums[which], moments.right
-    own_rows, source_rows = moments.own_rows, moments.source_rows
-    for block in range(3):
-        if block == 0:
-            table, column, columns, length = own_rows, 0, 1, 1 if steady else rows
-        elif block == 1:
-            table, column, columns, length = moments.cross_rows, 1, order, rows
-        elif shared:
-            table, column, columns, length = source_rows, order + 1 + products, products, 1
-            for tile in range(len(plain)):
-                present = load(plain, tile * plain.shape[1] * span)
-                store(left, tile * left.shape[1] * span, present)
-        else:
-            table, column, columns, length = source_rows, order + 1, products, rows
-        _multiply(sums, table, left, right, column, columns, length, decays)
+    zero, one = plain_int(0), plain_int(1)
+    _multiply(sums, moments.own_rows, left, right, zero, one, one if steady else rows, decays)
+    # The recursion along diagonals divides by the decay at each step, which must not lose digits.
+    if steady and which == PLAIN and rows >= 4 and weights[1] ** order > 0.01:
+        _multiply_diagonals(sums, moments.cross_rows, left, right, order, rows, weights)
+        for tile in range(len(plain)):
+            store(left, tile * left.shape[1] * span, load(plain, tile * plain.shape[1] * span))
+        summed = order + 1 + products
+        _multiply(sums, moments.source_rows, left, right, summed, products, one, decays)
+        _multiply(sums, moments.constant_rows, left, right, summed + products, order, one, decays)
+    else:
+        _multiply(sums, moments.cross_rows, left, right, one, order, rows, decays)
+        _multiply(sums, moments.source_rows, left, right, order + 1, products, rows, decays)
+
+
+@exact_kernel
+def _multiply_diagonals(
+    sums: Floats, table: Ints, left: Floats, right: Floats, order: int, rows: int, weights: Floats
+) -> None:
+    """The cross block of a buffer without gaps, from 2 order sums instead of order (order + 1).
+
+    The sum for lags (a + 1, b + 1) is that for (a, b), less its newest term and with one older.
+    """
+    span, record, size = right.shape[2] * LANES, sums.shape[2] * LANES, order + 2
+    decay, undo, newest = spread(weights[rows]), spread(1 / weights[1]), (rows - 1) * LANES
+    last = (len(sums) - 1) * size
+    for j in range(0, last + 1, 4 * size):
+        j1, j2, j3 = min(j + size, last), min(j + 2 * size, last), min(j + 3 * size, last)
+        a0, a1, a2, a3 = table[j, 0], table[j1, 0], table[j2, 0], table[j3, 0]
+        s0, s1, s2, s3 = table[j, 1], table[j1, 1], table[j2, 1], table[j3, 1]
+        for tile in range(len(right)):
+            for diagonal in range(-order, order):
+                a, b = max(diagonal + 1, 0), max(-diagonal, 1)
+                variable = a if a else order + 1
+                ours, given = variable * span, (tile * right.shape[1] + b) * span
+                c0 = c1 = c2 = c3 = spread(0.0)
+                for t in range(rows):
+                    value, at = load(right, given + t * LANES), ours + t * LANES
+                    c0 = c0 + load_one(left, a0 + at) * value
+                    c1 = c1 + load_one(left, a1 + at) * value
+                    c2 = c2 + load_one(left, a2 + at) * value
+                    c3 = c3 + load_one(left, a3 + at) * value
+                while True:
+                    out = tile * record + (variable * order + b - 1) * LANES
+                    n0, n1 = load(sums, s0 + out) * decay + c0, load(sums, s1 + out) * decay + c1
+                    n2, n3 = load(sums, s2 + out) * decay + c2, load(sums, s3 + out) * decay + c3
+                    store(sums, s0 + out, n0)
+                    store(sums, s1 + out, n1)
+                    store(sums, s2 + out, n2)
+                    store(sums, s3 + out, n3)
+                    if a == order or b == order:
+                        break
+                    lost, at = load(right, given + newest), ours + newest
+                    a, b, given = a + 1, b + 1, given + span
+                    variable, ours, older = a, a * span, load(right, given)
+                    c0 = (c0 - load_one(left, a0 + at) * lost) * undo
+                    c1 = (c1 - load_one(left, a1 + at) * lost) * undo
+                    c2 = (c2 - load_one(left, a2 + at) * lost) * undo
+                    c3 = (c3 - load_one(left, a3 + at) * lost) * undo
+                    c0 = c0 + load_one(left, a0 + ours) * older
+                    c1 = c1 + load_one(left, a1 + ours) * older
+                    c2 = c2 + load_one(left, a2 + ours) * older
+                    c3 = c3 + load_one(left, a3 + ours) * older
 
 
 @exact_kernel

@@ -14,7 +14,7 @@ from streamgc.sequential.decisions import (
     settle,
 )
 from streamgc.sequential.intake import Intake, carry_over, padded, take
-from streamgc.sequential.lanes import LANES, inverse_above, load, spread, store
+from streamgc.sequential.lanes import LANES, inverse_above, load, plain_int, spread, store
 from streamgc.sequential.moments import (
     GUARD,
     PLAIN,
@@ -107,7 +107,7 @@ def _advance(
 
     Returns the next row to take and the number of transitions logged.
     """
-    clock, count, logged = intake.clock[0], len(intake.channels), np.int64(0)
+    clock, count, logged = intake.clock[0], len(intake.channels), plain_int(0)
     while True:
         start = take(intake, settings, block, start)
         look = len(block) == 0 or clock.samples % settings.hop == 0
@@ -185,7 +185,7 @@ def _fit_own_past(moments: Moments, scratch: _Scratch) -> None:
             for a in range(terms + 1):
                 for b in range(a + 1):
                     scaled[a, b, lane] = 0.0
-        _factorise(factor, scaled, floors, np.int64(0), terms + 1)
+        _factorise(factor, scaled, floors, plain_int(0), terms + 1)
         for b in range(terms - 1, -1, -1):
             slope = load(factor, (terms * size + b) * LANES)
             for a in range(b + 1, terms):
@@ -204,7 +204,7 @@ def _measure(moments: Moments, scratch: _Scratch, pairs: Pairs) -> None:
     for target in range(count):
         for tile in range(tiles):
             _unpack(sums, target * tiles + tile, place, scaled, floors)
-            _factorise(factor, scaled, floors, np.int64(0), size)
+            _factorise(factor, scaled, floors, plain_int(0), size)
             explained = kept = spread(0.0)
             for b in range(size // 2, last):
                 at = (last * size + b) * LANES
@@ -247,7 +247,7 @@ def _confirm(moments: Moments, scratch: _Scratch, pairs: Pairs) -> None:
             if not crossing:
                 continue
             _unpack(sums, target * tiles + tile, place, scaled, floors)
-            _factorise(factor, scaled, floors, np.int64(0), last)
+            _factorise(factor, scaled, floors, plain_int(0), last)
             _unpack(sums, (count + target) * tiles + tile, place, robust, floors)
             # Repeat on the guard's sums the eliminations that project out the target's past.
             for c in range(own):

@@ -33,6 +33,12 @@ def test_shared_bursts_fool_the_test_without_its_guard(rng):
     assert alarm_share((signals.shared_bursts(rng, 4000) for _ in range(20)), guard=False) > 0.5
 
 
+def test_a_burst_before_a_conditional_model_is_determined_raises_no_alarm(rng):
+    scale = np.repeat([1.0, 10.0, 1.0], [30, 20, 550])[:, None]
+    runs = (signals.coloured(scale * rng.standard_normal((600, 8))) for _ in range(25))
+    assert alarm_share(runs, conditional=True) <= 0.08
+
+
 def test_looking_at_every_early_sample_keeps_the_level(rng):
     runs = (signals.gaussian(rng, 100) for _ in range(200))
     assert alarm_share(runs, hop=1, guard=False) <= 0.05
