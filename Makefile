@@ -31,5 +31,5 @@ $(BIN)/python:
 
 .venv/developing: pyproject.toml | $(BIN)/python
 	@echo "Installing streamgc, its extras and the test tools into .venv ..."
-	$(PIP) --editable '.[cluster,eeg,frames,lsl,sparkplug]' --group test --group lint
+	$(PIP) --editable '.[cluster,frames,lsl,sparkplug]' --group test --group lint
 	@touch $@ .venv/installed

@@ -36,7 +36,7 @@ class Engine:
         order: int,
         rate: float | None,
     ) -> None:
-        self.stream, self.channels, self.order, self.rate = stream, channels, order, rate
+        self.stream, self.channels, self.order, self._rate = stream, channels, order, rate
         self._first_width = len(channels)
         self.test = SequentialTest(
             channels,
@@ -99,9 +99,9 @@ class Engine:
             *(self._job(s) for s in self._schedules if self.samples < s.window),
         ]
 
-    def diagnose(self) -> tuple[Diagnostic, ...]:
+    def diagnose(self, rate: float | None) -> tuple[Diagnostic, ...]:
         recent = self._ring.latest(CHECKED_SAMPLES)
-        return (*self.test.warnings, *diagnose(recent, self.channels, self.order, self.rate))
+        return (*self.test.warnings, *diagnose(recent, self.channels, self.order, rate))
 
     def _job(self, schedule: Schedule) -> WindowJob:
         start = max(0, self.samples - schedule.window)
@@ -136,7 +136,7 @@ class Engine:
             "channels": list(self.channels),
             "first_width": self._first_width,
             "order": self.order,
-            "rate": self.rate,
+            "rate": self._rate,
             "samples": self.samples,
             "time": self.time,
             "test": self.test.get_state(),

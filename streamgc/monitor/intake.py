@@ -1,13 +1,14 @@
 """The front half of the pipeline: one clock, the filters, and the wait for a rate and an order."""
 
 import logging
+import math
 from dataclasses import asdict
 
 from streamgc.errors import InputError
 from streamgc.ingest.align import Aligner
 from streamgc.ingest.block import Block
 from streamgc.ingest.filters import FilterChain
-from streamgc.ingest.options.clock import needs_rate
+from streamgc.ingest.options.clock import needs_rate, parse_filter
 from streamgc.ingest.ring import joined
 from streamgc.ingest.tally import Tally
 from streamgc.monitor.settings import StreamSettings
@@ -50,16 +51,17 @@ class Intake:
         self._stream, self._settings, self._tally = stream, settings, tally
         self._uses_rate = _uses_rate(settings)
         self.aligner = Aligner(settings, tally, rate_hint=rate_hint, sources=sources)
+        filters = map(parse_filter, settings.filter)
+        self._decimation = math.prod(float(by) for name, by in filters if name == "decimate")
         self._filters: FilterChain | None = None
-        self._filter_rate: float | None = None
         self._unfiltered: list[Block] = []
         self._unordered: list[Block] = []
         self.order = None if settings.order == "auto" else settings.order
 
     @property
     def rate(self) -> float | None:
-        """Samples a second as the engine sees them, where that was known at the start."""
-        return None if self._filters is None else self._filters.rate
+        """Samples a second as the engine sees them, once that is known."""
+        return self.aligner.rate and self.aligner.rate / self._decimation
 
     def push(self, block: Block, source: int) -> list[Block]:
         return self._ordered(self._filtered(self.aligner.push(block, source), False), False)
@@ -85,8 +87,7 @@ class Intake:
                     "Durations, bands and filters in Hz need the sample rate, and the data does "
                     "not show it. Give --rate HZ, or give lengths in samples."
                 )
-            self._filter_rate = self.aligner.rate
-            self._filters = FilterChain(self._settings.filter, self._filter_rate)
+            self._filters = FilterChain(self._settings.filter, self.aligner.rate)
         blocks, self._unfiltered = self._unfiltered, []
         return [out for block in blocks if len(out := self._filters.apply(block))]
 
@@ -113,7 +114,6 @@ class Intake:
         return {
             "aligner": self.aligner.get_state(),
             "filters": None if self._filters is None else self._filters.get_state(),
-            "filter_rate": self._filter_rate,
             "unfiltered": [asdict(block) for block in self._unfiltered],
             "unordered": [asdict(block) for block in self._unordered],
             "order": self.order,
@@ -121,9 +121,8 @@ class Intake:
 
     def set_state(self, saved: Saved) -> None:
         self.aligner.set_state(saved["aligner"])
-        self._filter_rate = saved["filter_rate"]
         if saved["filters"] is not None:
-            self._filters = FilterChain(self._settings.filter, self._filter_rate)
+            self._filters = FilterChain(self._settings.filter, self.aligner.rate)
             self._filters.set_state(saved["filters"])
         self._unfiltered = [_restored_block(block) for block in saved["unfiltered"]]
         self._unordered = [_restored_block(block) for block in saved["unordered"]]

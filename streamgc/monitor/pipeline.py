@@ -76,7 +76,7 @@ class Pipeline:
         outputs = self._run(self._intake.flush())
         if engine := self._engine:
             outputs += self._issued(engine.finish())
-            outputs += self._warn("data", engine.diagnose())
+            outputs += self._warn("data", engine.diagnose(self._intake.rate))
         return in_sample_order(outputs)
 
     def shortfall(self) -> str | None:
@@ -103,7 +103,7 @@ class Pipeline:
                 done += len(part)
                 outputs += self._issued(engine.feed(part))
                 if engine.samples == check:
-                    outputs += self._warn("data", engine.diagnose())
+                    outputs += self._warn("data", engine.diagnose(self._intake.rate))
         return in_sample_order(outputs)
 
     def _engine_for(self, block: Block) -> Engine:
@@ -178,8 +178,7 @@ class Pipeline:
         rejected = {**self.tally.rejected, **health.rejected}
         warnings = {w.kind: w for found in reversed(self._warnings.values()) for w in found}
         fields: dict[str, Any] = {
-            "rate": self._intake.rate
-            or (None if self.settings.filter else self._intake.aligner.rate),
+            "rate": self._intake.rate,
             "order": self._intake.order,
             "windows": {
                 name: self._latest[name][1] for name in self._skipped if name in self._latest

@@ -15,7 +15,7 @@ log = logging.getLogger("streamgc")
 
 BATCH_SECONDS = 0.25
 """A replay packs quick windows into tasks of about this long, to spread a task's overhead."""
-BATCH_VALUES = 2**20
+BATCH_VALUES = 2**18
 
 LATE_SECONDS = 1.0
 """Live, a window that has waited this long for its turn gives way to a newer one."""

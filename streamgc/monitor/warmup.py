@@ -1,14 +1,17 @@
 """Loads or compiles a stream's kernels while its first samples are still arriving."""
 
 import contextlib
+import threading
+from importlib import import_module
 
 import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.methods.analysis import analyze
-from streamgc.monitor.change import ChangeDetector
 from streamgc.monitor.settings import EngineOptions
 from streamgc.sequential.engine import SequentialTest
+
+RIVER_DELAY = 5.0
 
 _warm: set[object] = set()
 
@@ -25,6 +28,7 @@ def warm_up(options: EngineOptions) -> None:
     if main is not None:
         with contextlib.suppress(InputError):
             analyze(noise, method=main, order=1, diagnose=False)
-        detector = ChangeDetector(1, 1)
-        for strength in noise[:, 0] ** 2:
-            detector.update(float(strength))
+        # river takes seconds to import, and is first needed just when a change is under way.
+        later = threading.Timer(RIVER_DELAY, import_module, ["river.drift"])
+        later.daemon = True
+        later.start()
