@@ -6,8 +6,8 @@ groups:
       - alert: StreamgcLinkAppeared
         expr: >
           streamgc_decision == 1
-          unless streamgc_decision offset 5m == 1
-          unless on (instance, stream) streamgc_feed_silent offset 5m == 1
+          unless (min_over_time(streamgc_decision[5m]) == 1 and streamgc_decision offset 5m)
+          unless on (instance, stream) max_over_time(streamgc_feed_silent[5m]) == 1
         labels:
           severity: info
         annotations:
@@ -16,7 +16,7 @@ groups:
       # A silent feed or a dead daemon has its own alert, and loses no link.
       - alert: StreamgcLinkLost
         expr: >
-          (streamgc_decision offset 5m == 1 unless streamgc_decision == 1)
+          (max_over_time(streamgc_decision[5m]) == 1 unless streamgc_decision == 1)
           and on (instance, stream) streamgc_feed_silent == 0
         labels:
           severity: warning
@@ -50,8 +50,17 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: samples were dropped ({{ $labels.reason }})"
 
+      - alert: StreamgcStreamStopped
+        expr: streamgc_stream_up == 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }} has stopped with an error; /readyz says which"
+
       - alert: StreamgcCannotWrite
-        expr: increase(streamgc_write_errors_total[5m]) > 0
+        expr: >
+          increase(streamgc_write_errors_total[5m]) > 0
+          or (streamgc_write_errors_total > 0 unless streamgc_write_errors_total offset 5m)
         labels:
           severity: warning
         annotations:

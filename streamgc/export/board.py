@@ -9,6 +9,8 @@ from streamgc.monitor.exporter import Exporter
 from streamgc.monitor.snapshot import Snapshot
 
 TRACE_SECONDS = 0.4
+FULL_HISTORIES = 64
+"""More streams than this each keep less of their past, so that memory does not grow as fast."""
 
 
 class Board(Exporter):
@@ -24,6 +26,7 @@ class Board(Exporter):
         if (history := self.histories.get(stream)) is None:
             history = self.histories[stream] = History(whole=False)
         self.snapshots[stream] = snapshot
+        history.share = min(1.0, FULL_HISTORIES / len(self.snapshots))
         history.note(events)
         if now - self._traced.get(stream, 0) >= TRACE_SECONDS and not snapshot.health.silent:
             self._traced[stream] = now

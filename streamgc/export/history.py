@@ -12,6 +12,7 @@ from streamgc.stats.state import State
 
 WINDOWS = 1200
 NEWS = 300
+FEWEST = 8
 TRACE_POINTS = 400
 TRACE_BYTES = 3 * 2**20
 TRACE_SCALE = 2000
@@ -60,26 +61,35 @@ class History:
         traces: the statistic and its upper and lower thresholds, (3, K, K), over time.
         news: links that came or went, changes and warnings, oldest first.
         changes: the changes alone, which outlast their place in `news`.
+        share: the part of the usual lengths that is kept.
     """
 
     def __init__(self, *, whole: bool) -> None:
         self._whole = whole
+        self.share = 1.0
         self._causal: set[tuple[str, str]] = set()
         self.strengths: dict[str, Series] = {}
         self.traces = Series(whole=whole)
-        self.news: deque[dict[str, Any]] = deque(maxlen=NEWS)
-        self.changes: deque[dict[str, Any]] = deque(maxlen=NEWS)
+        self.news: deque[dict[str, Any]] = deque()
+        self.changes: deque[dict[str, Any]] = deque()
+
+    def _limit(self, usual: int) -> int:
+        return max(FEWEST, int(usual * self.share))
 
     def note(self, events: Sequence[Event]) -> None:
         for event in events:
             if isinstance(event, WindowEvent):
                 method = event.network.method
                 series = self.strengths.setdefault(method, Series(whole=self._whole))
-                series.add(Point(event.end, event.time, event.network.out_strength), WINDOWS)
+                point = Point(event.end, event.time, event.network.out_strength)
+                series.add(point, self._limit(WINDOWS))
             elif isinstance(event, ChangeEvent | WarningEvent) or self._is_news(event):
                 self.news.append(event.to_dict())
                 if isinstance(event, ChangeEvent):
                     self.changes.append(self.news[-1])
+                for kept in (self.news, self.changes):
+                    while len(kept) > self._limit(NEWS):
+                        kept.popleft()
 
     def _is_news(self, event: Event) -> bool:
         """Thousands of pairs become absent; only a link that comes or goes is worth a line."""
@@ -96,5 +106,5 @@ class History:
             return
         values = np.log1p(np.maximum([snapshot.statistic, snapshot.upper, snapshot.lower], 0))
         packed = np.minimum(values * TRACE_SCALE + 0.5, 65535).astype("<u2")
-        limit = min(TRACE_POINTS, max(8, TRACE_BYTES // packed.nbytes))
+        limit = self._limit(min(TRACE_POINTS, TRACE_BYTES // packed.nbytes))
         self.traces.add(Point(snapshot.samples, snapshot.time, packed), limit)

@@ -66,7 +66,7 @@ class HttpServer:
     """
 
     def __init__(
-        self, board: Board, host: str, port: int, *, token: str | None, max_pair_series: int
+        self, board: Board, host: str, port: int, *, token: str | None = None, max_pair_series: int
     ) -> None:
         self._board, self._host, self._port = board, host, port
         self._token, self._max_pair_series = token, max_pair_series

@@ -46,14 +46,17 @@ _Series = tuple[str, dict[str, str], float]
 
 
 def _exported_pairs(snapshot: Snapshot, most: int) -> list[list[int]]:
-    """Causal pairs, then the windows' links, then the strongest of the rest."""
+    """Causal pairs, then the windows' links, absent pairs and the rest; each strongest first."""
     strength, linked = snapshot.strength.copy(), np.zeros_like(snapshot.state, dtype=bool)
     for window in snapshot.windows.values():
         known = (slice(len(window.network.channels)),) * 2
         linked[known] |= window.network.significant
         strength[known] = np.maximum(strength[known], window.network.strength)
     pairs = ~np.eye(len(strength), dtype=bool)
-    ranked = np.lexsort((-strength[pairs], ~linked[pairs], snapshot.state[pairs] != State.CAUSAL))
+    state = snapshot.state[pairs]
+    ranked = np.lexsort(
+        (-strength[pairs], state != State.ABSENT, ~linked[pairs], state != State.CAUSAL)
+    )
     return list(np.argwhere(pairs)[np.sort(ranked[:most])].tolist())
 
 

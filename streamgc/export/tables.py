@@ -73,12 +73,15 @@ def write_csv(path: Path, snapshot: Snapshot) -> None:
     write_rows(path, pair_rows(snapshot))
 
 
+def _is_link(row: Mapping[str, Any]) -> bool:
+    return row.get("decision") == "causal" or any(row[k] for k in row if k.endswith("significant"))
+
+
 def write_graphml(path: Path, snapshot: Snapshot) -> None:
-    """A node for each channel, and an edge for each pair that is causal or a window's link."""
+    """A node for each channel, and an edge for each pair; `link` marks those worth drawing."""
     edges = [
-        {key: value for key, value in row.items() if value is not None}
+        {key: value for key, value in row.items() if value is not None} | {"link": _is_link(row)}
         for row in pair_rows(snapshot)
-        if row.get("decision") == "causal" or any(row[k] for k in row if k.endswith("significant"))
     ]
     root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
     kinds = {key: type(value) for edge in edges for key, value in list(edge.items())[2:]}

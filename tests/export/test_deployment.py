@@ -4,6 +4,7 @@ import json
 import runpy
 import subprocess
 
+import pytest
 import yaml
 
 from streamgc.export.metrics import METRICS
@@ -20,6 +21,7 @@ def test_the_alert_rules_pass_their_tests():
     subprocess.run([promtool, "test", "rules", folder / "alerts.test.yml"], check=True)
 
 
+@pytest.mark.filterwarnings("ignore:Prefer using dashboardv2:DeprecationWarning")
 def test_the_committed_dashboard_is_what_its_script_makes():
     script = runpy.run_path(CONFIGS / "grafana" / "make_dashboard.py")
     assert script["dashboard_json"]() == DASHBOARD.read_text()

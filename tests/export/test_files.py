@@ -24,8 +24,9 @@ def test_csv_and_graphml_hold_the_links_with_names_as_text(tmp_path, command):
     assert [number for number, row in enumerate(rows) if float(row["strength"]) > 0.2] == [0, 8]
     network = networkx.read_graphml(graph)
     assert list(network) == ODD_NAMES
-    assert list(network.edges) == [tuple(ODD_NAMES[:2]), tuple(ODD_NAMES[2:])]
-    assert all(strength > 0.2 for *_, strength in network.edges(data="strength"))
+    links = {(a, b): edge for a, b, edge in network.edges(data=True) if edge["link"]}
+    assert list(links) == [tuple(ODD_NAMES[:2]), tuple(ODD_NAMES[2:])]
+    assert all(edge["strength"] > 0.2 for edge in links.values())
 
 
 def test_a_thinned_series_spans_everything_evenly_and_keeps_a_short_peak():

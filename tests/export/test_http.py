@@ -1,89 +1,109 @@
+import base64
 import json
-import subprocess
-from dataclasses import replace
+import threading
+from contextlib import asynccontextmanager
 
 import aiohttp
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
+from streamgc.errors import InputError
+from streamgc.export import http
 from streamgc.export.board import Board
 from streamgc.export.http import HttpServer
-from streamgc.export.metrics import render_metrics
 from streamgc.monitor.snapshot import Health
-from tests.support.programs import need
-from tests.support.results import ODD_NAMES, odd_recording, replayed
-
-LINKS = {tuple(ODD_NAMES[:2]), tuple(ODD_NAMES[2:])}
+from tests.support.snapshots import AWKWARD, snapshot
 
 
-@pytest.fixture
-def board(tmp_path):
-    options = {"method": "mbts,pairwise", "rate": 100, "bands": "alpha", "reversal_check": True}
-    replayed(odd_recording(tmp_path), board := Board(), **options)
-    return board
-
-
-def series(board, cap=100):
-    text = render_metrics(board.snapshots.values(), cap).decode()
-    return {family.name: family.samples for family in text_string_to_metric_families(text)}
-
-
-def test_metrics_keep_odd_names_as_text_and_pass_promtool(board):
-    found = series(board)
-    causal = [s.labels for s in found["streamgc_decision"] if s.value == 1]
-    assert {(labels["source"], labels["target"]) for labels in causal} == LINKS
-    assert {s.labels["method"] for s in found["streamgc_link_strength"]} == {"mbts", "pairwise"}
-    for name in ("pdc", "dtf"):
-        strongest = max(found[f"streamgc_{name}"], key=lambda sample: sample.value).labels
-        assert (strongest["band"], (strongest["source"], strongest["target"]) in LINKS) == (
-            "alpha",
-            True,
-        )
-    text = render_metrics(board.snapshots.values(), 100)
-    subprocess.run([need("promtool", "prometheus"), "check", "metrics"], input=text, check=True)
-
-
-def test_the_cap_keeps_the_links_and_counts_the_rest(board):
-    found = series(board, cap=2)
-    assert {(s.labels["source"], s.labels["target"]) for s in found["streamgc_decision"]} == LINKS
-    assert found["streamgc_omitted_pairs"][0].value == 10
-
-
-async def test_the_api_and_the_event_stream_give_the_state(board):
+@asynccontextmanager
+async def served(*snapshots, token=None):
+    board = Board()
+    for each in snapshots:
+        board.publish(each, [])
     async with (
-        HttpServer(board, "127.0.0.1", 0, token=None, max_pair_series=10) as server,
-        aiohttp.ClientSession(server.url) as client,
-    ):
-        assert await (await client.get("/api/streams")).json() == {"streams": ["odd"]}
-        state = await (await client.get("/api/state?stream=odd")).json()
-        assert (state["channels"], state["state"][0][1], state["samples"]) == (ODD_NAMES, 1, 1200)
-        names = {"source": ODD_NAMES[0], "target": ODD_NAMES[1]}
-        pair = await (await client.get("/api/pair", params=names)).json()
-        assert len(pair["statistic"]) == len(pair["upper"]) == len(pair["sample"]) > 0
-        for path in ("/api/state?stream=no", "/api/pair?source=a&target=b", "/static/http.py"):
-            assert (await client.get(path)).status == 404
-        async with client.get("/api/events") as events:
-            await events.content.readuntil(b"data: ")
-            assert json.loads(await events.content.readline()) == state | {"streams": ["odd"]}
-
-
-async def test_a_token_guards_all_but_the_health_routes(board):
-    board.publish(replace(board.snapshots["odd"], health=Health(sources={"tcp://a:1": False})), [])
-    async with (
-        HttpServer(board, "127.0.0.1", 0, token="sésame", max_pair_series=10) as server,
+        HttpServer(board, "127.0.0.1", 0, token=token, max_pair_series=100) as server,
         aiohttp.ClientSession(server.url) as client,
     ):
 
-        async def get(path, authorization=""):
-            async with client.get(path, headers={"Authorization": authorization}) as reply:
+        async def get(path, **options):
+            async with client.get(path, **options) as reply:
                 return reply.status, await reply.text()
 
-        for path in ("/", "/metrics", "/api/state", "/static/view.js"):
-            offers = ["", "Bearer wrong", "Basic !", "Bearer sésame", "Basic YW55OnPDqXNhbWU="]
-            assert [(await get(path, offer))[0] for offer in offers] == [401, 401, 401, 200, 200]
+        yield board, get
+
+
+async def next_state(reply):
+    async for line in reply.content:
+        if line.startswith(b"data: "):
+            return json.loads(line[6:])
+    return None
+
+
+async def test_readiness_says_what_is_wrong():
+    async with served() as (board, get):
         assert await get("/healthz") == (200, "ok\n")
+        assert await get("/readyz") == (503, "starting\n")
+        for health, answer in [
+            (Health(sources={"feed": False}), (503, "lab: feed is not connected\n")),
+            (Health(error="No such file."), (503, "lab has stopped: No such file.\n")),
+            (Health(sources={"feed": True}), (200, "ready\n")),
+        ]:
+            board.publish(snapshot(health=health), [])
+            assert await get("/readyz") == answer
+
+
+async def test_the_api_gives_streams_states_and_pairs():
+    async with served(snapshot(), snapshot(AWKWARD, stream="a/b c")) as (_, get):
+        assert json.loads((await get("/api/streams"))[1]) == {"streams": ["lab", "a/b c"]}
+        state = json.loads((await get("/api/state", params={"stream": "a/b c"}))[1])
+        assert (state["channels"], state["state"][0][1]) == (list(AWKWARD), 1)
+        pair = {"stream": "a/b c", "source": AWKWARD[0], "target": AWKWARD[1]}
+        trace = json.loads((await get("/api/pair", params=pair))[1])
+        values = trace["statistic"] + trace["upper"] + trace["lower"]
+        assert values == pytest.approx([80, 20, 5], rel=2e-3)
+        for path in ["/api/state?stream=no", "/api/pair?source=a", "/static/index.html"]:
+            assert (await get(path))[0] == 404
+
+
+async def test_a_token_guards_all_but_the_probes(caplog):
+    def basic(password):
+        return "Basic " + base64.b64encode(f"anyone:{password}".encode()).decode()
+
+    async with served(snapshot(health=Health(error="Why.")), token="sé:same") as (_, get):
+        for path in ["/", "/metrics", "/api/state", "/api/events", "/static/live.js"]:
+            assert (await get(path))[0] == 401
+        for wrong in ["Bearer sé", "Bearer é", "Basic a", "sé:same", basic("same")]:
+            assert (await get("/metrics", headers={"Authorization": wrong}))[0] == 401
+        for right in ["Bearer sé:same", basic("sé:same")]:
+            assert (await get("/metrics", headers={"Authorization": right}))[0] == 200
+        assert (await get("/healthz"))[0] == 200
         assert await get("/readyz") == (503, "not ready\n")
-        assert await get("/readyz", "Bearer sésame") == (503, "odd: tcp://a:1 is not connected\n")
+    assert "sé:same" not in caplog.text
+
+
+async def test_metrics_are_rendered_off_the_loop(monkeypatch):
+    monkeypatch.setattr(http, "render_metrics", lambda *_: b"%d" % threading.get_ident())
+    async with served() as (_, get):
+        assert int((await get("/metrics"))[1]) != threading.get_ident()
+
+
+async def test_a_client_gets_the_latest_state_and_no_backlog_and_is_let_go_at_exit():
+    board = Board()
+    board.publish(snapshot(), [])
+    async with aiohttp.ClientSession() as client:
+        async with HttpServer(board, "127.0.0.1", 0, max_pair_series=0) as server:
+            reply = await client.get(f"{server.url}/api/events")
+            assert (await next_state(reply))["samples"] == 400
+            for samples in range(401, 500):
+                board.publish(snapshot(samples=samples), [])
+            assert (await next_state(reply))["samples"] == 499
+        assert await next_state(reply) is None
+
+
+async def test_a_port_in_use_names_the_option():
+    async with HttpServer(Board(), "127.0.0.1", 0, max_pair_series=0) as first:
+        port = int(first.url.rpartition(":")[2])
+        with pytest.raises(InputError, match=r"in use.*--listen"):
+            await HttpServer(Board(), "127.0.0.1", port, max_pair_series=0).__aenter__()
 
 
 @pytest.mark.isolated
@@ -92,5 +112,5 @@ async def test_a_token_guards_all_but_the_health_routes(board):
     [("0.0.0.0", None, True), ("0.0.0.0", "t", False), ("127.0.0.1", None, False)],
 )
 async def test_listening_beyond_loopback_without_a_token_is_warned_of(caplog, host, token, warned):
-    async with HttpServer(Board(), host, 0, token=token, max_pair_series=10):
+    async with HttpServer(Board(), host, 0, token=token, max_pair_series=0):
         assert ("no token" in caplog.text) == warned

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.commands import Daemon, streamgc
-from tests.support.programs import need
+from tests.support.programs import need, wait_until
 from tests.support.results import ODD_NAMES, odd_recording
 
 pytestmark = pytest.mark.isolated
@@ -95,7 +95,7 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(tab, tmp_path):
     assert streamgc("replay", odd_recording(tmp_path), "--report", report, "--order", 2).code == 0
     tab.page.goto(report.as_uri())
     tab.assert_odd_names_are_text()
-    assert tab.page.locator("#out-strength .ytick").all_text_contents()[:3] == ODD_NAMES[:3]
+    assert tab.page.locator("#out-strength .ytick text").all_text_contents()[:3] == ODD_NAMES[:3]
     expect(tab.page.locator("#settings")).to_contain_text("order 2")
     tab.assert_clean(report.as_uri())
 
@@ -112,3 +112,18 @@ def test_the_report_of_one_fit_shows_its_links_and_the_recordings_marks(tab, tmp
     tab.page.locator("#matrix .value").click(force=True)
     expect(tab.page.locator("#pair-facts")).to_contain_text("lags 1")
     tab.assert_clean(report.as_uri())
+    assert "Sequential" not in tab.page.locator("main").inner_text()
+    for part in ("#timeline-panel", "#out-panel", "#events-panel", "#pair-chart"):
+        expect(tab.page.locator(part)).to_be_hidden()
+
+
+def test_a_browser_gives_the_token_as_its_password(browser, tmp_path, monkeypatch):
+    monkeypatch.setenv("STREAMGC_TOKEN", "s3cret")
+    with (
+        Daemon(tmp_path, command="demo") as demo,
+        browser.new_page(http_credentials={"username": "any", "password": "s3cret"}) as page,
+    ):
+        wait_until(lambda: demo.get("/")[0] == 401, "the daemon to ask for its token")
+        page.goto(f"http://127.0.0.1:{demo.port}/")
+        expect(page.locator("#status")).to_contain_text("Live")
+        assert "s3cret" not in demo.log

@@ -27,7 +27,7 @@ function marksOf(view, clock) {
     if (x1 !== x0) shapes.push({ ...span, type: "rect", fillcolor: color, opacity: 0.08, line: { width: 0 } });
     shapes.push({ ...span, x1: x0, type: "line", line: { color, dash, width: labelled ? 1.5 : 0.6 } });
     const label = { x: x0, y, yref: "paper", xanchor: y < 1 ? "left" : "center", yanchor: "bottom", showarrow: false };
-    if (labelled) annotations.push({ ...label, text, font: { color } });
+    if (labelled) annotations.push({ ...label, text, font: { color }, bgcolor: "#ffffffcc" });
   };
   for (const { sample, time, direction } of view.changes) {
     const x = clock.at(sample, time), arrow = direction === "up" ? "▲" : "▼";
@@ -86,6 +86,7 @@ function drawPairChart(clock, trace) {
   plot("pair-chart", clock, [
     line("statistic", trace.statistic, BLUE, "solid"),
     line("causal above", trace.upper, RUST, "dash"),
-    line("absent below", trace.lower, GREY, "dot"),
+    // Where the two thresholds have crossed, a link comes first.
+    line("absent below", trace.lower.map((lower, k) => Math.min(lower, trace.upper[k])), GREY, "dot"),
   ], { yaxis: { type: "log", dtick: 1, tickformat: "~g" } });
 }

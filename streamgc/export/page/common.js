@@ -29,7 +29,7 @@ const pairName = (source, target) => `${source} → ${target}`;
 
 // Where a sample lies on the time axis: its date if it has one, else seconds, else its number.
 function clockOf(view) {
-  if (view.time !== null && view.time > 1e8 && view.time < 1e11) {
+  if (view.time !== null && view.time > 9e8 && view.time < 1e11) {
     const date = (time) => (time === null ? null : new Date(time * 1000).toISOString().slice(0, 23));
     const label = (_, time) => date(time)?.slice(0, 19).replace("T", " ") ?? "";
     return { title: "time (UTC)", type: "date", at: (_, time) => date(time), ofTime: date, label };

@@ -10,7 +10,7 @@ function drawMatrix(names, layer, chosen, onPick) {
     `M${(j + 0.5) * cell - arm},${(i + 0.5) * cell - arm}l${2 * arm},${2 * arm}m0,${-2 * arm}l${-2 * arm},${2 * arm}`;
 
   // One path for each kind of mark keeps thousands of cells quick to draw.
-  const paths = { grid: "", self: "", causal: "", waiting: "", untestable: "" }, values = [];
+  const paths = { grid: "", guide: "", self: "", causal: "", waiting: "", untestable: "" }, values = [];
   for (let k = 0; k <= count; k++) paths.grid += `M0,${k * cell}h${size}M${k * cell},0v${size}`;
   layer.state.forEach((row, i) => row.forEach((state, j) => {
     if (i === j) paths.self += square(i, j, cell);
@@ -23,10 +23,14 @@ function drawMatrix(names, layer, chosen, onPick) {
     const middle = { x: (j + 0.5) * cell, y: (i + 0.5) * cell, "text-anchor": "middle" };
     if (valued) values.push(svg("text", { class: "value", "font-size": cell / 4.2, ...middle }, strength.toFixed(2)));
   }
-  if (chosen) paths.chosen = square(chosen.i, chosen.j, cell);
+  if (chosen) {
+    const { i, j } = chosen;
+    paths.chosen = square(i, j, cell);
+    paths.guide = `M0,${i * cell}h${j * cell}v${cell}H0zM${j * cell},0v${i * cell}h${cell}V0z`;
+  }
 
-  const label = (name, transform, anchor) =>
-    svg("text", { transform, "font-size": font, "text-anchor": anchor }, svg("title", {}, name), shortened(name));
+  const label = (name, transform, anchor, linked) =>
+    svg("text", { transform, class: linked ? "" : "idle", "font-size": font, "text-anchor": anchor }, svg("title", {}, name), shortened(name));
   const slant = count <= 10 ? 40 : 90, margin = 12 + longestName(names) * font * 0.62;
   const top = margin * Math.sin((slant * Math.PI) / 180) + 8, right = slant < 90 ? margin * 0.6 : 4;
   const matrix = byId("matrix"), hint = svg("title");
@@ -43,8 +47,8 @@ function drawMatrix(names, layer, chosen, onPick) {
   fill(matrix, { viewBox: `${-margin} ${-top} ${size + margin + right} ${size + top + 4}` }, []).replaceChildren(
     ...Object.entries(paths).map(([kind, d]) => svg("path", { class: kind, d })),
     ...values,
-    ...names.map((name, i) => label(name, `translate(-6,${(i + 0.5) * cell})`, "end")),
-    ...names.map((name, j) => label(name, `translate(${(j + 0.5) * cell},-8) rotate(${-slant})`, "start")),
+    ...names.map((name, i) => label(name, `translate(-6,${(i + 0.5) * cell})`, "end", layer.links.some((link) => link.i === i))),
+    ...names.map((name, j) => label(name, `translate(${(j + 0.5) * cell},-8) rotate(${-slant})`, "start", layer.links.some((link) => link.j === j))),
     surface);
   byId("legend").textContent = layer.sequential
     ? "■ causal, larger is stronger  ·  dot: waiting  ·  empty: absent  ·  ✕ untestable"

@@ -16,7 +16,7 @@ function drawNetwork(names, links, chosen, onPick) {
   };
 
   const shown = links.slice(0, MOST_ARROWS), strongest = shown[0]?.strength || 1;
-  const edges = shown.toReversed().map((link) => {
+  const edges = shown.toReversed().map((link, weaker) => {
     const from = place(link.i), to = place(link.j);
     const dx = to[0] - from[0], dy = to[1] - from[1], length = Math.hypot(dx, dy);
     // Each bows to its own side, so that two opposite links stay apart; near ones dip inwards.
@@ -33,8 +33,11 @@ function drawNetwork(names, links, chosen, onPick) {
       svg("path", { class: "grip", d }),
       svg("path", { class: "shaft", d, "stroke-width": width }),
       svg("path", { class: "head", d: head }));
+    // In a crowd the weaker arrows recede, so that the strongest can be followed.
+    if (shown.length > 25) edge.style.setProperty("--presence", 0.2 + 0.75 * (weaker / shown.length) ** 2);
     if (few && shown.length <= 12) {
-      const [x, y] = [0, 1].map((k) => (from[k] + 2 * bend[k] + to[k]) / 4);
+      // Beside the arrow's middle, on the side that it bows to.
+      const [x, y] = [dy, -dx].map((across, k) => (from[k] + 2 * bend[k] + to[k]) / 4 + (across * (k ? 12 : 19)) / length);
       edge.append(svg("text", { x, y, "font-size": 12, "text-anchor": "middle" }, link.strength.toFixed(2)));
     }
     return { edge, link };
@@ -61,7 +64,8 @@ function drawNetwork(names, links, chosen, onPick) {
   const across = radius + dot + 12 + longestName(names) * font * 0.62, down = few ? radius + 36 : across;
   fill(byId("network"), { viewBox: `${-across} ${-down} ${2 * across} ${2 * down}` }, [])
     .replaceChildren(...edges.map(({ edge }) => edge), ...nodes);
-  byId("network-note").textContent = links.length > shown.length
+  const note = links.length > shown.length
     ? `the ${shown.length} strongest of ${whole(links.length)} links`
     : links.length ? "thicker is stronger; click an arrow" : "no link";
+  byId("network-note").textContent = note + (shown.some((link) => link.suspect) ? "; dashed may be mixing" : "");
 }

@@ -1,0 +1,95 @@
+import subprocess
+
+import numpy as np
+from prometheus_client.parser import text_string_to_metric_families
+
+from streamgc.export.board import Board
+from streamgc.export.metrics import METRICS, render_metrics
+from streamgc.monitor.snapshot import Health, Snapshot
+from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.state import State
+from tests.support.programs import need
+from tests.support.results import ODD_NAMES, odd_recording, replayed
+from tests.support.snapshots import AWKWARD, one_link, snapshot, window
+
+
+def scrape(*snapshots, most=1000):
+    """A function from a metric's name to its values, keyed by the labels asked for."""
+    families = text_string_to_metric_families(render_metrics(snapshots, most).decode())
+    samples = [sample for family in families for sample in family.samples]
+    return lambda name, *labels: {
+        tuple(s.labels[label] for label in labels): s.value
+        for s in samples
+        if s.name == f"streamgc_{name}"
+    }
+
+
+def everything():
+    bands = {"pdc": {"alpha": one_link(4, 0.7)}, "dtf": {"alpha": one_link(4, 0.6)}}
+    fit = window(AWKWARD, bands=bands, mixing_suspect=one_link(4, 1) > 0)
+    health = Health(
+        sources={"udp://127.0.0.1:1": True, "udp://127.0.0.1:2": False},
+        dropped={"late": 3},
+        started=1.7e9,
+        window_seconds={"mbts": 0.1},
+        skipped_windows={"mbts": 2},
+        write_errors={"checkpoint": 1},
+    )
+    warnings = (Diagnostic("trend", "One."), Diagnostic("trend", "Another."))
+    return snapshot(AWKWARD, windows={"mbts": fit}, health=health, warnings=warnings)
+
+
+def test_promtool_accepts_every_metric():
+    text = render_metrics([everything(), Snapshot.blank("new")], 1000)
+    assert all(f"\nstreamgc_{name}{{".encode() in text for name in METRICS)
+    command = [need("promtool", "prometheus"), "check", "metrics"]
+    result = subprocess.run(command, input=text, capture_output=True, check=False)
+    assert result.returncode == 0, result.stderr
+
+
+def test_pairs_run_from_source_to_target_and_keep_their_names():
+    series, pair = scrape(everything()), AWKWARD[:2]
+    expected = {"decision": 1, "statistic": 80, "link_strength": 0.3, "pdc": 0.7, "dtf": 0.6}
+    for name, value in (expected | {"link_significant": 1, "link_mixing_suspect": 1}).items():
+        values = series(name, "source", "target")
+        assert len(values) == 12
+        assert {key: seen for key, seen in values.items() if seen} == {pair: value}
+    assert np.isclose(series("out_strength", "method", "channel")["mbts", AWKWARD[0]], 0.1)
+    assert np.isclose(series("network_strength", "stream", "method")["lab", "mbts"], 0.025)
+    assert list(series("source_up", "address").values()) == [1, 0]
+
+
+def test_counters_exist_before_the_first_sample():
+    series = scrape(Snapshot.blank("new"))
+    for name in ["samples", "changes", "dropped_samples", "rejected_messages"]:
+        assert series(f"{name}_total", "stream") == {("new",): 0}
+
+
+def test_the_cap_keeps_decided_pairs_and_then_the_strongest():
+    state, strength = np.zeros((3, 3), int), np.zeros((3, 3))
+    state[2, 1], state[1, 0] = State.CAUSAL, State.ABSENT
+    strength[2, 0], strength[0, 2] = 0.9, 0.1
+    crowded = snapshot(state=state, strength=strength)
+    ranked = [("c", "b"), ("a", "b"), ("b", "a"), ("c", "a"), ("a", "c")]
+    for most in range(len(ranked) + 1):
+        series = scrape(crowded, most=most)
+        assert set(series("decision", "source", "target")) == set(ranked[:most])
+        assert len(series("link_strength", "source", "target")) == most
+        assert series("omitted_pairs") == {(): 6 - most}
+
+
+def test_a_window_may_cover_fewer_channels_than_the_stream():
+    series = scrape(snapshot(windows={"mbts": window("ab")}))
+    assert series("link_significant", "source", "target") == {("a", "b"): 1, ("b", "a"): 0}
+
+
+def test_a_replay_gives_its_links_for_each_method_and_band(tmp_path):
+    options = {"method": "mbts,pairwise", "rate": 100, "bands": "alpha", "reversal_check": True}
+    replayed(odd_recording(tmp_path), board := Board(), **options)
+    series, links = scrape(*board.snapshots.values()), {tuple(ODD_NAMES[:2]), tuple(ODD_NAMES[2:])}
+    assert {pair for pair, v in series("decision", "source", "target").items() if v == 1} == links
+    assert set(series("link_strength", "method")) == {("mbts",), ("pairwise",)}
+    for name in ("pdc", "dtf"):
+        values = series(name, "band", "source", "target")
+        band, *pair = max(values, key=values.get)
+        assert (band, tuple(pair) in links) == ("alpha", True)
