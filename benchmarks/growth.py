@@ -36,12 +36,20 @@ def main():
     print(f"\nTime grows as channels^{exponent:.2f}.\n")
 
     print("| Samples so far, 3 channels | Samples/s |\n|---|---|")
-    (test, block), times = started(rng, 3, 20_000), []
+    (test, block), aged = started(rng, 3, 20_000), {}
     for length in (10**5, 10**6, 10**7):
-        while test.samples < length - 10**5:
+        while test.samples < length:
             test.update(rng.standard_normal(block.shape))
-        times.append(seconds_a_sample(test, block))
-        print(f"| {length:,} | {1 / times[-1]:,.0f} |")
+        aged[length] = test.get_state()
+
+    def resumed(saved):
+        test.set_state(saved)
+        return seconds_a_sample(test, block)
+
+    # Taking the ages in turn spreads any load on the machine evenly over them.
+    times = np.min([[resumed(saved) for saved in aged.values()] for _ in range(5)], axis=0)
+    for length, seconds in zip(aged, times, strict=True):
+        print(f"| {length:,} | {1 / seconds:,.0f} |")
     return 0 if exponent <= MAX_EXPONENT and times[-1] <= MAX_SLOWING * times[0] else 1
 
 
