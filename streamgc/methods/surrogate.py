@@ -125,11 +125,19 @@ def iaac(series: Floats, reference: Floats, rng: np.random.Generator) -> Iterato
     while True:
         # The sample `order[r]` holds the r-th smallest value.
         order, shuffled = rng.permutation(len(series)), np.empty_like(series)
+        gap, boost = wanted - reference[order] @ values, 1.0
         for _ in range(_IAAC_STEPS):
-            aligned = reference[order]
-            if abs(gap := wanted - aligned @ values) <= close:
+            if abs(gap) <= close:
                 break
-            order = order[np.argsort(places + gap * aligned)]
+            moved = order[np.argsort(places + boost * gap * reference[order])]
+            new_gap = wanted - reference[moved] @ values
+            # In a heavy tail a small step changes no rank, so it grows until one does.
+            if new_gap / gap > 0.75:
+                boost *= 2
+            elif new_gap / gap < -0.5:
+                boost *= 0.7
+            if abs(new_gap) < abs(gap):
+                order, gap = moved, new_gap
         shuffled[order] = values
         yield shuffled
 
