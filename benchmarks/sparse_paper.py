@@ -1,6 +1,6 @@
 """Table 1 of Haufe, Müller, Nolte and Krämer (2010): the area under the ROC curve.
 
-python -m benchmarks.sparse_paper [--runs 100]
+python -m benchmarks.sparse_paper [--runs 100] [--own-past]
 """
 
 import argparse
@@ -23,8 +23,8 @@ SAMPLES = 1000
 TOLERANCE = 0.03
 
 
-def areas(noise: str, order: int, seed: int) -> list[float]:
-    parts = sparse_var(np.random.default_rng(seed), noise)
+def areas(noise: str, order: int, seed: int, own_past: bool) -> list[float]:
+    parts = sparse_var(np.random.default_rng(seed), noise, own_past)
     first, second = next(parts), next(parts)
     x, pairs = np.vstack([first.data, second.data])[:SAMPLES], ~np.eye(7, dtype=bool)
     scores = (analyze(x, method, order).score for method in METHODS)
@@ -34,12 +34,14 @@ def areas(noise: str, order: int, seed: int) -> list[float]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
-    runs = parser.parse_args().runs
+    parser.add_argument("--own-past", action="store_true", help="channels also drive themselves")
+    arguments = parser.parse_args()
+    seeds, own_past = range(arguments.runs), arguments.own_past
     single_threaded_blas()
     rows, missed = [], False
     for order, table in PAPER.items():
         for noise, papers in zip(NOISES, table, strict=True):
-            means = np.mean([areas(noise, order, seed) for seed in range(runs)], axis=0)
+            means = np.mean([areas(noise, order, seed, own_past) for seed in seeds], axis=0)
             rows.append([f"Order {order}, noise {noise}"])
             for ours, paper in zip(means, papers, strict=True):
                 cell, far = f"{ours:.3f} ({paper:.3f})", abs(ours - paper) > TOLERANCE

@@ -22,7 +22,7 @@ _FEWEST_SPARE = 10
 
 
 def lasso_covtest(problem: Problem) -> Fit:
-    """Keep each target's path up to the last term that passes at `alpha`; then test by CGCI."""
+    """Keep the terms of each target's path that pass at `alpha`; then test the sources by CGCI."""
     gram = problem.gram
     select = partial(_select, gram, _full_errors(gram), problem.alpha)
     return fit_terms(gram, np.array(problem.map(select, range(problem.channels))))
@@ -48,5 +48,5 @@ def _select(gram: Gram, errors: Floats | None, alpha: float, target: int) -> Boo
         sse = max(errors[target], EXACT * gram.yy[target], FLAT)
     spare = gram.count - 1 - size
     path, gains = lasso_knots(gram, target, max(_MOST_TERMS, 4 * gram.order))
-    passed = np.flatnonzero(fdtrc(2, spare, gains * spare / sse) < alpha)
-    return np.asarray(path.supports[passed[-1]]) if len(passed) else np.zeros(width, dtype=bool)
+    passed = fdtrc(2, spare, gains * spare / sse) < alpha
+    return np.asarray(np.diff(path.supports, axis=0, prepend=False)[passed].any(axis=0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamgc.methods.lasso_path import lasso_path
 from streamgc.methods.signals import survey
-from streamgc.methods.sparse_model import choose, columns, gram_of, price
+from streamgc.methods.sparse_model import choose, columns, gram_of, price, restricted
 from streamgc.stats.algebra import FLAT
 from streamgc.stats.arrays import Bools, Floats, Ints
 
@@ -95,10 +95,15 @@ def _fit(x: Floats, rows: Ints, target: int, candidates: Ints) -> tuple[Ints, Fl
     """The terms worth their price, and the residual."""
     channels = x.shape[1]
     lags, sources = candidates // channels + 1, candidates % channels
-    rivals = np.where(sources == target, channels, channels**2)
-    prices = price(_LEVEL / (rivals * lags * (lags + 1)), len(rows))
+    levels = _LEVEL / (channels * lags * (lags + 1))
+    prices = price(levels, len(rows))
     design, y = columns(x, rows, candidates), x[rows, target] - x[rows, target].mean()
     gram = gram_of(design, y)
     kept = choose(lasso_path, gram, 0, sources, prices).terms
+    if (sources[kept] != target).any():
+        # Another channel is also the best of K, which its lags pay for once, between them.
+        extra = (price(levels / channels, len(rows)) - prices) * (sources != target)
+        prices = prices[kept] + extra[kept] / np.bincount(sources[kept])[sources[kept]]
+        kept = kept[choose(lasso_path, restricted(gram, 0, kept), 0, sources[kept], prices).terms]
     fitted = np.linalg.solve(gram.xx[np.ix_(kept, kept)], gram.xy[0, kept])
     return candidates[kept], y - design[:, kept] @ fitted

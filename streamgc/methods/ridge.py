@@ -7,7 +7,7 @@ chance that the largest of all the target's standardised coefficients would be a
 from functools import partial
 
 import numpy as np
-from scipy.special import erfc
+from scipy.special import erfc, fdtrc
 
 from streamgc.methods.problem import Fit, Problem
 from streamgc.methods.sparse_network import check_penalty
@@ -34,18 +34,24 @@ def ridge(problem: Problem, *, penalty: float | None = None) -> Fit:
 
     root = vectors * (np.sqrt(values) / (values + shrink))
     spread = np.maximum(np.linalg.norm(root, axis=1), 1e-150)
-    statistic = by_pair(np.abs(coefficients) / spread / np.sqrt(sse / spare)[:, None])
+    effects = coefficients - _leak(gram, vectors, kept)
+    statistic = by_pair(np.abs(effects) / spread / np.sqrt(sse / spare)[:, None])
     # The variance is estimated; this takes Student's t to a normal deviate (Wallace 1959).
     deviate = np.sqrt(spare * np.log1p(statistic**2 / spare)) * (8 * spare + 1) / (8 * spare + 3)
     adjusted = _adjusted(deviate, root / spread[:, None], problem.seed)
-    p_value = adjusted.min(axis=2)
-    selected = adjusted <= _level(p_value[~np.eye(channels, dtype=bool)], problem.alpha, channels)
 
-    gain, linked = np.zeros((channels, channels)), np.asarray(selected.any(axis=2))
+    gain, joint = np.zeros((2, channels, channels))
     for source in range(channels):
-        own, block = coefficients[:, source::channels], root[source::channels]
+        own, block = effects[:, source::channels], root[source::channels]
         wald = (own @ np.linalg.pinv(block @ block.T, hermitian=True) * own).sum(axis=1)
         gain[source] = np.clip(wald / sse, 0, 1 / EXACT)
+        joint[source] = fdtrc(gram.order, spare, gain[source] * spare / gram.order)
+    # A smooth source's lags are so alike that none stands out alone, so they are also tested
+    # together. The two tests share the level.
+    p_value = np.minimum(2 * np.minimum(adjusted.min(axis=2), (channels - 1) * joint), 1)
+    level = _level(p_value[~np.eye(channels, dtype=bool)], problem.alpha, channels)
+    linked, best = p_value <= level, statistic == statistic.max(axis=2, keepdims=True)
+    selected = linked[:, :, None] & (best | (adjusted <= level))
     return Fit(
         strength=np.log1p(gain) * linked,
         p_value=p_value,
@@ -61,6 +67,20 @@ def _spectrum(xx: Floats) -> tuple[Floats, Floats]:
     values, vectors = np.linalg.eigh(xx)
     real = values > max(EXACT * values[-1], FLAT)
     return values[real], vectors[:, real]
+
+
+def _leak(gram: Gram, vectors: Floats, kept: Floats) -> Floats:
+    """(target, term) the coefficients that other channels get if only a target's own past matters.
+
+    Shrinking its own lags hands part of their work to whatever resembles them.
+    """
+    leak = np.empty(gram.xy.shape)
+    for target in range(gram.channels):
+        own = slice(target, None, gram.channels)
+        alone = np.linalg.lstsq(gram.xx[own, own], gram.xy[target, own], rcond=EXACT)[0]
+        leak[target] = vectors @ (alone @ vectors[own] * kept)
+        leak[target, own] = 0.0
+    return leak
 
 
 def _cross_validate(problem: Problem) -> float:

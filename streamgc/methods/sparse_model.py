@@ -1,7 +1,8 @@
 """From a penalised path to one target's model.
 
 A penalty low enough to fit the true terms also admits chance ones. So each support on the path is
-refitted by least squares, and the best is pruned by ln SSE + (its k terms' prices) / (n - k - 2).
+refitted by least squares. The best and the last are pruned, and the better result is kept, by
+ln SSE + (the prices of the k terms) / (n - k - 2).
 """
 
 import math
@@ -39,17 +40,39 @@ def price(level: Floats | float, count: int) -> Floats:
     return np.asarray(np.maximum(chdtri(1, level), math.log(count)))
 
 
-def choose(solver: Solver, gram: Gram, target: int, sources: Ints, prices: Floats) -> Choice:
-    """Choose among terms with these `sources` and `prices`, on as much of the path as it takes."""
+def choose(
+    solver: Solver,
+    gram: Gram,
+    target: int,
+    sources: Ints,
+    prices: Floats,
+    own: Bools | bool = False,
+) -> Choice:
+    """Choose among terms with these `sources` and `prices`, on as much of the path as it takes.
+
+    The `own` terms join every support. The lasso is slow to take several lags of a smooth target,
+    and other channels would stand in for them.
+    """
     limit = gram.count // 2
     most = max(_FIRST_TERMS, 4 * int(np.bincount(sources).max()))
     while True:
         path = solver(gram, target, min(most, limit))
-        model = Regression.of(gram, min(int(path.supports.sum(axis=1).max(initial=0)), limit))
-        size, criterion = _choose(model, target, gram.count, path.supports, sources, prices)
-        if path.whole or most >= limit or 2 * size <= most:
+        supports = path.supports | own
+        model = Regression.of(gram, min(int(supports.sum(axis=1).max(initial=0)), limit))
+        best = _best_step(model, target, gram.count, supports, sources, prices)
+        # Lags that only help as a pair may enter after many chance terms, so the end is tried too.
+        choices = []
+        for step in (best, len(supports) - 1):
+            start(model, target)
+            if step >= 0 and gram.yy[target] > FLAT:
+                _adopt(model, supports[step])
+            criterion = _prune(model, gram.count, prices)
             terms = np.sort(model.terms[: model.size[0]])
-            return Choice(terms, criterion, max(model.sse), path.entry)
+            choices.append(Choice(terms, criterion, max(model.sse), path.entry))
+        choice = min(choices, key=lambda each: each.criterion)
+        size = max(len(choice.terms), supports[best].sum() if best >= 0 else 0)
+        if path.whole or most >= limit or 2 * size <= most:
+            return choice
         most *= 2
 
 
@@ -82,17 +105,17 @@ def _adopt(model: Regression, support: Bools) -> None:
 
 
 @kernel
-def _choose(
+def _best_step(
     model: Regression, target: int, count: int, supports: Bools, sources: Ints, prices: Floats
-) -> tuple[int, float]:
-    """Leave the choice in `model`. Returns its size before pruning, and its criterion after.
+) -> int:
+    """The support with the lowest criterion; -1 if the empty model is better.
 
-    Before pruning, a source pays for its cheapest term and Akaike's price for the others, so that
+    Here a source pays for its first term and Akaike's price for the others, so that
     idle lags do not keep a true source out.
     """
     start(model, target)
     best, lowest = -1, math.log(error(model, 0.0))
-    for step in range(len(supports) if model.yy[target] > FLAT else 0):
+    for step in range(len(supports)):
         _adopt(model, supports[step])
         size, total = model.size[0], 0.0
         for a in range(size):
@@ -104,10 +127,12 @@ def _choose(
         value = math.log(error(model, 0.0)) + total / (count - size - 2)
         if value < lowest - 1e-9:
             best, lowest = step, value
-    start(model, target)
-    if best >= 0:
-        _adopt(model, supports[best])
-    unpruned = model.size[0]
+    return best
+
+
+@kernel
+def _prune(model: Regression, count: int, prices: Floats) -> float:
+    """Drop terms while that lowers the criterion, and return it."""
     while True:
         size, total, leaving = model.size[0], 0.0, -1
         for a in range(size):
@@ -120,5 +145,5 @@ def _choose(
             if value < lowest:
                 leaving, lowest = term, value
         if leaving < 0:
-            return unpruned, lowest
+            return lowest
         move(model, leaving)

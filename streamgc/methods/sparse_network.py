@@ -59,7 +59,7 @@ def _model(solver: Callable[..., Path], gram: Gram, alpha: float, target: int) -
     width = len(gram.xx)
     sources = np.arange(width) % gram.channels
     prices = price(np.where(sources == target, 1.0, alpha / width), gram.count)
-    choice = choose(solver, gram, target, sources, prices)
+    choice = choose(solver, gram, target, sources, prices, own=sources == target)
     # In units of the target's noise, so that different targets' sources can be ranked together.
     score = choice.entry.reshape(-1, gram.channels).max(axis=0) / math.sqrt(choice.sse)
     return Model(choice.terms, restricted(gram, target, choice.terms), score)

@@ -13,16 +13,20 @@ NOISES = ("none", "white", "mixed")
 _CHANNELS, _ORDER, _LINKS, _SPREAD, _NOISE_ORDER = 7, 5, 10, 0.2, 20
 
 
-def sparse_var(rng: np.random.Generator, noise: str = "none") -> Iterator[Simulation]:
+def sparse_var(
+    rng: np.random.Generator, noise: str = "none", own_past: bool = False
+) -> Iterator[Simulation]:
     """Seven channels with ten random links at lags 1 to 5, under none, white or mixed noise.
 
     The noise has the signal's total power. Mixed noise is a random instantaneous mixture of seven
-    autoregressions of order 20.
+    autoregressions of order 20. With `own_past`, each channel also depends on itself.
     """
     if noise not in NOISES:
         raise InputError(f"There is no noise {noise!r}. Choose from: {', '.join(NOISES)}.")
     used = np.eye(_CHANNELS, dtype=bool)
-    used.flat[rng.choice(np.flatnonzero(~used), _LINKS, replace=False)] = True
+    others = np.flatnonzero(~used)
+    used &= bool(own_past)
+    used.flat[rng.choice(others, _LINKS, replace=False)] = True
     signal = var_process(_stable(rng, used, _ORDER), rng)
     if noise == "none":
         yield from signal
