@@ -6,7 +6,8 @@ import pickle
 import time
 import uuid
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
+from concurrent.futures import CancelledError
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -29,7 +30,7 @@ MISSING_SECONDS = 5.0
 
 
 class RemoteStream:
-    """Stands in for a `LiveStream` that runs on a worker. Dask moves it if the worker dies."""
+    """Stands in for a `LiveStream` that runs on a worker, and on another if that one dies."""
 
     def __init__(
         self, fleet: "Fleet", name: str, settings: StreamSettings, exporter: Exporter
@@ -38,7 +39,7 @@ class RemoteStream:
         self._snapshot = Snapshot.blank(name)
         self._heard = time.monotonic()
         self._missing = False
-        self._future: Any = None
+        self._abandoned = asyncio.Event()
         self.worker: str | None = None
         self.stopping = False
 
@@ -46,26 +47,36 @@ class RemoteStream:
         self.stopping = True
 
     async def run(self) -> None:
-        from distributed import KilledWorker
-
         self._fleet.streams[self._name] = self
         self._exporter.publish(self._snapshot, [])
         try:
-            again = True
-            while again and not self.stopping:
-                self._future = self._fleet.submit(self._name, self._settings)
-                try:
-                    update, again = await self._future
-                except KilledWorker:  # Dask gives a task up after a few deaths; a stream goes on.
-                    continue
-                except (asyncio.CancelledError, OSError) as error:
-                    if self.stopping:
-                        return
-                    raise InputError("The connection to the Dask scheduler was lost.") from error
-                await self._fleet.polled(self.worker)
-                self.take(self.worker, update)
+            while not self.stopping and await self._host():
+                pass
         finally:
             del self._fleet.streams[self._name]
+
+    async def _host(self) -> bool:
+        """Have one worker run the stream. Returns whether another must take it over."""
+        from distributed import KilledWorker
+
+        self._abandoned.clear()
+        self.worker = self._fleet.least_loaded()
+        future = self._fleet.submit(self._name, self._settings, self.worker)
+        result, abandoned = map(asyncio.ensure_future, [future, self._abandoned.wait()])
+        await asyncio.wait([result, abandoned], return_when=asyncio.FIRST_COMPLETED)
+        abandoned.cancel()
+        if result.cancel():
+            await future.cancel()
+            return True
+        try:
+            update, expired = result.result()
+        except KilledWorker:
+            return True
+        except (asyncio.CancelledError, CancelledError, OSError) as error:
+            raise InputError("The Dask scheduler has gone. Restart it, then the daemon.") from error
+        await self._fleet.polled(self.worker)
+        self.take(self.worker, update)
+        return bool(expired)
 
     def take(self, worker: str | None, update: Update | None) -> None:
         """Pass on what a worker reported."""
@@ -76,8 +87,10 @@ class RemoteStream:
             self._snapshot, self._missing = update[0], False
             self._exporter.publish(*update)
 
-    async def check(self) -> None:
-        """Show a stream that is on no worker as silent."""
+    def check(self, workers: Collection[str]) -> None:
+        """Move a stream whose worker has gone, and show one that is on no worker as silent."""
+        if self.worker is not None and self.worker not in workers:
+            self._abandoned.set()
         if time.monotonic() - self._heard < MISSING_SECONDS:
             return
         if not self._missing:
@@ -88,7 +101,7 @@ class RemoteStream:
             snapshot = without_decisions(self._snapshot, "no worker is running the stream")
             self._exporter.publish(replace(snapshot, health=health), [])
         if self.stopping:
-            await self._future.cancel()
+            self._abandoned.set()
 
 
 class Fleet:
@@ -104,10 +117,12 @@ class Fleet:
     def stream(self, name: str, settings: StreamSettings, exporter: Exporter) -> RemoteStream:
         return RemoteStream(self, name, settings, exporter)
 
-    def submit(self, name: str, settings: StreamSettings) -> Any:
-        # Dask does not count long-running tasks as load, so it is told where there are fewest.
+    def least_loaded(self) -> str | None:
+        """Dask does not count long-running tasks as load, so it is told where there are fewest."""
         load = Counter(stream.worker for stream in self.streams.values())
-        worker = self.streams[name].worker = min(self._workers, key=load.__getitem__, default=None)
+        return min(self._workers, key=load.__getitem__, default=None)
+
+    def submit(self, name: str, settings: StreamSettings, worker: str | None) -> Any:
         return self._client.submit(
             with_version,
             self._version,
@@ -118,7 +133,6 @@ class Fleet:
             self._state,
             key=f"stream-{uuid.uuid4().hex}",
             workers=None if worker is None else [worker],
-            allow_other_workers=worker is not None,
         )
 
     async def polled(self, worker: str | None) -> None:
@@ -137,7 +151,7 @@ class Fleet:
                 for worker in set(self._workers) - set(self._polls):
                     self._polls[worker] = asyncio.create_task(self._poll(worker))
                 for stream in list(self.streams.values()):
-                    await stream.check()
+                    stream.check(self._workers)
                 await asyncio.sleep(POLL_SECONDS)
         finally:
             for poll in self._polls.values():
@@ -148,7 +162,7 @@ class Fleet:
         try:
             async with asyncio.timeout(3 * LEASE_SECONDS):
                 reply = await self._client.run(collect, self._id, stopping, workers=[worker])
-        except Exception as error:  # Dask itself notices a dead worker, and moves its streams.
+        except Exception as error:  # If it is dead, the scheduler will soon stop listing it.
             log.debug("%s did not answer: %s", worker, error)
             return
         for name, update in pickle.loads(reply[worker]).items():

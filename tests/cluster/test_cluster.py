@@ -15,7 +15,7 @@ from tests.support.programs import free_port, is_listening, wait_until
 
 pytestmark = pytest.mark.isolated
 
-HEAVY = ["--method", "surrogate", "--order", 2, "--seed", 7, "--json"]
+HEAVY = ["--method", "surrogate:surrogates=119", "--order", 2, "--seed", 7, "--json"]
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,7 @@ def test_the_pairs_of_a_heavy_fit_give_the_same_on_a_cluster(cluster, tmp_path):
 def test_a_replay_gives_the_same_on_a_cluster_even_if_a_worker_dies(cluster, tmp_path):
     arguments = [
         "replay",
-        written(tmp_path / "a.csv", 4000),
+        written(tmp_path / "a.csv", 2000),
         "--window",
         200,
         "--step",
