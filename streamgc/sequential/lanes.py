@@ -78,6 +78,21 @@ def store(_typing: Any, array: Any, _offset: Any, _value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_typing: Any, array: Any, _offset: Any) -> Any:
+    """Ask for the values at `offset` to be cached. It is harmless past the array's end."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
+        builder.call(function, [address, number(0), number(2), number(1)])  # Read; level 2; data.
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), build
+
+
+@intrinsic
 def spread(_typing: Any, _value: Any) -> Any:
     """One number in every lane."""
     return _LANES(types.float64), lambda _c, builder, _s, values: _spread(builder, values[0])

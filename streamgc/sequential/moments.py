@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc.sequential.intake import Intake, padded
-from streamgc.sequential.lanes import LANES, load, load_one, plain_int, spread, store
+from streamgc.sequential.lanes import LANES, load, load_one, plain_int, prefetch, spread, store
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import exact_kernel
@@ -242,6 +242,8 @@ def _multiply_diagonals(
                     c3 = c3 + load_one(left, a3 + at) * value
                 while True:
                     out = tile * record + (variable * order + b - 1) * LANES
+                    for i in range(4):
+                        prefetch(sums, (s0, s1, s2, s3)[i] + out + record)
                     n0, n1 = load(sums, s0 + out) * decay + c0, load(sums, s1 + out) * decay + c1
                     n2, n3 = load(sums, s2 + out) * decay + c2, load(sums, s3 + out) * decay + c3
                     store(sums, s0 + out, n0)
@@ -279,11 +281,16 @@ def _multiply(
     for row in range(0, len(table), 4):
         a0, a1, a2, a3 = table[row, 0], table[row + 1, 0], table[row + 2, 0], table[row + 3, 0]
         s0, s1, s2, s3 = table[row, 1], table[row + 1, 1], table[row + 2, 1], table[row + 3, 1]
+        # With many channels the sums outgrow the caches, so the next rows' are sent for early.
+        ahead = min(row + 4, len(table) - 4)
+        next_rows = table[ahead, 1], table[ahead + 1, 1], table[ahead + 2, 1], table[ahead + 3, 1]
         d0, d1 = decays[table[row, 2]], decays[table[row + 1, 2]]
         d2, d3 = decays[table[row + 2, 2]], decays[table[row + 3, 2]]
         for tile in range(len(right)):
             for k in range(columns):
                 out, given = tile * record + k * LANES, (tile * right.shape[1] + column + k) * span
+                for i in range(4):
+                    prefetch(sums, next_rows[i] + out)
                 c0, c1 = load(sums, s0 + out) * spread(d0), load(sums, s1 + out) * spread(d1)
                 c2, c3 = load(sums, s2 + out) * spread(d2), load(sums, s3 + out) * spread(d3)
                 for t in range(length):

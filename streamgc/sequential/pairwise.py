@@ -14,7 +14,7 @@ from streamgc.sequential.decisions import (
     settle,
 )
 from streamgc.sequential.intake import Intake, carry_over, padded, take
-from streamgc.sequential.lanes import LANES, inverse_above, load, plain_int, spread, store
+from streamgc.sequential.lanes import LANES, inverse_above, load, plain_int, prefetch, spread, store
 from streamgc.sequential.moments import (
     GUARD,
     PLAIN,
@@ -164,7 +164,9 @@ def _unpack(sums: Floats, record: int, place: Ints, square: Floats, floors: Floa
     start = record * sums.shape[3] * LANES
     for a in range(size):
         for b in range(a + 1):
-            store(square, (a * size + b) * LANES, load(sums, start + place[a, b] * LANES))
+            at = start + place[a, b] * LANES
+            prefetch(sums, at + sums.shape[3] * LANES)
+            store(square, (a * size + b) * LANES, load(sums, at))
         store(floors, a * LANES, load(square, (a * size + a) * LANES) * spread(NEGLIGIBLE))
 
 
