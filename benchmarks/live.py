@@ -30,7 +30,7 @@ from tests.support.programs import free_port
 RATE, BLOCK, CYCLE = 1000, 32, 1500
 
 
-def _messages(channels: int) -> list[bytes]:
+def block_messages(channels: int) -> list[bytes]:
     """48 s of messages, encoded ahead and then repeated, to leave the cores to the daemon."""
     plant = simulate("switching", CYCLE * BLOCK, channels=channels)
     blocks = plant.data.round(4).reshape(CYCLE, BLOCK, channels)
@@ -52,7 +52,7 @@ def _read(daemon: subprocess.Popen, seen: dict[int, float], last: list[bytes]) -
 
 
 def measure(channels: int, seconds: int) -> bool:
-    messages, port, count = _messages(channels), free_port(), seconds * RATE // BLOCK
+    messages, port, count = block_messages(channels), free_port(), seconds * RATE // BLOCK
     options = f"--rate {RATE} --hop {BLOCK} --memory 2s --window 2s --step 1s --json".split()
     sent, seen, last, usage, done = [], {}, [], [], threading.Event()
     with Broker() as broker:

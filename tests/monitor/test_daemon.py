@@ -130,7 +130,7 @@ def test_a_flood_is_shed_in_bounded_memory_while_metrics_and_other_streams_carry
     port, config = free_port(), tmp_path / "daemon.toml"
     config.write_text(
         f'method = "none"\n[streams.calm]\nsource = "calm.csv"\n'
-        f'[streams.flood]\nsource = "udp://127.0.0.1:{port}"\nhop = 1\norder = 12\nqueue = 1000'
+        f'[streams.flood]\nsource = "udp://127.0.0.1:{port}"\nhop = 1\norder = 10\nqueue = 200'
     )
     values = plant(32 * 20).reshape(-1, 20).round(3).tolist()
     message = json.dumps({f"c{number}": row for number, row in enumerate(values)}).encode()
@@ -155,7 +155,7 @@ def test_a_flood_is_shed_in_bounded_memory_while_metrics_and_other_streams_carry
             )
             append(tmp_path / "calm.csv", csv_text(plant(900), header=None))
             daemon.wait_for("samples_total", 1000, stream="calm")
-            assert daemon.metric("queue_depth", stream="flood") <= 1000
+            assert daemon.metric("queue_depth", stream="flood") <= 200
             # The samples that were shed would have taken 23 MB.
             assert psutil.Process(daemon.process.pid).memory_info().rss - before < 12e6
         finally:

@@ -44,19 +44,22 @@ class Prometheus:
         self._folder.cleanup()
 
     def query(self, promql):
-        """The rows of an instant query, each with `metric` and `value`."""
-        url = f"http://127.0.0.1:{self._port}/api/v1/query?{urllib.parse.urlencode({'query': promql})}"
+        return ask(self._port, promql)
 
-        def answer():
-            assert self._process.poll() is None, "Prometheus has exited"
-            try:
-                with urllib.request.urlopen(url, timeout=60) as reply:
-                    return json.load(reply)
-            except urllib.error.HTTPError as error:
-                with error:
-                    assert error.code == 503, error.read()  # It is still starting.
-            except OSError:
-                pass
-            return None
 
-        return wait_until(answer, "Prometheus")["data"]["result"]
+def ask(port, promql):
+    """The rows of an instant query, each with `metric` and `value`, once Prometheus is up."""
+    url = f"http://127.0.0.1:{port}/api/v1/query?{urllib.parse.urlencode({'query': promql})}"
+
+    def answer():
+        try:
+            with urllib.request.urlopen(url, timeout=60) as reply:
+                return json.load(reply)
+        except urllib.error.HTTPError as error:
+            with error:
+                assert error.code == 503, error.read()  # It is still starting.
+        except OSError:
+            pass
+        return None
+
+    return wait_until(answer, "Prometheus")["data"]["result"]

@@ -1,0 +1,73 @@
+"""The daemon at five times the load it can take, over a real Mosquitto.
+
+Its capacity is found by flooding it; then it gets five times that for a minute. Exits 1 unless
+every sample is processed or counted, memory stays level and /metrics keeps answering.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from benchmarks.live import BLOCK, block_messages
+from tests.support.broker import Broker
+from tests.support.commands import Daemon
+
+SECONDS, QUEUE = 60, 5000
+
+
+def main() -> int:
+    messages = block_messages(64)
+    options = ["--hop", 1, "--queue", QUEUE, "--method", "none"]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Broker() as broker,
+        Daemon(Path(folder), broker.url("eeg"), *options) as daemon,
+    ):
+        daemon.wait_for("source_up", 1)
+        sent = 0
+
+        def send(count: int) -> None:
+            nonlocal sent
+            broker.publish("eeg", (messages[n % len(messages)] for n in range(sent, sent + count)))
+            sent += count
+
+        send(10)
+        daemon.wait_for("samples_total", 10 * BLOCK)
+        began = time.monotonic()
+        send(QUEUE // BLOCK)
+        daemon.wait_for("samples_total", sent * BLOCK)
+        capacity = QUEUE / (time.monotonic() - began)
+
+        process, memory, answers, began = (
+            psutil.Process(daemon.process.pid),
+            [],
+            [],
+            time.monotonic(),
+        )
+        for tick in range(5 * SECONDS):
+            time.sleep(max(0, began + tick / 5 - time.monotonic()))
+            send(round(capacity / BLOCK))
+            if tick % 10 == 0:
+                asked = time.monotonic()
+                assert daemon.get("/metrics")[0] == 200
+                answers.append(time.monotonic() - asked)
+                memory.append(process.memory_info().rss / 1e6)
+        summary = daemon.stop()[-1]
+    dropped = sum(summary["dropped_samples"].values())
+    unaccounted, settled = sent * BLOCK - summary["samples"] - dropped, memory[len(memory) // 2 :]
+    print(
+        f"Capacity {capacity:,.0f} samples/s. Of {sent * BLOCK:,} sent, {summary['samples']:,} "
+        f"were processed, {dropped:,} dropped and counted, and {unaccounted} unaccounted for.\n"
+        f"Memory in the second half: {min(settled):.0f} to {max(settled):.0f} MB. "
+        f"Slowest /metrics: {max(answers):.2f} s."
+    )
+    return int(
+        unaccounted != 0 or not dropped or max(settled) > 1.1 * min(settled) or max(answers) > 5
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main())

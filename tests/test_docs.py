@@ -1,0 +1,92 @@
+"""The manual's examples, run as they are written."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from streamgc.monitor.config import load_config
+from tests.support.broker import Broker
+from tests.support.programs import free_port, need, wait_until
+from tests.support.prometheus import ask
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_examples_run(page, capsys):
+    exec("\n".join(blocks(page, "python")), {})
+    assert " -> " in capsys.readouterr().out
+
+
+def test_the_example_config_is_valid(tmp_path):
+    (tmp_path / "example.toml").write_text(*blocks("docs/configuration.md", "toml"))
+    assert list(load_config(tmp_path / "example.toml").streams) == ["lab", "plant"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_between_pages_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_eeg_tutorial_ends_in_a_report_of_the_seizure(tmp_path):
+    (tmp_path / "make_eeg.py").write_text(*blocks("docs/tutorial-eeg.md", "python"))
+    shell = {
+        "shell": True,
+        "cwd": tmp_path,
+        "env": ENVIRONMENT,
+        "capture_output": True,
+        "text": True,
+    }
+    _, inspected, analysed, replayed = (
+        subprocess.run(command, check=True, **shell)
+        for command in blocks("docs/tutorial-eeg.md", "sh")
+    )
+    assert "200 Hz" in inspected.stdout
+    assert "--filter notch:50" in analysed.stderr
+    changes = re.findall(r"(up|down) at sample ([\d,]+)", replayed.stdout)
+    assert [(way, int(at.replace(",", "")) // 6000) for way, at in changes] == [
+        ("up", 4),
+        ("down", 6),
+    ]
+    assert '"text":"seizure"' in (tmp_path / "report.html").read_text()
+    assert "pdc_alpha" in (tmp_path / "pairs.csv").read_text()
+
+
+def test_the_sensor_tutorial_ends_in_an_alert(tmp_path):
+    need("prometheus", "prometheus")
+    page = "docs/tutorial-sensors.md"
+    with Broker() as broker, ExitStack() as running:
+        ports = {"1883": broker.port, "9464": free_port(), "9090": free_port()}
+
+        def moved(text):
+            return re.sub("|".join(ports), lambda port: str(ports[port[0]]), text)
+
+        shutil.copytree(ROOT / "configs" / "prometheus", tmp_path / "configs" / "prometheus")
+        scraping = tmp_path / "configs" / "prometheus" / "prometheus.yml"
+        scraping.write_text(moved(scraping.read_text()))
+        (tmp_path / "sensors.py").write_text(moved(*blocks(page, "python")))
+        (tmp_path / "plant.toml").write_text(moved(*blocks(page, "toml")))
+        for command in blocks(page, "sh"):
+            process = subprocess.Popen(moved(command).split(), cwd=tmp_path, env=ENVIRONMENT)
+            running.enter_context(process)
+            running.callback(process.kill)
+        alert = 'ALERTS{alertname="StreamgcLinkAppeared", source="valve", target="flow"}'
+        [row] = wait_until(lambda: ask(ports["9090"], alert), "the alert")
+    assert (row["metric"]["alertstate"], row["metric"]["stream"]) == ("firing", "plant")
