@@ -3,7 +3,7 @@
 
 function drawMatrix(names, layer, chosen, onPick) {
   const count = names.length, cell = Math.max(10, Math.min(64, Math.floor(400 / count))), size = cell * count;
-  const font = Math.min(14, cell * 0.85), valued = cell >= 40;
+  const font = Math.min(count <= 10 ? size / 22 + 2 : 14, cell * 0.85), valued = cell >= 40;
   const square = (i, j, side) =>
     `M${(j + 0.5) * cell - side / 2},${(i + 0.5) * cell - side / 2}h${side}v${side}h${-side}z`;
   const cross = (i, j, arm) =>

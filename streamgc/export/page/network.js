@@ -34,10 +34,10 @@ function drawNetwork(names, links, chosen, onPick) {
       svg("path", { class: "shaft", d, "stroke-width": width }),
       svg("path", { class: "head", d: head }));
     // In a crowd the weaker arrows recede, so that the strongest can be followed.
-    if (shown.length > 25) edge.style.setProperty("--presence", 0.2 + 0.75 * (weaker / shown.length) ** 2);
+    if (shown.length > 25) edge.style.setProperty("--presence", 0.28 + 0.67 * (weaker / shown.length) ** 2);
     if (few && shown.length <= 12) {
       // Beside the arrow's middle, on the side that it bows to.
-      const [x, y] = [dy, -dx].map((across, k) => (from[k] + 2 * bend[k] + to[k]) / 4 + (across * (k ? 12 : 19)) / length);
+      const [x, y] = [dy, -dx].map((across, k) => (from[k] + 2 * bend[k] + to[k]) / 4 + (across * (k ? 14 : 24)) / length);
       edge.append(svg("text", { x, y, "font-size": 12, "text-anchor": "middle" }, link.strength.toFixed(2)));
     }
     return { edge, link };
