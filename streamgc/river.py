@@ -49,7 +49,16 @@ class GrangerTransformer(base.Transformer):
         self.conditional = conditional
         self.min_effect = min_effect
         self._columns: dict[Hashable, int] = {}
-        self._test = self._new_test()
+        self._test = SequentialTest(
+            [],
+            order,
+            alpha,
+            memory,
+            hop,
+            guard=guard,
+            conditional=conditional,
+            min_effect=min_effect,
+        )
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:
         """Take the next sample."""
@@ -61,7 +70,7 @@ class GrangerTransformer(base.Transformer):
             self._test.add_channels([str(place) for place in places])
             self._columns.update(zip(new, places, strict=True))
         if self._columns:
-            self._test.update([numbers.get(key, math.nan) for key in self._columns])
+            self._test.update([float(numbers.get(key, math.nan)) for key in self._columns])
 
     def transform_one(self, x: Mapping[Any, Any]) -> dict[Any, Any]:
         """`{"source->target": index}` for all pairs learnt so far. `x` does not affect it."""
@@ -78,24 +87,3 @@ class GrangerTransformer(base.Transformer):
         """The `(source, target)` of each pair now decided causal."""
         keys = list(self._columns)
         return [(keys[i], keys[j]) for i, j in np.argwhere(self._test.state == State.CAUSAL)]
-
-    # The test's arrays are views of one another, which pickle would turn into separate copies.
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_test": self._test.get_state()}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._test = self._new_test()
-        self._test.set_state(state["_test"])
-
-    def _new_test(self) -> SequentialTest:
-        return SequentialTest(
-            [],
-            self.order,
-            self.alpha,
-            self.memory,
-            self.hop,
-            guard=self.guard,
-            conditional=self.conditional,
-            min_effect=self.min_effect,
-        )

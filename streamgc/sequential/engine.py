@@ -14,7 +14,7 @@ from streamgc.sequential.decisions import TRANSITION, new_pairs
 from streamgc.sequential.explanations import diagnose, reason
 from streamgc.sequential.intake import new_intake
 from streamgc.sequential.pairwise import NEGLIGIBLE, PairwiseModel
-from streamgc.sequential.settings import check_names, check_room, check_settings
+from streamgc.sequential.settings import Settings, check_names, check_room, check_settings
 from streamgc.stats.arrays import Floats, Ints, Saved
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.state import State
@@ -191,6 +191,10 @@ class SequentialTest:
                 raise InputError(f"the saved test is damaged or from another version ({name})")
             array[...] = saved["arrays"][name]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The arrays are aligned views of one another, which plain pickling would copy apart."""
+        return _restored, (self._settings, self._conditional, self.get_state())
+
     def __repr__(self) -> str:
         state = self.state[~np.eye(len(self._names), dtype=bool)]
         counts = ", ".join(f"{np.sum(state == kind)} {kind.label}" for kind in State)
@@ -259,3 +263,10 @@ class SequentialTest:
         if isinstance(channel, Integral) and 0 <= channel < len(self._names):
             return int(channel)
         raise InputError(f"there is no channel {channel!r}; there are {', '.join(self._names)}")
+
+
+def _restored(settings: Settings, conditional: bool, saved: Saved) -> SequentialTest:
+    test = SequentialTest.__new__(SequentialTest)
+    test._settings, test._conditional = settings, conditional
+    test.set_state(saved)
+    return test
