@@ -42,17 +42,17 @@ def choose_order(x: np.ndarray, largest: int | None = None) -> OrderChoice:
         return OrderChoice(1, "order 1 stands in, as too few values vary to choose by")
     bound = min(_LARGEST, len(x) // 5) if largest is None else max(min(largest, len(x) // 2), 1)
     channels = x.shape[1]
-    models = [np.empty(0, dtype=np.int64) for _ in range(channels)]
+    models: list[Ints] = [np.empty(0, dtype=np.int64) for _ in range(channels)]
     residuals = np.zeros((len(x) - bound, channels))
     # A filled-in value just before a row was made from that row.
     usable = present[bound:] & present[bound - 1 : -1]
     searching = np.flatnonzero(usable.sum(axis=0) >= _FEWEST_ROWS // 2)
-    shortlists = np.empty((len(searching), 0), dtype=np.int64)
+    shortlists: Ints = np.empty((len(searching), 0), dtype=np.int64)
     for turn in range(_ROUNDS + 1):
         if turn:
             shortlists = _shortlists(x, residuals[:, searching], bound)
         changed = []
-        for target, shortlist in zip(searching, shortlists, strict=True):
+        for target, shortlist in zip(searching.tolist(), shortlists, strict=True):
             rows = np.flatnonzero(usable[:, target])
             candidates = np.r_[models[target], shortlist, target + channels * np.arange(bound)]
             terms, residuals[rows, target] = _fit(x, rows + bound, target, np.unique(candidates))

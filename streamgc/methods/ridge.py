@@ -30,7 +30,7 @@ def ridge(problem: Problem, *, penalty: float | None = None) -> Fit:
     coefficients = (along / (values + shrink)) @ vectors.T
     sse = gram.yy - along**2 @ ((2 - kept) / (values + shrink))
     sse = np.maximum(sse, np.maximum(EXACT * gram.yy, FLAT))
-    spare = max(gram.count - 1 - kept @ (2 - kept), 1.0)
+    spare = max(gram.count - 1 - float(kept @ (2 - kept)), 1.0)
 
     root = vectors * (np.sqrt(values) / (values + shrink))
     spread = np.maximum(np.linalg.norm(root, axis=1), 1e-150)

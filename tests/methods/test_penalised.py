@@ -89,9 +89,9 @@ def test_the_gas_rate_drives_the_furnace(method, data):
 
 
 def test_ridge_repeats_with_its_seed():
-    first, again, other = (
-        analyze(one_link(400, 6), "ridge", seed=seed).p_value for seed in (1, 1, 2)
-    )
+    x = one_link(400, 6).cumsum(axis=0)  # Alike terms, for which the draws beat the bound.
+    fits = (analyze(x, "ridge", seed=seed, penalty=1.0) for seed in (1, 1, 2))
+    first, again, other = (fit.p_value for fit in fits)
     np.testing.assert_array_equal(first, again)
     assert (first != other).any()
 
