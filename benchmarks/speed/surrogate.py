@@ -10,7 +10,7 @@ from sklearn.neural_network import MLPRegressor
 
 from benchmarks.speed.comparison import Comparison, best_time
 from streamgc import Network, analyze
-from streamgc.methods.surrogate import CROSS_EPOCHS, SELF_EPOCHS
+from streamgc.methods.surrogate import CROSS_EPOCHS, SELF_EPOCHS, whitened
 from streamgc.stats.arrays import Floats
 from streamgc.systems import simulate
 
@@ -19,7 +19,7 @@ SAMPLES, ORDER, SURROGATES = 1000, 4, 99
 
 def _residual(series: Floats, target: Floats, epochs: int) -> Floats:
     """L-BFGS is scikit-learn's quickest solver for networks this small."""
-    past = np.column_stack([series[ORDER - lag : -lag] for lag in range(1, ORDER + 1)])
+    past = whitened(np.array([series[ORDER - lag : -lag] for lag in range(1, ORDER + 1)])).T
     network = MLPRegressor(
         hidden_layer_sizes=(3,),
         activation="tanh",

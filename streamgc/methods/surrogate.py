@@ -110,7 +110,7 @@ class Networks:
         others = iaac(original, reference, rng)
         while True:
             left = unexplained(whitened(series[taps]), residuals[target], weights, CROSS_EPOCHS)
-            yield -math.log(max(left @ left / len(left), _NOTHING_LEFT))
+            yield -math.log(max(float(left @ left) / len(left), _NOTHING_LEFT))
             series = next(others) if keep_correlation else rng.permutation(original)
 
 

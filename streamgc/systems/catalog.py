@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from streamgc.errors import InputError
-from streamgc.systems import restricted_var, sequential, surrogate_pairs, switching
+from streamgc.systems import (
+    restricted_var,
+    sequential,
+    sparse_var,
+    surrogate_pairs,
+    switching,
+    unknown_lags,
+)
 from streamgc.systems.simulation import Simulation
 
 
@@ -43,6 +50,8 @@ SYSTEMS = {
     "ar4": System(surrogate_pairs.ar4),
     "nar1": System(surrogate_pairs.nar1),
     "nar2": System(surrogate_pairs.nar2),
+    "sparse-var": System(sparse_var.sparse_var),
+    "unknown-lags": System(unknown_lags.unknown_lags),
 }
 
 
