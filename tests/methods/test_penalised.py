@@ -89,8 +89,9 @@ def test_the_gas_rate_drives_the_furnace(method, data):
 
 
 def test_ridge_repeats_with_its_seed():
-    x = one_link(400, 6).cumsum(axis=0)  # Alike terms, for which the draws beat the bound.
-    fits = (analyze(x, "ridge", seed=seed, penalty=1.0) for seed in (1, 1, 2))
+    x = np.random.default_rng(0).standard_normal((200, 30))
+    x += 3 * x[:, :1]  # Alike channels, for which the draws beat the bounds.
+    fits = (analyze(x, "ridge", 1, seed=seed, penalty=1.0) for seed in (1, 1, 2))
     first, again, other = (fit.p_value for fit in fits)
     np.testing.assert_array_equal(first, again)
     assert (first != other).any()
