@@ -20,7 +20,9 @@ FIRST_READINGS = 16
 FIRST_READINGS_ALONE = 128
 """...or one has given this many, and there is a second channel."""
 FIRST_MESSAGES = 3
-"""A sensor that sends many samples at once must send this often, to give the others their turn."""
+"""A sensor that sends many samples at once must send this often, for others to have a turn..."""
+FIRST_READINGS_BUNDLED = 4096
+"""...unless it has given this many readings."""
 LATEST_TIME = 1e15
 
 
@@ -113,7 +115,8 @@ class Grid:
         if len(self.heard) < self.sources and not received - self.first_received > SOURCE_PATIENCE:
             return False
         messages = self.timeline.sensors[reading.columns[0]].messages
-        if self.sources == 1 and not block.sparse and 0 < messages < FIRST_MESSAGES:
+        bundled = len(block) > 1 and not block.sparse and count < FIRST_READINGS_BUNDLED
+        if self.sources == 1 and bundled and 0 < messages < FIRST_MESSAGES:
             return False
         enough = sum(count >= FIRST_READINGS for count in self.counts.values())
         return enough >= min(2, len(self.counts)) or count >= FIRST_READINGS_ALONE
