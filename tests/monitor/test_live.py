@@ -9,14 +9,9 @@ import pytest
 from streamgc import InputError, Monitor, State
 from streamgc.monitor.events import DecisionEvent, json_lines
 from tests.support.commands import causal, streamgc, strict_json
+from tests.support.monitors import connected, send, until
 from tests.support.plant import LINK, csv_text, lines, plant
 from tests.support.programs import free_port
-
-
-async def until(monitor, condition):
-    async with asyncio.timeout(180):
-        while not condition(monitor.snapshot):  # noqa: ASYNC110
-            await asyncio.sleep(0.01)
 
 
 async def followed(path, samples, **options):
@@ -24,14 +19,6 @@ async def followed(path, samples, **options):
     async with Monitor(path, **options) as monitor:
         await until(monitor, lambda snapshot: snapshot.samples >= samples)
     return strict_json(b"\n".join(json_lines([event async for event in monitor])).decode())
-
-
-async def send(port, data):
-    _, writer = await asyncio.open_connection("127.0.0.1", port)
-    writer.write(data)
-    await writer.drain()
-    writer.close()
-    await writer.wait_closed()
 
 
 @pytest.fixture
@@ -73,8 +60,7 @@ async def test_a_replay_of_the_recording_gives_the_very_same_events(tmp_path):
     async with Monitor(
         f"tcp-listen://127.0.0.1:{port}", record=tmp_path / "rec", record_limit="400kB", **options
     ) as monitor:
-        await until(monitor, lambda snapshot: all(snapshot.health.sources.values()))
-        await send(port, lines(values[:1200]) + b"{broken\n" + lines(values[1200:]))
+        await send(monitor, port, lines(values[:1200]) + b"{broken\n" + lines(values[1200:]))
         await until(monitor, lambda snapshot: snapshot.samples >= 2499)
     live = strict_json((tmp_path / "e.jsonl").read_text())
     assert sum(live[-1]["rejected_messages"].values()) == 1
@@ -131,8 +117,7 @@ async def test_a_silent_feed_has_no_current_decision_until_it_speaks_again(file)
 async def test_a_channel_that_never_comes_is_pointed_out():
     port = free_port()
     async with Monitor(f"tcp-listen://127.0.0.1:{port}", channels="valve,flow,flwo") as monitor:
-        await until(monitor, lambda snapshot: all(snapshot.health.sources.values()))
-        await send(port, lines(plant(200)))
+        await send(monitor, port, lines(plant(200)))
         await until(monitor, lambda snapshot: snapshot.samples == 200)
     assert monitor.snapshot.channels == LINK
     assert any("flwo" in w.message and "noise" in w.message for w in monitor.snapshot.warnings)
@@ -142,7 +127,7 @@ async def test_two_sources_are_merged_on_one_clock():
     ports, values = [free_port(), free_port()], plant(1500)
     sources = [f"tcp-listen://127.0.0.1:{port}" for port in ports]
     async with Monitor(sources, rate=1, order=2) as monitor:
-        await until(monitor, lambda snapshot: all(snapshot.health.sources.values()))
+        await connected(monitor)
         writers = [(await asyncio.open_connection("127.0.0.1", port))[1] for port in ports]
         for second, row in enumerate(values.tolist()):
             for writer, name, value in zip(writers, LINK, row, strict=False):

@@ -2,12 +2,11 @@
 
 import subprocess
 
-from tests.support.prometheus import Prometheus
-
 from tests.support.broker import Broker
 from tests.support.commands import Daemon, causal, strict_json
 from tests.support.plant import LINK, messages, plant
 from tests.support.programs import need, wait_until
+from tests.support.prometheus import Prometheus
 
 
 def test_samples_from_a_broker_end_as_a_link_in_prometheus(tmp_path):

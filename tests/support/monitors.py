@@ -1,0 +1,23 @@
+"""Feeding and watching a `streamgc.Monitor`."""
+
+import asyncio
+
+
+async def until(monitor, condition):
+    async with asyncio.timeout(120):
+        while not condition(monitor.snapshot):  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
+
+
+async def connected(monitor):
+    await until(monitor, lambda snapshot: all(snapshot.health.sources.values()))
+
+
+async def send(monitor, port, data):
+    """To the monitor's tcp-listen source."""
+    await connected(monitor)
+    _, writer = await asyncio.open_connection("127.0.0.1", port)
+    writer.write(data)
+    await writer.drain()
+    writer.close()
+    await writer.wait_closed()
