@@ -86,6 +86,10 @@ def decisions(snapshot: Snapshot, most: int = LISTED) -> RenderableType:
     return Group(*([rows] if rows.row_count else []), Text(total))
 
 
+def _p_value(value: float) -> str:
+    return "-" if isnan(value) else f"{value:.1e}" if value >= 1e-300 else "< 1e-300"
+
+
 def links(window: WindowEvent, most: int | None = LISTED) -> RenderableType:
     """The significant links of one fit."""
     network, found = window.network, window.network.links
@@ -100,7 +104,7 @@ def links(window: WindowEvent, most: int | None = LISTED) -> RenderableType:
         rows.add_row(
             plain(arrow(link.source, link.target)),
             f"{link.strength:.3f}",
-            "-" if isnan(link.p_value) else f"{link.p_value:.1e}",
+            _p_value(link.p_value),
             ",".join(map(str, link.lags)),
             *(["may be mixing" if link.mixing_suspect else "passes"] if checked else []),
         )
@@ -112,7 +116,9 @@ def links(window: WindowEvent, most: int | None = LISTED) -> RenderableType:
 
 def untestable(reasons: Mapping[tuple[int, int], str]) -> list[Text]:
     common = Counter(reasons.values()).most_common()
-    lines = [f"Untestable ({counted(count, 'pair')}): {reason}" for reason, count in common[:8]]
+    lines = [
+        f"Untestable ({counted(count, 'pair')}): {reason}" for reason, count in common[:LISTED]
+    ]
     if len(common) > len(lines):
         lines.append(f"... and {counted(len(common) - len(lines), 'more reason')}; --json has all")
     return [plain(line, "red") for line in lines]

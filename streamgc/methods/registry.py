@@ -48,7 +48,7 @@ METHODS = {
     "group-lasso": Method("group_lasso", "group_lasso"),
     "lasso++": Method("lag_search", "lasso_plus_plus", searches_order=True),
     "group-lasso++": Method("lag_search", "group_lasso_plus_plus", searches_order=True),
-    "surrogate": Method("surrogate", "surrogate"),
+    "surrogate": Method("surrogate", "surrogate", conditional=False),
     "pte": Method("pte", "pte"),
     "pmime": Method("pmime", "pmime"),
 }

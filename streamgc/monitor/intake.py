@@ -105,7 +105,9 @@ class Intake:
         for block in blocks:
             if (room := ORDER_SAMPLES - sum(map(len, first))) > 0:
                 first.append(block.rows(0, room))
-        choice = choose_order(joined(first))
+        # The sequential test's size goes with (channels x order) squared.
+        largest = min(32, held // 5, max(5, 640 // len(first[-1].channels)))
+        choice = choose_order(joined(first), largest)
         log.info("%s: %s", self._stream, choice.how)
         self.order = choice.order
         return blocks
