@@ -34,13 +34,16 @@ def realise(structure: str, seed: int, samples: int) -> Floats:
     return np.vstack([next(parts).data for _ in range(samples // 512 + 1)])[:samples]
 
 
-def outcome(method: str, structure: str, bound: int, seed: int) -> tuple[float, float]:
-    """F1, and the share of the driven channels whose largest lag is exactly right."""
+def outcome(method: str, structure: str, bound: int, seed: int) -> tuple[float, float, float]:
+    """F1, and the share of channels whose largest lag is exactly right: of all, and of the driven.
+
+    The paper counts all channels: its 0.967 for the collider is 29 of 3 x 10.
+    """
     used = draw_coefficients(np.random.default_rng(seed), structure) != 0
     lags = (used.any(axis=0) * np.arange(1, used.shape[2] + 1)).max(axis=1)
     network = analyze(realise(structure, seed, 1000), method, bound)
-    right = (network.largest_lag == lags)[lags > 0].mean()
-    return score(network.significant, used.any(axis=2)).f_measure, right
+    right = network.largest_lag == lags
+    return score(network.significant, used.any(axis=2)).f_measure, right.mean(), right[lags > 0].mean()
 
 
 def peak_megabytes(method: str, bound: int) -> float:
@@ -62,14 +65,15 @@ def main() -> int:
     for structure, (bound, papers) in PAPER.items():
         rows.append([structure])
         for method, paper in zip(METHODS, papers, strict=True):
-            f1, right = np.mean([outcome(method, structure, bound, k) for k in range(runs)], axis=0)
+            outcomes = [outcome(method, structure, bound, seed) for seed in range(runs)]
+            f1, right, driven = np.mean(outcomes, axis=0)
             for cell, low in (
                 (f"{f1:.3f}" + (f" ({paper})" if paper else ""), f1 < (paper or 0) - TOLERANCE),
-                (f"{right:.3f}", right < LAG_FLOOR),
+                (f"{right:.3f} ({driven:.3f})", right < LAG_FLOOR),
             ):
                 rows[-1].append(f"**{cell}**" if low else cell)
                 missed |= low
-    measures = ("F1 (paper's)", "lag accuracy")
+    measures = ("F1 (paper's)", "lag accuracy (driven only)")
     print_table(["System", *(f"`{name}` {what}" for name in METHODS for what in measures)], rows)
     rows = []
     for method in [*METHODS, "lasso"]:
