@@ -80,7 +80,7 @@ def _fails_in_company(z: Floats, whole: Bools, residuals: Floats, target: int, o
     related = related / (np.vecdot(residuals, residuals) + 1e-300)
     related[target] = np.inf
     company = np.argsort(-related)[: min(COMPANIONS, z.shape[1] // (5 * order))]
-    rows = whole[company].all(axis=0)
+    rows = np.asarray(whole[company].all(axis=0))
     if rows.sum() < 3 * order * len(company):
         return False
     lagged = [z[company, order - lag : -lag] for lag in range(1, order + 1)]
