@@ -43,7 +43,11 @@ def outcome(method: str, structure: str, bound: int, seed: int) -> tuple[float, 
     lags = (used.any(axis=0) * np.arange(1, used.shape[2] + 1)).max(axis=1)
     network = analyze(realise(structure, seed, 1000), method, bound)
     right = network.largest_lag == lags
-    return score(network.significant, used.any(axis=2)).f_measure, right.mean(), right[lags > 0].mean()
+    return (
+        score(network.significant, used.any(axis=2)).f_measure,
+        right.mean(),
+        right[lags > 0].mean(),
+    )
 
 
 def peak_megabytes(method: str, bound: int) -> float:
