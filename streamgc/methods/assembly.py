@@ -36,6 +36,8 @@ def fit_around_gaps(problem: Problem, method: str, options: Mapping[str, Any]) -
     if problem.channels > 1:
         conditional = METHODS[method].conditional
         parts = plan_fits(problem.signals, order, needed(problem.channels), conditional)
+    fitted = [part.decides for part in parts if part.rows >= needed(len(part.channels))]
+    family = int(sum(decides.sum() - decides.trace() for decides in fitted))
     fits = []
     for part in parts:
         size = len(part.channels)
@@ -45,6 +47,8 @@ def fit_around_gaps(problem: Problem, method: str, options: Mapping[str, Any]) -
             fits.append(replace(_nothing(size, order), untestable=pairs))
             continue
         smaller = problem.of_channels(part.channels)
+        if (others := family - size * (size - 1)) > 0:
+            smaller = replace(smaller, other_pairs=others)
         if problem.progress and len(parts) > 1:
             problem.progress(len(fits), len(parts))
             smaller = replace(smaller, progress=None)

@@ -59,6 +59,8 @@ class Problem:
     seed: int = 0
     progress: Progress | None = None
     executor: Executor | None = None
+    other_pairs: int = 0
+    """Pairs that gaps put in other fits, and that share FDR control with these."""
 
     @classmethod
     def of(cls, x: np.ndarray, order: int, **settings: Any) -> "Problem":

@@ -88,6 +88,7 @@ def race_pairs(
     channels = problem.channels
     races = {pair: _Race(pair) for pair in permutations(range(channels), 2)}
     races = {pair: race for pair, race in races.items() if pair not in untestable}
+    family = len(races) + problem.other_pairs
     most = min(surrogates or _MOST_UNASKED, distinct)
     drawn, wanted = 0, min(surrogates or _FIRST_ROUND, most)
     while wanted > drawn:
@@ -96,7 +97,7 @@ def race_pairs(
             races[race.pair] = race
         unbeaten = sum(not race.losses for race in races.values())
         # Twice what the level takes, so that one lucky surrogate does not hide a link.
-        enough = 2 * len(races) / (problem.alpha * max(unbeaten, 1))
+        enough = 2 * family / (problem.alpha * max(unbeaten, 1))
         drawn, wanted = wanted, math.ceil(min(enough - 1, most))
 
     strength, p_value = np.zeros((channels, channels)), np.ones((channels, channels))
@@ -104,12 +105,13 @@ def race_pairs(
     for pair, race in races.items():
         strength[pair] = max(race.observed - race.total / race.drawn, 0.0)
         p_value[pair], tested[pair] = race.p_value, True
-    needed = math.ceil(len(races) / problem.alpha) - 1
-    if drawn < needed and not discoveries(p_value, problem.alpha, tested).any():
+    needed = math.ceil(family / problem.alpha) - 1
+    level = problem.alpha * len(races) / max(family, 1)
+    if drawn < needed and not discoveries(p_value, level, tested).any():
         fix = "Give more rows" if drawn == distinct else f"Set surrogates to {needed} or more"
         message = (
             f"With {drawn} surrogates no p-value is below {1 / (drawn + 1):.2g}, and a lone link "
-            f"among {len(races)} pairs needs {problem.alpha / len(races):.2g}, so links may have "
+            f"among {family} pairs needs {problem.alpha / family:.2g}, so links may have "
             f"been missed. {fix}, test fewer channels or raise alpha."
         )
         notes = (*notes, Diagnostic("few_surrogates", message))
