@@ -3,11 +3,14 @@
 import json
 import logging
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from streamgc.export.printable import printable
+
+PROGRESS_SECONDS = 5.0
 
 
 class _Plain(logging.Formatter):
@@ -16,16 +19,16 @@ class _Plain(logging.Formatter):
         self._timed = timed
 
     def format(self, record: logging.LogRecord) -> str:
-        time = f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} " if self._timed else ""
+        when = f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} " if self._timed else ""
         level = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
-        return printable(f"{time}{level}{super().format(record)}")
+        return printable(f"{when}{level}{super().format(record)}")
 
 
 class _Json(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         level = record.levelname.lower()
-        return json.dumps({"time": time, "level": level, "message": super().format(record)})
+        return json.dumps({"time": when, "level": level, "message": super().format(record)})
 
 
 class _Stderr(logging.Handler):
@@ -50,9 +53,17 @@ def set_up_logging(form: str, *, timed: bool = False, level: int = logging.INFO)
 
 @contextmanager
 def progress_bar(label: str, *, shown: bool = True) -> Iterator[Callable[[float, float], None]]:
-    """Gives `advance(done, total)`. The bar is drawn only on a terminal, and leaves no trace."""
+    """Gives `advance(done, total)`. A terminal gets a bar; a file or pipe, a line now and then."""
     if not shown or not sys.stderr.isatty():
-        yield lambda _done, _total: None
+        said = time.monotonic()
+
+        def say(done: float, total: float) -> None:
+            nonlocal said
+            if shown and time.monotonic() - said >= PROGRESS_SECONDS:
+                said = time.monotonic()
+                logging.getLogger("streamgc").info("%s: %d%% done", label, 100 * done / total)
+
+        yield say
         return
     from rich import progress
     from rich.console import Console

@@ -115,13 +115,12 @@ def _replay(
             exporters.append(terminal := Terminal(live=speed is not None))
             stack.callback(terminal.close)
         advance = stack.enter_context(progress_bar(playback.stream, shown=speed is None or as_json))
-        outputs = Outputs(
-            paths, *exporters, _Calls(lambda *_: advance(playback.origin.progress, 1))
-        )
+        outputs = Outputs(paths, *exporters, _Calls(lambda *_: advance(work.progress, 1)))
         traced = bool(paths.report) or daemon.listen != "off"
-        snapshot = Replay(
+        work: Replay = Replay(
             playback, outputs, executor, ahead=2 * workers, speed=speed, traced=traced
-        ).run()
+        )
+        snapshot = work.run()
     for path in outputs.write(playback, snapshot):
         log.info("Wrote %s", path)
 

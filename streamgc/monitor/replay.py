@@ -19,6 +19,7 @@ from streamgc.monitor.snapshot import Health, Snapshot
 
 MOST_ROWS = 16_384
 """Bounds the windows that are cut at once, and the time between two updates of the screen."""
+REFRESH = 0.1
 TRACE_POINTS = 150
 """A traced replay publishes about this many snapshots for each e-fold of its length."""
 
@@ -47,7 +48,14 @@ class Replay:
         rate = playback.settings.rate or playback.rate
         self._pacer = None if speed is None else Pacer(rate, speed)
         self._began: float | None = None
-        self._rows = 0
+        self._read = self._rows = 0
+        self._run: _Run | None = None
+
+    @property
+    def progress(self) -> float:
+        """The share of the work that is done. Reading leads feeding, which leads fitting."""
+        fitted = self._run.fitted if self._run else 0.0
+        return self._playback.origin.progress * self._rows / max(self._read, 1) * fitted
 
     def run(self) -> Snapshot:
         """Replay to the end, and return the last snapshot."""
@@ -57,11 +65,13 @@ class Replay:
                 if isinstance(step, Start):
                     if run:
                         run.abandon()
-                    run = self._start(step)
+                    run = self._run = self._start(step)
                 elif run and isinstance(step, End):
                     run.finish(Health(rejected=step.rejected, dropped=step.dropped))
                 elif run and isinstance(step, tuple):
+                    self._read += len(step[1])
                     for piece in self._pieces(step[1]):
+                        self._rows += len(piece)
                         run.feed(piece, step[0], hold=self._pacer is None)
             assert run is not None
             return run.last or run.finish(Health())
@@ -93,7 +103,6 @@ class Replay:
             rows = max(8, self._rows // TRACE_POINTS) if self._traced else MOST_ROWS
             piece = block.rows(done, done + min(rows, MOST_ROWS))
             done += len(piece)
-            self._rows += len(piece)
             yield piece
 
 
@@ -114,21 +123,33 @@ class _Run:
         outputs = self._held + self._pipeline.feed(block, source)
         # The latest outputs are held back, since a last look would belong before some of them.
         ready, self._held = (self._held, outputs[len(self._held) :]) if hold else (outputs, [])
-        self._events += self.scheduler.add(ready, drain=not hold)
-        if self._eager or time.monotonic() - self._published > 0.1:
+        self._schedule(ready, drain=not hold)
+        if self._eager or time.monotonic() - self._published > REFRESH:
             self._publish(self._pipeline.snapshot())
+
+    @property
+    def fitted(self) -> float:
+        """The share of the samples so far whose windows are done."""
+        waiting = self._pipeline.unsettled
+        return waiting[0].start / self._pipeline.samples if waiting else 1.0
+
+    def _schedule(self, outputs: list[Output], *, drain: bool) -> None:
+        for events in self.scheduler.add(outputs, drain=drain):
+            self._events += events
+            if time.monotonic() - self._published > REFRESH:
+                self._publish(self._pipeline.snapshot())
 
     def abandon(self) -> None:
         """The daemon was killed here, if it did not finish."""
         if self.last is None:
-            self._events += self.scheduler.add(self._held, drain=True)
+            self._schedule(self._held, drain=True)
             self._publish(self._pipeline.snapshot())
 
     def finish(self, health: Health) -> Snapshot:
         outputs = in_sample_order(self._held + self._pipeline.finish())
         if shortfall := self._pipeline.shortfall():
             raise InputError(shortfall)
-        self._events += self.scheduler.add(outputs, drain=True)
+        self._schedule(outputs, drain=True)
         self.last = self._pipeline.snapshot(health)
         self._events.append(SummaryEvent(self.last))
         self._publish(self.last)

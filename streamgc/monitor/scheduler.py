@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
@@ -35,9 +35,8 @@ class ReplayScheduler:
         self._tasks: deque[tuple[list[Output], Future[list[WindowFit]] | None]] = deque()
         self._seconds: dict[str, float] = {}
 
-    def add(self, outputs: Iterable[Output], *, drain: bool = False) -> list[Event]:
-        """Take the pipeline's outputs, and return the events that are ready; all, with `drain`."""
-        events: list[Event] = []
+    def add(self, outputs: Iterable[Output], *, drain: bool = False) -> Iterator[list[Event]]:
+        """Take the pipeline's outputs, and yield events as they are ready; all, with `drain`."""
         for output in outputs:
             self._batch.append(output)
             if isinstance(output, WindowJob):
@@ -45,10 +44,10 @@ class ReplayScheduler:
                 self._batch_values += output.values.size
             if self._batch_seconds >= BATCH_SECONDS or self._batch_values >= BATCH_VALUES:
                 self._submit()
-                events += self._collect(keep=self._ahead)
+                yield from self._collect(keep=self._ahead)
         if drain or not self._batch_values:
             self._submit()
-        return events + self._collect(keep=0 if drain else self._ahead)
+        yield from self._collect(keep=0 if drain else self._ahead)
 
     def _submit(self) -> None:
         jobs = [output for output in self._batch if isinstance(output, WindowJob)]
@@ -59,14 +58,14 @@ class ReplayScheduler:
             self._tasks[-1][0].extend(self._batch)
         self._batch, self._batch_seconds, self._batch_values = [], 0.0, 0
 
-    def _collect(self, keep: int) -> list[Event]:
-        events: list[Event] = []
+    def _collect(self, keep: int) -> Iterator[list[Event]]:
         while self._tasks:
             outputs, future = self._tasks[0]
             if future is not None and not future.done() and len(self._tasks) <= keep:
                 break
             fits = iter(future.result() if future else ())
             self._tasks.popleft()
+            events: list[Event] = []
             for output in outputs:
                 if isinstance(output, WindowJob):
                     fit = next(fits)
@@ -74,7 +73,7 @@ class ReplayScheduler:
                     events += self._pipeline.settle(output, fit.outcome)
                 else:
                     events.append(output)
-        return events
+            yield events
 
     def cancel(self) -> None:
         for _, future in self._tasks:

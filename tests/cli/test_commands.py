@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from streamgc.cli import logs
 from tests.support.commands import Daemon, causal, streamgc
 from tests.support.plant import LINK, csv_text, plant
 from tests.support.programs import free_port
@@ -199,3 +201,11 @@ def test_a_recording_and_a_simulation_can_be_published_to_a_daemon(file, tmp_pat
 def test_plan_asks_more_samples_for_a_smaller_effect():
     small, large = (json.loads(streamgc("plan", "--effect", e, "--json").out) for e in (0.01, 0.1))
     assert small["sequential"] > 5 * large["sequential"]
+
+
+@pytest.mark.parametrize("command", ["analyze", "replay"])
+def test_a_long_fit_reports_its_progress(file, monkeypatch, command):
+    monkeypatch.setattr(logs, "PROGRESS_SECONDS", 0)
+    told = streamgc(command, file, "--method", "surrogate:surrogates=9", "--order", 1).err
+    shares = [int(share) for share in re.findall(r"(\d+)% done", told)]
+    assert (min(shares) < 100, shares[-1]) == (True, 100)
