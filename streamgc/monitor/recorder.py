@@ -6,6 +6,7 @@ pipeline's state, so a replay can start from whichever file is the oldest left.
 """
 
 import glob
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, BinaryIO
 
@@ -20,6 +21,7 @@ FORMAT = 1
 MAGIC = b"streamgc recording\n"
 FILES = 8
 """The limit is shared by about this many files, so that deleting the oldest loses little."""
+RETRY_SECONDS = 5.0
 _END_BYTES = 512
 
 
@@ -46,6 +48,8 @@ class Recorder:
         self._room = 0
         self._channels: tuple[str, ...] | None = None
         self._continues = False
+        self._failure: tuple[Any, ...] = ()
+        self._retry_at = 0.0
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -74,6 +78,8 @@ class Recorder:
 
     def write(self, batch: Sequence[tuple[int, Block]]) -> None:
         """Store blocks that the pipeline is about to take."""
+        if time.monotonic() < self._retry_at:
+            raise OSError(*self._failure)
         try:
             frame = self._frame(batch)
             if self._file is None or len(frame) > self._room:
@@ -81,8 +87,10 @@ class Recorder:
                 frame = self._frame(batch)
                 self._rotate(len(frame))
             self._append(frame)
-        except OSError:
+        except OSError as error:
             # What follows starts a new file, whose head has the state that the lost blocks led to.
+            # Packing that state is too costly to try for every batch.
+            self._failure, self._retry_at = error.args, time.monotonic() + RETRY_SECONDS
             self._continues = False
             self.close()
             raise

@@ -177,8 +177,9 @@ class LiveStream:
         events = worker.handle(batch, settle=settle)
         if batch:
             self._lag = max(0.0, time.time() - (batch[0][1].received or 0.0))
-        # Messages that give the engine no sample, such as one sensor's of many, are not a pulse.
-        if worker.samples > self._samples:
+        # Messages that give the engine no sample are no sign of life, except the first ones, which
+        # may be held for a long time to choose a grid or an order.
+        if worker.samples > self._samples or (batch and not worker.samples):
             self._samples = worker.samples
             self._silence.heard()
         if not events and time.monotonic() - self._published < REFRESH:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from streamgc import InputError, Monitor, State
+from streamgc.monitor import recorder
 from streamgc.monitor.events import DecisionEvent, json_lines
 from tests.support.commands import causal, streamgc, strict_json
 from tests.support.monitors import connected, send, until
@@ -139,3 +140,20 @@ async def test_two_sources_are_merged_on_one_clock():
         await until(monitor, lambda snapshot: snapshot.samples > 1400)
     names = monitor.snapshot.channels
     assert [(names[i], names[j]) for i, j in np.argwhere(monitor.snapshot.state == 1)] == [LINK]
+
+
+async def test_recording_resumes_when_it_can_and_what_follows_replays_exactly(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(recorder, "RETRY_SECONDS", 0)
+    port, folder, values = free_port(), tmp_path / "rec", plant(900)
+    async with Monitor(f"tcp-listen://127.0.0.1:{port}", record=folder, method="none") as monitor:
+        folder.rmdir()
+        await send(monitor, port, lines(values[:500]))
+        await until(monitor, lambda snapshot: snapshot.samples == 500)
+        assert monitor.snapshot.health.write_errors["recording"] > 0
+        folder.mkdir()
+        await send(monitor, port, lines(values[500:]))
+        await until(monitor, lambda snapshot: snapshot.samples == 900)
+    live = strict_json(json_lines([event async for event in monitor])[-1].decode())
+    assert streamgc("replay", folder, "--json").events[-1:] == live
