@@ -17,7 +17,7 @@ from streamgc.systems import simulate
 from tests.support.commands import Daemon
 from tests.support.dask_cluster import Cluster
 
-FILES, STREAMS, WATCHED_SECONDS = 24, 100, 20
+FILES, STREAMS, WATCHED_SECONDS = 16, 100, 20
 
 
 def _archive_seconds(files: list[Path], address: str) -> float:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -78,13 +78,10 @@ def work_on(archive: Archive, item: Item) -> str | None:
             stamp = archive.stamp(item)
             result.parent.mkdir(parents=True, exist_ok=True)
             result.unlink(missing_ok=True)
-            with (
-                archive.path(item, "events.jsonl").open("wb") as file,
-                ThreadPoolExecutor(1) as fits,
-            ):
+            with archive.path(item, "events.jsonl").open("wb") as file:
                 outputs = Outputs(paths, JsonEvents(file))
                 if archive.command == "replay":
-                    snapshot = Replay(playback, outputs, fits, traced=bool(paths.report)).run()
+                    snapshot = Replay(playback, outputs, traced=bool(paths.report)).run()
                     events = [SummaryEvent(snapshot).to_dict()]
                 else:
                     snapshot = analyze_playback(playback, outputs)

@@ -18,6 +18,8 @@ from streamgc.monitor.stream import LiveStream
 
 LEASE_SECONDS = 20.0
 """A stream that its daemon has not asked after for this long saves its state and ends."""
+QUIET_SECONDS = 1.0
+"""A snapshot that brings no event is sent at most this often, since one process takes them all."""
 
 Update = tuple[Snapshot, list[Event]]
 
@@ -29,6 +31,7 @@ class _Hosted(Exporter):
         self._lock = threading.Lock()
         self._snapshot: Snapshot | None = None
         self._events: deque[Event] = deque()
+        self._taken = 0.0
         self.asked = time.monotonic()
         self.stopping = False
 
@@ -37,7 +40,11 @@ class _Hosted(Exporter):
             self._snapshot = snapshot
             self._events += events
 
-    def take(self) -> Update | None:
+    def take(self, *, at_most_every: float = 0.0) -> Update | None:
+        """The results since the last call, if they hold an event or that was long enough ago."""
+        if not self._events and time.monotonic() - self._taken < at_most_every:
+            return None
+        self._taken = time.monotonic()
         with self._lock:
             snapshot, self._snapshot = self._snapshot, None
             events, self._events = list(self._events), deque()
@@ -58,7 +65,7 @@ def collect(daemon: str, stopping: Collection[str]) -> bytes:
         if owner == daemon:
             hosted.asked = time.monotonic()
             hosted.stopping |= name in stopping
-            updates[name] = hosted.take()
+            updates[name] = hosted.take(at_most_every=QUIET_SECONDS)
     return pickle.dumps(updates)
 
 

@@ -28,7 +28,8 @@ class Replay:
     """One pass over a recording. No window is skipped.
 
     Args:
-        executor: fits the windows, at most `ahead` tasks ahead of the exporter.
+        executor: fits the windows, at most `ahead` tasks ahead of the exporter. Without one they
+            are fitted on the calling thread.
         speed: paces the replay, 1 being real time; None is as fast as possible.
         traced: publish often enough for the statistic to be drawn over time.
     """
@@ -37,7 +38,7 @@ class Replay:
         self,
         playback: Playback,
         exporter: Exporter,
-        executor: Executor,
+        executor: Executor | None = None,
         *,
         ahead: int = 4,
         speed: float | None = None,

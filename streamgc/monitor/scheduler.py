@@ -27,12 +27,12 @@ PATIENCE = 0.5
 class ReplayScheduler:
     """Skips no window: the caller waits while `ahead` tasks are unfinished."""
 
-    def __init__(self, pipeline: Pipeline, executor: Executor, ahead: int) -> None:
+    def __init__(self, pipeline: Pipeline, executor: Executor | None, ahead: int) -> None:
         self._pipeline, self._executor, self._ahead = pipeline, executor, ahead
         self._batch: list[Output] = []
         self._batch_seconds = 0.0
         self._batch_values = 0
-        self._tasks: deque[tuple[list[Output], Future[list[WindowFit]] | None]] = deque()
+        self._tasks: deque[tuple[list[Output], Future[list[WindowFit]]]] = deque()
         self._seconds: dict[str, float] = {}
 
     def add(self, outputs: Iterable[Output], *, drain: bool = False) -> Iterator[list[Event]]:
@@ -51,9 +51,12 @@ class ReplayScheduler:
 
     def _submit(self) -> None:
         jobs = [output for output in self._batch if isinstance(output, WindowJob)]
-        if jobs or not self._tasks:
-            future = self._executor.submit(fit_windows, jobs) if jobs else None
-            self._tasks.append((self._batch, future))
+        if jobs and self._executor is not None:
+            self._tasks.append((self._batch, self._executor.submit(fit_windows, jobs)))
+        elif jobs or not self._tasks:
+            fitted: Future[list[WindowFit]] = Future()
+            fitted.set_result(fit_windows(jobs))
+            self._tasks.append((self._batch, fitted))
         else:
             self._tasks[-1][0].extend(self._batch)
         self._batch, self._batch_seconds, self._batch_values = [], 0.0, 0
@@ -61,9 +64,9 @@ class ReplayScheduler:
     def _collect(self, keep: int) -> Iterator[list[Event]]:
         while self._tasks:
             outputs, future = self._tasks[0]
-            if future is not None and not future.done() and len(self._tasks) <= keep:
+            if not future.done() and len(self._tasks) <= keep:
                 break
-            fits = iter(future.result() if future else ())
+            fits = iter(future.result())
             self._tasks.popleft()
             events: list[Event] = []
             for output in outputs:
@@ -77,8 +80,7 @@ class ReplayScheduler:
 
     def cancel(self) -> None:
         for _, future in self._tasks:
-            if future:
-                future.cancel()
+            future.cancel()
 
 
 @dataclass(eq=False)

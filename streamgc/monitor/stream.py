@@ -32,7 +32,7 @@ T = TypeVar("T")
 
 CYCLE = 0.01
 """The engine is called at most this often, so that a fast feed is handled in batches."""
-REFRESH = 0.1
+REFRESH = 0.25
 """A snapshot with no event in it is published at most this often..."""
 HEARTBEAT = 1.0
 """...and at least this often."""
@@ -140,7 +140,7 @@ class LiveStream:
         while not warming.done():
             health = replace(snapshot.health, sources=self._health().sources)
             self._publish(replace(snapshot, health=health), [])
-            await asyncio.wait([warming], timeout=REFRESH)
+            await asyncio.wait([warming], timeout=0.1)
         await warming
 
     async def _monitor(self, worker: Worker) -> None:

@@ -1,7 +1,6 @@
 """Recordings with awkward names, and their results."""
 
 import csv
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -21,5 +20,5 @@ def odd_recording(folder, samples=1200):
 
 
 def replayed(path, exporter, **options):
-    with open_playback([path], options) as playback, ThreadPoolExecutor(1) as executor:
-        return Replay(playback, exporter, executor, traced=True).run()
+    with open_playback([path], options) as playback:
+        return Replay(playback, exporter, traced=True).run()
