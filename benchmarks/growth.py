@@ -8,13 +8,14 @@ import numpy as np
 from benchmarks.speed.comparison import best_time
 from streamgc import SequentialTest
 
+COUNTS, HOPS = (16, 32, 64, 128, 256, 512), (16, 32)
 # Allowances for timing noise, and for the state outgrowing the processor's caches.
 MAX_EXPONENT, MAX_SLOWING = 2.1, 1.25
 
 
-def started(rng, channels, samples):
+def started(rng, channels, samples, hop=16):
     """A test with the daemon's defaults, past its start, and a block to time it on."""
-    test = SequentialTest([f"ch{i}" for i in range(channels)], memory=10_000)
+    test = SequentialTest([f"ch{i}" for i in range(channels)], memory=10_000, hop=hop)
     test.update(rng.standard_normal((64, channels)))
     return test, rng.standard_normal((samples, channels))
 
@@ -23,18 +24,25 @@ def seconds_a_sample(test, block):
     return best_time(partial(test.update, block)) / len(block)
 
 
-def main():
-    rng, counts, times = np.random.default_rng(0), (16, 32, 64, 128, 256, 512), []
-    print("| Channels | Samples/s | ns for each pair and sample | State, MB |\n|---|---|---|---|")
-    for count in counts:
-        test, block = started(rng, count, max(64, 2**22 // count**2))
-        times.append(seconds := seconds_a_sample(test, block))
-        size = sum(array.nbytes for array in test.get_state()["arrays"].values()) / 1e6
-        each = 1e9 * seconds / (count * (count - 1))
-        print(f"| {count} | {1 / seconds:,.0f} | {each:.1f} | {size:,.1f} |")
-    exponent = np.polyfit(np.log(counts), np.log(times), 1)[0]
-    print(f"\nTime grows as channels^{exponent:.2f}.\n")
+def growth_with_channels(rng):
+    """The exponent at each of `HOPS`."""
+    times = []
+    heads = [f"{what}, hop {hop}" for hop in HOPS for what in ("Samples/s", "ns a pair and sample")]
+    print(f"| Channels | {' | '.join(heads)} | State, MB |\n" + "|--:" * (len(heads) + 2) + "|")
+    for count in COUNTS:
+        tests = [started(rng, count, max(64, 2**22 // count**2), hop) for hop in HOPS]
+        times.append([seconds_a_sample(*each) for each in tests])
+        size = sum(array.nbytes for array in tests[0][0].get_state()["arrays"].values()) / 1e6
+        cells = [f"{1 / s:,.0f} | {1e9 * s / (count * (count - 1)):.1f}" for s in times[-1]]
+        print(f"| {count} | {' | '.join(cells)} | {size:,.1f} |")
+    exponents = np.polyfit(np.log(COUNTS), np.log(times), 1)[0]
+    print("\nTime grows as", " and ".join(map("K^{:.2f} at hop {}".format, exponents, HOPS)), "\n")
+    return exponents
 
+
+def main():
+    rng = np.random.default_rng(0)
+    exponent = max(growth_with_channels(rng))
     print("| Samples so far, 3 channels | Samples/s |\n|---|---|")
     (test, block), aged = started(rng, 3, 20_000), {}
     for length in (10**5, 10**6, 10**7):

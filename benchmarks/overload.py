@@ -1,7 +1,7 @@
 """The daemon at five times the load it can take, over a real Mosquitto.
 
-Its capacity is found by flooding it; then it gets five times that for a minute. Exits 1 unless
-every sample is processed or counted, memory stays level and /metrics keeps answering.
+Its capacity is found by flooding it; then it gets at least five times that for a minute. Exits 1
+unless every sample is processed or counted, memory stays level and /metrics keeps answering.
 """
 
 import sys
@@ -16,6 +16,8 @@ from tests.support.broker import Broker
 from tests.support.commands import Daemon
 
 SECONDS, QUEUE = 60, 5000
+MARGIN = 1.4
+"""The first estimate of capacity is low, because it includes the wait for a scrape."""
 
 
 def main() -> int:
@@ -49,7 +51,7 @@ def main() -> int:
         )
         for tick in range(5 * SECONDS):
             time.sleep(max(0, began + tick / 5 - time.monotonic()))
-            send(round(capacity / BLOCK))
+            send(round(MARGIN * capacity / BLOCK))
             if tick % 10 == 0:
                 asked = time.monotonic()
                 assert daemon.get("/metrics")[0] == 200
@@ -58,14 +60,15 @@ def main() -> int:
         summary = daemon.stop()[-1]
     dropped = sum(summary["dropped_samples"].values())
     unaccounted, settled = sent * BLOCK - summary["samples"] - dropped, memory[len(memory) // 2 :]
+    load = sent * BLOCK / summary["samples"]
     print(
-        f"Capacity {capacity:,.0f} samples/s. Of {sent * BLOCK:,} sent, {summary['samples']:,} "
+        f"At {load:.1f} times its capacity: of {sent * BLOCK:,} samples, {summary['samples']:,} "
         f"were processed, {dropped:,} dropped and counted, and {unaccounted} unaccounted for.\n"
         f"Memory in the second half: {min(settled):.0f} to {max(settled):.0f} MB. "
         f"Slowest /metrics: {max(answers):.2f} s."
     )
     return int(
-        unaccounted != 0 or not dropped or max(settled) > 1.1 * min(settled) or max(answers) > 5
+        unaccounted != 0 or load < 5 or max(settled) > 1.1 * min(settled) or max(answers) > 5
     )
 
 
