@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from streamgc.cli.flags import Flags, JsonFlag, with_flags
+from streamgc.cli.flags import Flags, JsonFlag, positive, with_flags
 from streamgc.limits import MAX_CHANNELS
 from streamgc.monitor.config import build_config
 from streamgc.monitor.settings import DaemonOptions, EngineOptions
@@ -27,10 +27,13 @@ def demo(
     ] = None,
     speed: Annotated[
         float,
-        typer.Option(min=0.01, metavar="X", help=f"Times faster than {RATE} samples a second."),
+        typer.Option(
+            callback=positive, metavar="X", help=f"Times faster than {RATE} samples a second."
+        ),
     ] = 1,
     duration: Annotated[
-        float | None, typer.Option(min=0.1, metavar="SECONDS", help="Stop after this long.")
+        float | None,
+        typer.Option(callback=positive, metavar="SECONDS", help="Stop after this long."),
     ] = None,
     as_json: JsonFlag = False,
     *,
@@ -41,7 +44,7 @@ def demo(
     if channels:
         source += f"&channels={channels}"
     if duration:
-        source += f"&samples={round(duration * speed * RATE)}"
+        source += f"&samples={max(1, round(duration * speed * RATE))}"
     config = build_config({"source": source, "name": "demo"}, flags=flags)
     logging.getLogger("streamgc").info(
         "A simulated plant: valve -> flow and its other links switch on and off. Ctrl-C stops."

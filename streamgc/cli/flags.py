@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -48,6 +49,13 @@ _METAVARS = {
     **dict.fromkeys(["memory", "hop", "window", "step"], "LENGTH"),
     **dict.fromkeys(["stale_after", "checkpoint_every", "lateness", "hold"], "TIME"),
 }
+
+
+def positive(value: float | None) -> float | None:
+    """A callback for a command's own numbers."""
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("it should be a number above 0")
+    return value
 
 
 def _metavar(name: str, field: FieldInfo) -> str:

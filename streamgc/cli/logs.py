@@ -21,7 +21,9 @@ class _Plain(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         when = f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} " if self._timed else ""
         level = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
-        return printable(f"{when}{level}{super().format(record)}")
+        line = printable(f"{when}{level}{super().format(record)}")
+        # A line end in a channel's name must not pass for the start of another entry.
+        return line.replace("\n", "\n  ") if self._timed else line
 
 
 class _Json(logging.Formatter):

@@ -1,5 +1,6 @@
 """The `streamgc` command."""
 
+import io
 import logging
 import os
 import sys
@@ -50,6 +51,8 @@ def _root(
 
 def main() -> None:
     set_up_logging("plain")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A channel's name may not fit the locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="streamgc")
     except InputError as error:

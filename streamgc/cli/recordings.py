@@ -84,9 +84,11 @@ def opened(item: "Item", flags: Flags) -> Iterator["Playback"]:
             reasons.setdefault(ignored.reason, []).append(ignored.name)
         if reasons:
             log.info("Left out: %s", "; ".join(f"{', '.join(n)} ({r})" for r, n in reasons.items()))
-        yield playback
-        for note in playback.origin.notes:
-            log.warning("%s", note)
+        try:
+            yield playback
+        finally:
+            for note in playback.origin.notes:
+                log.warning("%s", note)
 
 
 def single_item(files: list[Path], output: Path | None, outputs: "OutputPaths") -> "Item | None":

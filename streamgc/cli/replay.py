@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamgc.cli import recordings
-from streamgc.cli.flags import Flags, JsonFlag, with_flags
+from streamgc.cli.flags import Flags, JsonFlag, positive, with_flags
 from streamgc.cli.logs import progress_bar
 from streamgc.cli.publishing import CONNECTION_FLAGS, PublishFlag, publish
 from streamgc.errors import InputError
@@ -49,7 +49,9 @@ def replay(
     speed: Annotated[
         float | None,
         typer.Option(
-            metavar="X", help="Pace the replay: 1 is real time. Default: as fast as possible."
+            callback=positive,
+            metavar="X",
+            help="Pace the replay: 1 is real time. Default: as fast as possible.",
         ),
     ] = None,
     publish_to: PublishFlag = None,
@@ -61,11 +63,12 @@ def replay(
     *,
     flags: Flags,
 ) -> None:
-    """Monitor a recording as if it were live. A LENGTH is samples (400) or a duration (2s, 6h)."""
+    """Monitor a recording as if it were live.
+
+    A LENGTH is samples (400) or a duration (2s, 6h).
+    """
     from streamgc.batch.outputs import OutputPaths
 
-    if speed is not None and not speed > 0:
-        raise InputError(f"--speed should be greater than 0, not {speed:g}.")
     daemon = validated(
         DaemonOptions, {key: flags.pop(key) for key in _DAEMON_FLAGS if key in flags}
     )

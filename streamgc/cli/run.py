@@ -38,7 +38,10 @@ def run(
     *,
     flags: Flags,
 ) -> None:
-    """Monitor live feeds until stopped. A LENGTH is samples (400) or a duration (2s, 6h)."""
+    """Monitor live feeds until stopped.
+
+    A LENGTH is samples (400) or a duration (2s, 6h).
+    """
     if not sources and config is None:
         raise InputError(
             "Name a SOURCE, as in: streamgc run mqtt://localhost:1883/lab/#; or give --config FILE."

@@ -10,8 +10,9 @@ from typing import Annotated, Any, BinaryIO
 
 import numpy as np
 import typer
+from rich.markup import escape
 
-from streamgc.cli.flags import Flags, with_flags
+from streamgc.cli.flags import Flags, positive, with_flags
 from streamgc.cli.publishing import CONNECTION_FLAGS, PublishFlag, publish
 from streamgc.errors import InputError
 from streamgc.export.publishing import json_rows
@@ -34,7 +35,9 @@ def simulate(
         str,
         typer.Argument(
             metavar="SYSTEM",
-            help="\n\n".join(f"{name}: {entry.description}" for name, entry in SYSTEMS.items()),
+            help="\n\n".join(
+                f"{name}: {escape(entry.description)}" for name, entry in SYSTEMS.items()
+            ),
             show_default=False,
         ),
     ],
@@ -69,10 +72,12 @@ def simulate(
     ] = None,
     rate: Annotated[
         float | None,
-        typer.Option(min=1e-9, metavar="HZ", help=f"Adds times. Default with --publish: {RATE:g}."),
+        typer.Option(
+            callback=positive, metavar="HZ", help=f"Adds times. Default with --publish: {RATE:g}."
+        ),
     ] = None,
     speed: Annotated[
-        float, typer.Option(min=1e-9, metavar="X", help="Publish this much faster.")
+        float, typer.Option(callback=positive, metavar="X", help="Publish this much faster.")
     ] = 1,
     publish_to: PublishFlag = None,
     as_json: Annotated[

@@ -22,6 +22,8 @@ MAGIC = b"streamgc recording\n"
 FILES = 8
 """The limit is shared by about this many files, so that deleting the oldest loses little."""
 RETRY_SECONDS = 5.0
+_FRAME_BYTES = 2**16
+"""A crash or a full disk loses the frame that it cuts."""
 _END_BYTES = 512
 
 
@@ -60,7 +62,7 @@ class Recorder:
 
     def split(self, batch: Sequence[tuple[int, Block]]) -> Iterator[list[tuple[int, Block]]]:
         """The blocks in parts to `write` one by one, each small beside a file."""
-        budget = self._limit // FILES // 4
+        budget = min(self._limit // FILES // 4, _FRAME_BYTES)
         part: list[tuple[int, Block]] = []
         used = 0
         for source, block in batch:
@@ -99,6 +101,8 @@ class Recorder:
         """Mark a clean end."""
         if self._file is not None:
             self._append(pack(counts))
+        elif self._failure:
+            raise OSError(*self._failure)
 
     def close(self) -> None:
         if self._file is not None:
