@@ -37,8 +37,9 @@ def pmime(
         )
         notes = (*notes, Diagnostic("few_rows", message))
     shifts = time_shifts(rows, problem.order)
+    level = problem.alpha / problem.channels  # Each target gets its share of the network's.
     fit_target = partial(
-        _fit_target, terms, targets, neighbours, shifts, surrogates, problem.alpha, problem.seed
+        _fit_target, terms, targets, neighbours, shifts, surrogates, level, problem.seed
     )
     chosen, shares = zip(*problem.map(fit_target, range(channels)), strict=True)
     selected = np.reshape(chosen, (channels, problem.order, channels)).transpose(2, 0, 1)
