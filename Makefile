@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test lint speed clean
 
 install: .venv/installed
 
@@ -16,6 +16,11 @@ lint: .venv/developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The peers bring PyTorch, several GB, which nothing else needs.
+speed: .venv/developing
+	$(PIP) --group peers
+	$(BIN)/python -m benchmarks.speed
 
 clean:
 	rm -rf .venv dist

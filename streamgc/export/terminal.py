@@ -30,7 +30,8 @@ class WarningLog(Exporter):
     def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
         for event in events:
             if isinstance(event, WarningEvent):
-                log.warning("%s: %s", event.stream, event.diagnostic.message)
+                level = logging.INFO if event.diagnostic.kind == "order_chosen" else logging.WARNING
+                log.log(level, "%s: %s", event.stream, event.diagnostic.message)
 
 
 class Terminal(Exporter):

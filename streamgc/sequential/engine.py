@@ -41,7 +41,7 @@ class SequentialTest:
     Arrays are (K, K), [source, target], as of the last look.
 
     Args:
-        channels: Their names. With fewer than two there is no pair until `add_channels`.
+        channels: Their names: at least two, or none if all are to come by `add_channels`.
         order: The largest lag.
         alpha: The chance of any false `causal` in the whole network; with forgetting, their
             expected number in each memory length.
@@ -66,7 +66,11 @@ class SequentialTest:
     ) -> None:
         self._settings = check_settings(order, alpha, memory, hop, guard, min_effect)
         self._conditional = bool(conditional)
-        self._allocate(check_names(channels))
+        if len(names := check_names(channels)) == 1:
+            raise InputError(
+                f"at least 2 channels are needed to form a pair; got {names[0]!r} alone"
+            )
+        self._allocate(names)
 
     def _allocate(self, names: tuple[str, ...]) -> None:
         count = len(names)

@@ -33,7 +33,15 @@ def diagnose(
     names: tuple[str, ...], settings: Settings, terms: int, intake: Intake, pairs: decisions.Pairs
 ) -> tuple[Diagnostic, ...]:
     """Warnings for a test whose models have `terms` coefficients."""
-    found = _of_memory(len(names), settings, terms)
+    level = settings.alpha / max(1, len(names) * (len(names) - 1))
+    found = _of_memory(level, settings, terms)
+    samples = int(intake.clock["samples"][0])
+    if 0 < samples < (needed := rows_to_decide(terms, settings.order, level) + settings.order):
+        message = (
+            f"{samples:,} samples are too few for the sequential test to announce any link: it "
+            f"needs at least {needed:,}. Give more data, or lower --order."
+        )
+        found.append(Diagnostic("too_few_samples", message))
     dependent = np.flatnonzero((pairs.fault == decisions.DEPENDENT).any(axis=0))
     if chosen := tuple(names[i] for i in dependent):
         message = (
@@ -51,11 +59,10 @@ def diagnose(
     return tuple(found)
 
 
-def _of_memory(count: int, settings: Settings, terms: int) -> list[Diagnostic]:
+def _of_memory(level: float, settings: Settings, terms: int) -> list[Diagnostic]:
     if math.isinf(settings.memory):
         return []
     rows, start = steady_rows(settings.memory), f"A memory of {settings.memory:,.0f} samples"
-    level = settings.alpha / max(1, count * (count - 1))
     if rows < (needed := rows_to_decide(terms, settings.order, level)):
         message = (
             f"{start} is too short for a model of {terms} coefficients, so no link can be found. "

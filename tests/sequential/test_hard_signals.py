@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamgc import State
+from streamgc import InputError, SequentialTest, State
 from tests.naive import rls
 from tests.support import sequential as signals
 from tests.support.sequential import linked
@@ -152,3 +152,15 @@ def test_rank_deficient_ecog_gives_finite_results(data, watch):
     x = np.loadtxt(data / "ecog_pt01/pt01_84ch_1000hz.csv", delimiter=",", skiprows=1)[:, 1:]
     test, _ = watch(x, order=2, hop=64)
     assert (test.state == State.CAUSAL).any() or test.warnings[0].kind == "dependent_channels"
+
+
+def test_one_channel_or_too_few_rows_get_the_number_needed(rng):
+    with pytest.raises(InputError, match="at least 2 channels"):
+        SequentialTest(["alone"])
+    test = SequentialTest(["a", "b"])
+    test.update(rng.standard_normal((12, 2)))
+    [warning] = test.warnings
+    test.update(
+        rng.standard_normal((int(warning.message.split("at least ")[1].split(".")[0]) - 12, 2))
+    )
+    assert (warning.kind, test.warnings) == ("too_few_samples", ())
