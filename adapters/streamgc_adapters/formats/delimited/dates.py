@@ -121,7 +121,10 @@ def _seconds(match: re.Match[str], digits: Ints, order: str, strict: bool) -> Fl
         if len(found["year"]) == 2:
             year += np.where(year < 70, 2000, 1900)
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-        start, stop = (m.astype("datetime64[D]").astype(np.int64) for m in (months, months + 1))
+        start, stop = (
+            m.astype("datetime64[D]").astype(np.int64)
+            for m in (months, months + np.timedelta64(1, "M"))
+        )
         valid &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= stop - start)
         whole += (start + day - 1) * 86400
     fraction = field("fraction") / 10 ** min(len(found.get("fraction", "")), 9)
