@@ -1,5 +1,6 @@
 """Reaches a Dask scheduler, and makes sure that its workers run this streamgc."""
 
+import logging
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from contextlib import asynccontextmanager, contextmanager
@@ -16,6 +17,8 @@ WORKER_SECONDS = 30
 
 def _client(address: str, **options: Any) -> Any:
     distributed = import_extra("distributed", extra="cluster", purpose="--cluster")
+    # Dask logs a lost connection as a page of tracebacks; it is reported here in a line.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, **options)
 
 

@@ -111,6 +111,9 @@ def links(window: WindowEvent, most: int | None = LISTED) -> RenderableType:
     if len(found) > rows.row_count:
         title += f"; the strongest {most} are shown"
     parts: list[RenderableType] = [Text(title), *([rows] if found else [])]
+    if network.reach is not None:
+        reach = zip(network.channels, network.reach.tolist(), strict=True)
+        parts.append(plain(f"Largest lag: {', '.join(f'{name} {lag}' for name, lag in reach)}"))
     return Group(*parts, *untestable(network.untestable))
 
 

@@ -76,6 +76,8 @@ class WindowEvent:
                 for link in network.links
             ],
         }
+        if network.reach is not None:
+            result["largest_lag"] = dict(zip(names, network.reach.tolist(), strict=True))
         if network.untestable:
             result["untestable"] = [
                 {"source": names[i], "target": names[j], "reason": reason}

@@ -209,3 +209,9 @@ def test_a_long_fit_reports_its_progress(file, monkeypatch, command):
     told = streamgc(command, file, "--method", "surrogate:surrogates=9", "--order", 1).err
     shares = [int(share) for share in re.findall(r"(\d+)% done", told)]
     assert (min(shares) < 100, shares[-1]) == (True, 100)
+
+
+def test_a_lag_search_reports_each_targets_largest_lag(file):
+    arguments = ["analyze", file, "--method", "lasso++", "--order", 20]
+    assert streamgc(*arguments, "--json").events[0]["largest_lag"]["flow"] == 1
+    assert "flow 1" in streamgc(*arguments).out
