@@ -1,5 +1,6 @@
 """`streamgc inspect`: how a recording is read."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +11,11 @@ from streamgc.cli.flags import Flags, JsonFlag, with_flags
 from streamgc.cli.logs import progress_bar
 from streamgc.ingest.discovery import open_recording
 from streamgc.ingest.inspection import Inspection, inspect_recording
-from streamgc.ingest.options import ReadOptions
+from streamgc.ingest.options import ClockOptions, ReadOptions
 from streamgc.monitor.config import validated
 
 
-@with_flags(ReadOptions)
+@with_flags(ReadOptions, ClockOptions, only=[*ReadOptions.model_fields, "rate"])
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.", show_default=False)],
     as_json: JsonFlag = False,
@@ -22,8 +23,10 @@ def inspect(
     flags: Flags,
 ) -> None:
     """Show how a recording is read: its format, rate and channels, and what is left out."""
+    rate = validated(ClockOptions, {"rate": flags.pop("rate", None)}).rate
     with open_recording(file, validated(ReadOptions, flags)) as recording, progress_bar(file.name):
         inspection = inspect_recording(recording)
+    inspection = replace(inspection, rate=rate or inspection.rate)
     if as_json:
         print(msgspec.json.encode(inspection.to_dict()).decode())
     else:

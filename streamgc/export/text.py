@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from streamgc.export.printable import printable
+from streamgc.methods.registry import METHODS
 from streamgc.monitor.events import ChangeEvent, WindowEvent
 from streamgc.monitor.snapshot import Snapshot
 from streamgc.stats.state import State
@@ -111,8 +112,8 @@ def links(window: WindowEvent, most: int | None = LISTED) -> RenderableType:
     if len(found) > rows.row_count:
         title += f"; the strongest {most} are shown"
     parts: list[RenderableType] = [Text(title), *([rows] if found else [])]
-    if network.reach is not None:
-        reach = zip(network.channels, network.reach.tolist(), strict=True)
+    if METHODS[network.method].searches_order:
+        reach = zip(network.channels, network.largest_lag.tolist(), strict=True)
         parts.append(plain(f"Largest lag: {', '.join(f'{name} {lag}' for name, lag in reach)}"))
     return Group(*parts, *untestable(network.untestable))
 

@@ -118,7 +118,6 @@ def analyze(
         bands=spectra,
         mixing_suspect=suspect,
         ranking=fit.score,
-        reach=fit.largest_lag,
         examine=examine,
     )
 

@@ -10,7 +10,7 @@ from streamgc.methods.gaps import Part, plan_fits
 from streamgc.methods.hygiene import Screening, listed
 from streamgc.methods.problem import Fit, Problem
 from streamgc.methods.registry import METHODS, rows_needed
-from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.arrays import Floats
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.fdr import discoveries
 
@@ -88,8 +88,6 @@ def restore_channels(fit: Fit, screening: Screening) -> Fit:
         share = np.outer(1 / (factors * np.bincount(origin)[origin]), factors)
         np.fill_diagonal(share, 1.0)
         matrices["coefficients"] *= share[:, :, None]
-    if fit.largest_lag is not None:
-        matrices["largest_lag"] = np.append(fit.largest_lag, 0)[origin]
 
     untestable, places = {}, origin.tolist()
     for i in range(channels):
@@ -115,7 +113,6 @@ def _joined(problem: Problem, parts: list[Part], fits: list[Fit], conditional: b
     channels = problem.channels
     whole = _nothing(channels, problem.order)
     matrices = {name: getattr(whole, name) for name in ("strength", "p_value", "selected")}
-    largest: Ints | None = None
     untestable = {}
     for part, fit in zip(parts, fits, strict=True):
         source, target = np.nonzero(part.decides)
@@ -126,9 +123,6 @@ def _joined(problem: Problem, parts: list[Part], fits: list[Fit], conditional: b
                 matrices[name][part.channels[source], part.channels[target]] = matrix[
                     source, target
                 ]
-        if fit.largest_lag is not None:
-            largest = np.zeros(channels, dtype=int) if largest is None else largest
-            largest[part.channels] = np.maximum(largest[part.channels], fit.largest_lag)
         for (i, j), reason in fit.untestable.items():
             if part.decides[i, j]:
                 untestable[int(part.channels[i]), int(part.channels[j])] = reason
@@ -141,7 +135,7 @@ def _joined(problem: Problem, parts: list[Part], fits: list[Fit], conditional: b
         )
         notes.append(Diagnostic("gaps", message, gappy))
     once = tuple(dict.fromkeys(notes))
-    return Fit(largest_lag=largest, untestable=untestable, notes=once, **matrices)
+    return Fit(untestable=untestable, notes=once, **matrices)
 
 
 def _decided(fit: Fit, alpha: float) -> Fit:

@@ -33,7 +33,6 @@ class Fit:
         significant: (K, K) the method's own verdict. Without it, FDR control decides.
         coefficients: (K, K, order) the linear model of the standardised data.
         score: (K, K) a ranking of the pairs, where `strength` is not the best one.
-        largest_lag: (K,) for each target, where it is not simply the largest selected.
         untestable: the reason for each pair that the method itself could not test.
     """
 
@@ -43,7 +42,6 @@ class Fit:
     significant: Bools | None = None
     coefficients: Floats | None = None
     score: Floats | None = None
-    largest_lag: Ints | None = None
     untestable: Mapping[tuple[int, int], str] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import msgspec
 
+from streamgc.methods.registry import METHODS
 from streamgc.monitor.snapshot import Snapshot
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.network import Network
@@ -76,8 +77,8 @@ class WindowEvent:
                 for link in network.links
             ],
         }
-        if network.reach is not None:
-            result["largest_lag"] = dict(zip(names, network.reach.tolist(), strict=True))
+        if METHODS[network.method].searches_order:
+            result["largest_lag"] = dict(zip(names, network.largest_lag.tolist(), strict=True))
         if network.untestable:
             result["untestable"] = [
                 {"source": names[i], "target": names[j], "reason": reason}

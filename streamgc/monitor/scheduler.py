@@ -111,11 +111,9 @@ class LiveScheduler:
         seconds: how long each method's latest fit took.
     """
 
-    def __init__(
-        self, pipeline: Pipeline, on_fit: Callable[[], None], executor: Executor | None = None
-    ) -> None:
+    def __init__(self, pipeline: Pipeline, on_fit: Callable[[], None]) -> None:
         """`on_fit` is called, from any thread, when `add` has something new to return."""
-        self._pipeline, self._on_fit, self._executor = pipeline, on_fit, executor
+        self._pipeline, self._on_fit = pipeline, on_fit
         self._lanes = {
             method.name: _Lane(ThreadPoolExecutor(1, f"streamgc-{method.name}"))
             for method in pipeline.settings.method
@@ -181,7 +179,7 @@ class LiveScheduler:
 
     def _fit(self, job: WindowJob) -> WindowFit:
         try:
-            return fit_window(job, self._executor, self._carry_on)
+            return fit_window(job, self._carry_on)
         except Exception as error:
             if not self._closed:
                 log.debug("%s: %s failed", self._pipeline.stream, job.method, exc_info=True)

@@ -5,7 +5,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -43,7 +43,6 @@ class LiveStream:
 
     Args:
         state: the folder of checkpoints.
-        executor: shares out the targets or pairs of a heavy window.
     """
 
     def __init__(
@@ -53,10 +52,9 @@ class LiveStream:
         exporter: Exporter,
         *,
         state: Path | None = None,
-        executor: Executor | None = None,
     ) -> None:
         self._name, self._settings, self._exporter = name, settings, exporter
-        self._state, self._executor = state, executor
+        self._state = state
         self._tally = Tally(name)
         self._inbox = Inbox(settings.queue, self._tally)
         self._thread = ThreadPoolExecutor(1, f"streamgc-{name}")
@@ -92,7 +90,6 @@ class LiveStream:
                 state=self._state,
                 tally=self._tally,
                 on_fit=lambda: _call_soon(loop, self._inbox.stirred.set),
-                executor=self._executor,
             )
             worker = await self._off_loop(build)
             stack.push_async_callback(self._off_loop, worker.close)

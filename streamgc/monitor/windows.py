@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,10 +102,9 @@ class WindowFit:
 
 def fit_window(
     job: WindowJob,
-    executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> WindowFit:
-    """Fit one window. `executor` may share out the targets or pairs within it."""
+    """Fit one window."""
     began = time.perf_counter()
     outcome: Network | str
     try:
@@ -114,7 +112,6 @@ def fit_window(
             job.values,
             channels=job.channels,
             diagnose=False,
-            executor=executor,
             progress=progress,
             **job.arguments,
         )

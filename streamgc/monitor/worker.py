@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -49,7 +48,6 @@ class Worker:
         state: Path | None,
         tally: Tally,
         on_fit: Callable[[], None],
-        executor: Executor | None = None,
     ) -> None:
         self._stream, self._settings, self._tally = stream, settings, tally
         self._channels = ChannelFilter(settings.channels, settings.exclude, settings.counter)
@@ -69,7 +67,7 @@ class Worker:
         self._files = [EventFile(Path(url)) for url in settings.events if scheme_of(url) == "file"]
         written = {"checkpoint": state, "recording": settings.record, "events": settings.events}
         self.errors = WriteErrors(stream, [kind for kind, used in written.items() if used])
-        self.scheduler = LiveScheduler(self._pipeline, on_fit, executor)
+        self.scheduler = LiveScheduler(self._pipeline, on_fit)
         self._events = self.scheduler.add(list(self._pipeline.unsettled))
 
     def _new_pipeline(self) -> Pipeline:

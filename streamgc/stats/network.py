@@ -40,7 +40,7 @@ class Network:
         notes: what the method itself has to say about this fit.
         bands: spectral measures, as `bands[measure][band]` of shape (K, K), where asked for.
         mixing_suspect: (K, K) links that fail the time-reversal check, where asked for.
-        ranking, reach: the method's own `score` and `largest_lag`, if it has any.
+        ranking: the method's own `score`, if it has one.
         examine: finds the warnings about the data, when `warnings` is first read.
     """
 
@@ -59,7 +59,6 @@ class Network:
     bands: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     mixing_suspect: Bools | None = None
     ranking: Floats | None = None
-    reach: Ints | None = None
     examine: Callable[[], tuple[Diagnostic, ...]] | None = None
 
     @property
@@ -70,8 +69,6 @@ class Network:
     @property
     def largest_lag(self) -> Ints:
         """(K,) how far back each target's model reaches; 0 if it is empty."""
-        if self.reach is not None:
-            return self.reach
         return np.asarray((self.selected.any(axis=0) * np.arange(1, self.order + 1)).max(axis=1))
 
     @cached_property

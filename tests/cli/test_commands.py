@@ -215,3 +215,11 @@ def test_a_lag_search_reports_each_targets_largest_lag(file):
     arguments = ["analyze", file, "--method", "lasso++", "--order", 20]
     assert streamgc(*arguments, "--json").events[0]["largest_lag"]["flow"] == 1
     assert "flow 1" in streamgc(*arguments).out
+
+
+def test_inspect_takes_a_rate_that_the_file_does_not_state(file):
+    rates = [
+        streamgc("inspect", file, "--json", *more).events[0]["rate"]
+        for more in ([], ["--rate", 50])
+    ]
+    assert rates == [None, 50]

@@ -91,3 +91,9 @@ def test_a_password_in_an_address_is_not_repeated(tmp_path):
             "check", written(tmp_path, f'source = "{scheme}://ann:hunter2@localhost/a"')
         )
         assert "hunter2" not in result.out + result.err
+
+
+def test_check_can_print_the_settings_in_force(tmp_path):
+    path = written(tmp_path, 'source = "-"\nname = "lab"\norder = 3')
+    [streams] = streamgc("check", path, "--json").events
+    assert (streams["lab"]["order"], streams["lab"]["memory"]) == (3, 10_000)
