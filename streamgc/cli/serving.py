@@ -86,7 +86,8 @@ async def serve(
 
         def stop() -> None:
             daemon.stop()
-            loop.remove_signal_handler(signal.SIGINT)  # A second Ctrl-C does not wait.
+            # A second Ctrl-C does not wait. Not at once, since a wrapper may pass the first on too.
+            loop.call_later(0.5, loop.remove_signal_handler, signal.SIGINT)
 
         loop.add_signal_handler(signal.SIGTERM, daemon.stop)
         loop.add_signal_handler(signal.SIGINT, stop)
