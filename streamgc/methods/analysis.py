@@ -10,6 +10,7 @@ import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.methods.assembly import fit_around_gaps, restore_channels, restore_pairs
+from streamgc.methods.frozen import without_frozen
 from streamgc.methods.hygiene import screen
 from streamgc.methods.inputs import as_bands, as_table, check_settings
 from streamgc.methods.problem import Problem, Progress
@@ -72,13 +73,14 @@ def analyze(
     lags = 1 if order == "auto" else int(order)
     _check_length(values, method, lags)
 
+    values, frozen = without_frozen(values)
     signals = survey(values)
     # A method that searches for the order must not pay for a Gram matrix at its upper bound.
     screened_at = 1 if METHODS[method].searches_order else lags
     screening = screen(
         Problem(signals, names, screened_at, float(alpha), int(seed), progress, executor)
     )
-    problem, notes = screening.problem, screening.notes
+    problem, notes = screening.problem, (*frozen, *screening.notes)
     if order == "auto" and problem.channels > 1:
         lags, note = _choose_order(problem, method, len(names))
         notes = (*notes, note)

@@ -118,6 +118,13 @@ def test_a_channel_that_comes_alive_is_tested(fit):
     assert not network.untestable
 
 
+def test_a_long_freeze_of_every_channel_is_no_evidence(fit):
+    network = fit(np.vstack([np.zeros((5000, 3)), X]))
+    assert network.significant[0, 1]
+    assert "frozen" in {note.kind for note in network.notes}
+    assert_same(network, fit(np.vstack([np.zeros((1, 3)), np.full((4999, 3), np.nan), X])))
+
+
 def test_copies_are_not_linked_and_share_their_links_in_either_order(fit, clean):
     first, last = (fit(np.insert(X, place, 10 * X[:, 0], axis=1)) for place in (0, 3))
     assert set(first.untestable) == {(0, 1), (1, 0)}
