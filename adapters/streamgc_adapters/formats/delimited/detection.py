@@ -72,7 +72,7 @@ def _takes_turns(preview: list[Any]) -> bool:
     present = np.isfinite(np.concatenate([block.values for block in preview]))
     present = present[:, present.sum(axis=0) > 2]
     followed = (present[1:] & present[:-1]).sum(axis=0) / present.sum(axis=0)
-    return (
+    return bool(
         present.shape[1] > 1 and (followed < 0.6).mean() >= 0.5 and present.all(axis=1).mean() < 0.4
     )
 

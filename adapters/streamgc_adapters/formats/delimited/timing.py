@@ -148,7 +148,7 @@ def stated_rate(preamble: str) -> float | None:
 def runs_backwards(times: Floats) -> bool:
     """Whether the newest row comes first."""
     steps = np.diff(times[np.isfinite(times)])
-    return bool((steps < 0).sum() > max(1, 4 * (steps > 0).sum()))
+    return int((steps < 0).sum()) > max(1, 4 * int((steps > 0).sum()))
 
 
 def rate_of(times: Floats) -> float | None:
