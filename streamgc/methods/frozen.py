@@ -26,7 +26,9 @@ def without_frozen(values: np.ndarray) -> tuple[np.ndarray, tuple[Diagnostic, ..
     shortest = max(_SHORTEST, int(_LEAST_SHARE * len(values)))
     if not _repeats(values[:: shortest // 2]).any():
         return values, ()
-    repeats = np.concatenate([_repeats(values[a:b]) for a, b in spans(*values.shape, overlap=1)])
+    repeats = np.concatenate(
+        [_repeats(values[a:b]) for a, b in spans(len(values), values.shape[1], 1)]
+    )
     edges = np.flatnonzero(np.diff(repeats, prepend=False, append=False)).reshape(-1, 2) + 1
     runs = edges[np.diff(edges).ravel() >= shortest]
     if not len(runs) or repeats.all():  # Wholly constant channels have a reason of their own.
