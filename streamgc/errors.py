@@ -1,11 +1,18 @@
 """The errors that users are meant to read."""
 
+from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
 
 
 class InputError(ValueError):
     """Bad input or usage. The message names the cause and the fix; a command exits with 2."""
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    """Names for a message, cut short where there are many."""
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

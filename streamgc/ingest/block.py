@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
 
-from streamgc.stats.arrays import Floats
+from streamgc.stats.arrays import Floats, Saved
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -33,6 +33,11 @@ class Block:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "Block":
+        """The block that `dataclasses.asdict` gave these fields, after they were stored."""
+        return cls(**saved | {"channels": tuple(saved["channels"])})
 
     def time_at(self, row: int) -> float | None:
         """The data's own time at a row, if it has one."""

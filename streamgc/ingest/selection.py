@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 
-from streamgc.errors import InputError
+from streamgc.errors import InputError, listed
 from streamgc.ingest.options import ReadOptions
 from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
 
@@ -73,10 +73,9 @@ def place_of(name: str, names: Sequence[str], option: str) -> int:
     folded = {known.casefold(): known for known in names}
     close = get_close_matches(name.casefold(), folded, n=1)
     hint = f" Did you mean '{folded[close[0]]}'?" if close else ""
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
     raise InputError(
         f"{option} names '{name}', which is not in the data.{hint} "
-        f"It has {', '.join(names[:_NAMES_SHOWN])}{more}."
+        f"It has {listed(names, _NAMES_SHOWN)}."
     )
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from streamgc.errors import listed
 from streamgc.methods.gaps import Part, plan_fits
-from streamgc.methods.hygiene import Screening, listed
+from streamgc.methods.hygiene import Screening
 from streamgc.methods.problem import Fit, Problem
 from streamgc.methods.registry import METHODS, rows_needed
 from streamgc.stats.arrays import Floats

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
+from streamgc.errors import listed
 from streamgc.methods.problem import Problem
 from streamgc.methods.signals import Signals, spans
 from streamgc.stats.arrays import Floats, Ints
@@ -44,12 +45,6 @@ class Screening:
         for copy, (original, _) in self.copies.items():
             origin[copy] = origin[original]
         return origin
-
-
-def listed(names: Iterable[str], most: int = 6) -> str:
-    """Names for a message, cut short where there are many."""
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def screen(problem: Problem) -> Screening:

@@ -29,10 +29,6 @@ def _uses_rate(settings: StreamSettings) -> bool:
     return durations or bool(settings.bands) or needs_rate(settings.filter)
 
 
-def _restored_block(saved: Saved) -> Block:
-    return Block(**saved | {"channels": tuple(saved["channels"])})
-
-
 class Intake:
     """Turns what sources give into what the engine takes, holding it until that is possible.
 
@@ -126,6 +122,6 @@ class Intake:
         if saved["filters"] is not None:
             self._filters = FilterChain(self._settings.filter, self.aligner.rate)
             self._filters.set_state(saved["filters"])
-        self._unfiltered = [_restored_block(block) for block in saved["unfiltered"]]
-        self._unordered = [_restored_block(block) for block in saved["unordered"]]
+        self._unfiltered = [Block.restored(block) for block in saved["unfiltered"]]
+        self._unordered = [Block.restored(block) for block in saved["unordered"]]
         self.order = saved["order"]

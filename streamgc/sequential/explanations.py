@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from streamgc.errors import listed
 from streamgc.sequential import decisions
 from streamgc.sequential.boundary import steady_rows
 from streamgc.sequential.intake import SPIKE, Intake
@@ -45,14 +46,14 @@ def diagnose(
     dependent = np.flatnonzero((pairs.fault == decisions.DEPENDENT).any(axis=0))
     if chosen := tuple(names[i] for i in dependent):
         message = (
-            f"{_listed(chosen)} are linearly dependent, as after an average reference, so none "
+            f"{listed(chosen, 5)} are linearly dependent, as after an average reference, so none "
             "adds anything to the others and a conditional test cannot tell them apart. "
             "Leave one out with --exclude."
         )
         found.append(Diagnostic("dependent_channels", message, chosen))
     if chosen := tuple(names[i] for i in np.flatnonzero(intake.channels["spikes"])):
         message = (
-            f"{_listed(chosen)} jumped by over {SPIKE:,.0f} times the usual; the sequential test "
+            f"{listed(chosen, 5)} jumped by over {SPIKE:,.0f} times the usual; the sequential test "
             "took those samples as missing. Check the sensor."
         )
         found.append(Diagnostic("spikes", message, chosen))
@@ -79,7 +80,3 @@ def _of_memory(level: float, settings: Settings, terms: int) -> list[Diagnostic]
         )
         return [Diagnostic("memory_too_short_for_absent", message)]
     return []
-
-
-def _listed(names: tuple[str, ...]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamgc.errors import listed
 from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.spectral_lines import Spectrum
@@ -37,11 +38,8 @@ def diagnose(
         return tuple(found)
 
     def report(kind: str, which: Bools, message: str) -> None:
-        if listed := tuple(name for name, flagged in zip(names, which, strict=True) if flagged):
-            shown = ", ".join(listed[:NAMES_SHOWN])
-            if len(listed) > NAMES_SHOWN:
-                shown += f" and {len(listed) - NAMES_SHOWN} more"
-            found.append(Diagnostic(kind, message.format(shown), listed))
+        if chosen := tuple(name for name, flagged in zip(names, which, strict=True) if flagged):
+            found.append(Diagnostic(kind, message.format(listed(chosen, NAMES_SHOWN)), chosen))
 
     spectrum = Spectrum(z)
     hum, mains, seen_at = spectrum.hum(rate)

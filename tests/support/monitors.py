@@ -2,11 +2,11 @@
 
 import asyncio
 
+from tests.support import feeds
+
 
 async def until(monitor, condition):
-    async with asyncio.timeout(120):
-        while not condition(monitor.snapshot):  # noqa: ASYNC110
-            await asyncio.sleep(0.01)
+    await feeds.until(lambda: condition(monitor.snapshot))
 
 
 async def connected(monitor):

@@ -140,10 +140,7 @@ class Router:
     def set_state(self, saved: Saved) -> None:
         self.independent, self._feed = saved["independent"], set(saved["feed"])
         self._source, self._messages = saved["source"], saved["messages"]
-        self._aside = [
-            (Block(**block | {"channels": tuple(block["channels"])}), source)
-            for block, source in saved["aside"]
-        ]
+        self._aside = [(Block.restored(block), source) for block, source in saved["aside"]]
         self._turns = {name: list(turns) for name, turns in saved["turns"].items()}
 
 
