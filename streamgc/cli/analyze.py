@@ -37,13 +37,14 @@ def analyze(
 
     cluster = flags.pop("cluster", None)
     paths = OutputPaths(report, csv, graphml)
-    if (item := recordings.single_item(files, output, paths)) is None:
+    items = recordings.find(files, output, paths)
+    if len(items) > 1 or output is not None:
         recordings.work_on_many(
-            "analyze", files, flags, output=output, outputs=paths, cluster=cluster, as_json=as_json
+            "analyze", items, flags, output=output, outputs=paths, cluster=cluster, as_json=as_json
         )
         return
     outputs = Outputs(paths, WarningLog(), *([JsonEvents()] if as_json else []))
-    with recordings.opened(item, flags) as playback, ExitStack() as stack:
+    with recordings.opened(items[0], flags) as playback, ExitStack() as stack:
         from streamgc.monitor.analysis import analyze_playback
 
         executor, _ = stack.enter_context(recordings.fit_executor(cluster))

@@ -15,7 +15,7 @@ import typer
 
 from streamgc.cli.flags import Flags
 from streamgc.cli.logs import progress_bar, set_up_logging
-from streamgc.errors import InputError
+from streamgc.errors import InputError, listed
 from streamgc.monitor.config import validated
 from streamgc.monitor.settings import StreamSettings
 
@@ -91,18 +91,18 @@ def opened(item: "Item", flags: Flags) -> Iterator["Playback"]:
                 log.warning("%s", note)
 
 
-def single_item(files: list[Path], output: Path | None, outputs: "OutputPaths") -> "Item | None":
-    """The one recording asked for, or None if this is work for `work_on_many`."""
+def find(files: list[Path], output: Path | None, outputs: "OutputPaths") -> list["Item"]:
+    """The recordings asked for, once it is sure that their results can be written."""
     from streamgc.batch.items import find_items
 
     items = find_items(files, skip=[output or DEFAULT_OUTPUT])
     outputs.check([path for item in items for path in item.paths])
-    return items[0] if len(items) == 1 and output is None else None
+    return items
 
 
 def work_on_many(
     command: Literal["replay", "analyze"],
-    files: list[Path],
+    items: list["Item"],
     flags: Flags,
     *,
     output: Path | None,
@@ -111,11 +111,9 @@ def work_on_many(
     as_json: bool,
 ) -> None:
     from streamgc.batch.archive import Archive, work_through, write_table
-    from streamgc.batch.items import find_items
 
     validated(StreamSettings, flags)
     folder = output or DEFAULT_OUTPUT
-    items = find_items(files, skip=[folder])
     names = [path.name if path else None for path in (outputs.report, outputs.graphml)]
     archive = Archive(command, flags, folder.absolute(), *names)
     table = outputs.csv or folder / "results.csv"
@@ -169,5 +167,4 @@ def _show(outcome: "Outcome", count: str, as_json: bool) -> None:
 def _gist(event: Mapping[str, Any]) -> str:
     causal = [pair for pair in event.get("decisions", ()) if pair["state"] == "causal"]
     found = sorted(event.get("links", causal), key=lambda pair: -pair["strength"])
-    shown = ", ".join(f"{pair['source']} -> {pair['target']}" for pair in found[:3])
-    return (shown or "no link") + (f" and {len(found) - 3} more" if len(found) > 3 else "")
+    return listed((f"{pair['source']} -> {pair['target']}" for pair in found), 3) or "no link"

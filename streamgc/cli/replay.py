@@ -73,12 +73,13 @@ def replay(
         DaemonOptions, {key: flags.pop(key) for key in _DAEMON_FLAGS if key in flags}
     )
     outputs = OutputPaths(report, csv, graphml)
-    if (item := recordings.single_item(files, output, outputs)) is None:
+    items = recordings.find(files, output, outputs)
+    if len(items) > 1 or output is not None:
         if speed or publish_to or daemon.listen != "off":
             raise InputError("--speed, --publish and --listen take one recording, and no --output.")
         recordings.work_on_many(
             "replay",
-            files,
+            items,
             flags,
             output=output,
             outputs=outputs,
@@ -86,7 +87,7 @@ def replay(
             as_json=as_json,
         )
         return
-    with recordings.opened(item, flags) as playback:
+    with recordings.opened(items[0], flags) as playback:
         if publish_to:
             blocks = (step[1] for step in playback.steps if isinstance(step, tuple))
             rate = playback.settings.rate or playback.rate

@@ -55,14 +55,12 @@ def _mistakes(
     return lines
 
 
-def validated(
-    model: type[OptionsT], values: Mapping[str, Any], name: Callable[[str], str] = flag
-) -> OptionsT:
+def validated(model: type[OptionsT], values: Mapping[str, Any]) -> OptionsT:
     """The options, or an `InputError` with a line for each mistake."""
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        raise InputError("\n".join(_mistakes(error, model.model_fields, name))) from None
+        raise InputError("\n".join(_mistakes(error, model.model_fields, flag))) from None
 
 
 def default_name(sources: Iterable[str]) -> str:
@@ -71,9 +69,7 @@ def default_name(sources: Iterable[str]) -> str:
     return Path(first).stem[:MAX_STREAM_NAME] if scheme_of(first) == "file" else "default"
 
 
-def build_config(
-    table: Mapping[str, Any], name: Callable[[str], str] = str, flags: Mapping[str, Any] = {}
-) -> Config:
+def build_config(table: Mapping[str, Any], flags: Mapping[str, Any] = {}) -> Config:
     """Check a whole config. Top-level options are defaults for each stream; `flags` beat both."""
     shared = {**table, **flags}
     own = {key: shared.pop(key) for key in DaemonOptions.model_fields if key in shared}
@@ -93,7 +89,7 @@ def build_config(
             return None
 
     def top(key: str) -> str:
-        return flag(key) if key in flags else name(key)
+        return flag(key) if key in flags else key
 
     daemon = check(DaemonOptions, own, top)
     streams = {}

@@ -63,7 +63,7 @@ def open_playback(
     if is_daemon_recording(paths[0]):
         tape = Tape(paths)
         settings = validated(StreamSettings, {**tape.settings, **options})
-        yield Playback(stream or tape.stream, settings, _tape_steps(tape, options), tape)
+        yield Playback(stream or tape.stream, settings, _tape_steps(tape, settings), tape)
         return
     settings = validated(StreamSettings, options)
     name = stream or paths[0].stem
@@ -79,9 +79,8 @@ def _recording_steps(recording: Recording, settings: StreamSettings) -> Iterator
     yield End(recording.tally.rejected, recording.tally.dropped)
 
 
-def _tape_steps(tape: Tape, options: Mapping[str, Any]) -> Iterator[Step]:
+def _tape_steps(tape: Tape, settings: StreamSettings) -> Iterator[Step]:
     """As the daemon took them; or, under other settings, as one run with gaps at the restarts."""
-    settings = validated(StreamSettings, {**tape.settings, **options})
     if settings.shaping() == validated(StreamSettings, tape.settings).shaping():
         yield from tape.steps()
         return
