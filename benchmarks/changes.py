@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import streamgc
-from streamgc.monitor.change import ChangeDetector
+from streamgc.pipeline.change import ChangeDetector
 from streamgc.stats.arrays import Floats
 
 WINDOW, ORDER = 400, 3

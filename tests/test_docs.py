@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from streamgc.monitor.config import load_config
+from streamgc.config.loading import load_config
 from tests.support.broker import Broker
 from tests.support.programs import free_port, need, wait_until
 from tests.support.prometheus import ask

@@ -10,7 +10,7 @@ from sklearn.neural_network import MLPRegressor
 
 from benchmarks.speed.comparison import Comparison, best_time
 from streamgc import Network, analyze
-from streamgc.methods.surrogate import CROSS_EPOCHS, SELF_EPOCHS, whitened
+from streamgc.methods.nonlinear.surrogate import CROSS_EPOCHS, SELF_EPOCHS, whitened
 from streamgc.stats.arrays import Floats
 from streamgc.systems import simulate
 

@@ -1,1 +1,1 @@
-"""Whole recordings: their results as files, one at a time or an archive at once."""
+"""Stored data: replays, the fit of a whole recording, and archives of recordings."""

@@ -10,16 +10,16 @@ from typing import Any, Literal
 import msgspec
 
 import streamgc
+from streamgc.batch.analysis import analyze_playback
 from streamgc.batch.items import Item
 from streamgc.batch.outputs import OutputPaths, Outputs
+from streamgc.batch.playback import open_playback
+from streamgc.batch.replay import Replay
 from streamgc.errors import InputError
 from streamgc.export.json_events import JsonEvents
 from streamgc.export.tables import pair_rows, write_rows
-from streamgc.monitor.analysis import analyze_playback
-from streamgc.monitor.checkpoint import write_atomically
-from streamgc.monitor.events import SummaryEvent
-from streamgc.monitor.playback import open_playback
-from streamgc.monitor.replay import Replay
+from streamgc.results.events import SummaryEvent
+from streamgc.storage.checkpoint import write_atomically
 
 
 @dataclass(frozen=True)

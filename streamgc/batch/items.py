@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from streamgc.batch.playback import is_daemon_recording
 from streamgc.errors import InputError
-from streamgc.monitor.playback import is_daemon_recording
-from streamgc.monitor.recording import stream_of
+from streamgc.storage.recording import stream_of
 
 _COMPANIONS = {".eeg", ".vmrk", ".md", ".html", ".graphml", ".toml", ".partial"}
 """In a folder, these are parts of a recording or papers beside it."""

@@ -4,10 +4,10 @@ import os
 from dataclasses import dataclass, fields
 from pathlib import Path
 
+from streamgc.batch.playback import Playback
 from streamgc.errors import InputError
-from streamgc.monitor.exporter import Exporter, Exporters
-from streamgc.monitor.playback import Playback
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.exporter import Exporter, Exporters
+from streamgc.results.snapshot import Snapshot
 
 
 def check_writable(path: Path, inputs: list[Path]) -> None:

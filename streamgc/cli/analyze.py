@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from streamgc.cli import recordings
 from streamgc.cli.flags import Flags, JsonFlag, with_flags
 from streamgc.cli.logs import progress_bar
+from streamgc.config.options import DaemonOptions, FitOptions
 from streamgc.ingest.options import ClockOptions, ReadOptions
-from streamgc.monitor.settings import DaemonOptions, FitOptions
 
 log = logging.getLogger("streamgc")
 
@@ -45,7 +45,7 @@ def analyze(
         return
     outputs = Outputs(paths, WarningLog(), *([JsonEvents()] if as_json else []))
     with recordings.opened(items[0], flags) as playback, ExitStack() as stack:
-        from streamgc.monitor.analysis import analyze_playback
+        from streamgc.batch.analysis import analyze_playback
 
         executor, _ = stack.enter_context(recordings.fit_executor(cluster))
         advance = stack.enter_context(progress_bar(playback.stream))

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from streamgc.cli.flags import JsonFlag
+from streamgc.config.loading import load_config
 from streamgc.export.printable import printable
 from streamgc.ingest.discovery import without_secrets
-from streamgc.monitor.config import load_config
 
 
 def check(

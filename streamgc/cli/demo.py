@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from streamgc.cli.flags import Flags, JsonFlag, positive, with_flags
+from streamgc.config.loading import build_config
+from streamgc.config.options import DaemonOptions, EngineOptions
 from streamgc.limits import MAX_CHANNELS
-from streamgc.monitor.config import build_config
-from streamgc.monitor.settings import DaemonOptions, EngineOptions
 
 RATE = 250
 

@@ -10,16 +10,16 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from streamgc.ingest.options import ClockOptions, ReadOptions, SourceOptions
-from streamgc.ingest.options.base import Options
-from streamgc.monitor.config import flag
-from streamgc.monitor.settings import (
+from streamgc.config.loading import flag
+from streamgc.config.options import (
     DaemonOptions,
     EngineOptions,
     FitOptions,
     LiveOptions,
     MethodSettings,
 )
+from streamgc.ingest.options import ClockOptions, ReadOptions, SourceOptions
+from streamgc.ingest.options.base import Options
 
 Command = Callable[..., None]
 Flags = dict[str, Any]

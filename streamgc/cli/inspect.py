@@ -9,10 +9,10 @@ import typer
 
 from streamgc.cli.flags import Flags, JsonFlag, with_flags
 from streamgc.cli.logs import progress_bar
+from streamgc.config.loading import validated
 from streamgc.ingest.discovery import open_recording
 from streamgc.ingest.inspection import Inspection, inspect_recording
 from streamgc.ingest.options import ClockOptions, ReadOptions
-from streamgc.monitor.config import validated
 
 
 @with_flags(ReadOptions, ClockOptions, only=[*ReadOptions.model_fields, "rate"])

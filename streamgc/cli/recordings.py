@@ -15,15 +15,15 @@ import typer
 
 from streamgc.cli.flags import Flags
 from streamgc.cli.logs import progress_bar, set_up_logging
+from streamgc.config.loading import validated
+from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError, listed
-from streamgc.monitor.config import validated
-from streamgc.monitor.settings import StreamSettings
 
 if TYPE_CHECKING:
     from streamgc.batch.archive import Outcome
     from streamgc.batch.items import Item
     from streamgc.batch.outputs import OutputPaths
-    from streamgc.monitor.playback import Playback
+    from streamgc.batch.playback import Playback
 
 log = logging.getLogger("streamgc")
 
@@ -76,7 +76,7 @@ def fit_executor(cluster: str | None) -> Iterator[tuple[Executor, int]]:
 @contextmanager
 def opened(item: "Item", flags: Flags) -> Iterator["Playback"]:
     """Open a recording, and tell the user what was left out of it or is amiss with it."""
-    from streamgc.monitor.playback import open_playback
+    from streamgc.batch.playback import open_playback
 
     with open_playback(item.paths, flags) as playback:
         reasons: dict[str, list[str]] = {}

@@ -13,17 +13,17 @@ from streamgc.cli import recordings
 from streamgc.cli.flags import Flags, JsonFlag, positive, with_flags
 from streamgc.cli.logs import progress_bar
 from streamgc.cli.publishing import CONNECTION_FLAGS, PublishFlag, publish
+from streamgc.config.loading import validated
+from streamgc.config.options import DaemonOptions, EngineOptions
 from streamgc.errors import InputError
 from streamgc.ingest.options import ClockOptions, ReadOptions, SourceOptions
-from streamgc.monitor.config import validated
-from streamgc.monitor.events import Event
-from streamgc.monitor.exporter import Exporter
-from streamgc.monitor.settings import DaemonOptions, EngineOptions
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.events import Event
+from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from streamgc.batch.outputs import OutputPaths
-    from streamgc.monitor.playback import Playback
+    from streamgc.batch.playback import Playback
 
 log = logging.getLogger("streamgc")
 
@@ -104,9 +104,9 @@ def _replay(
     as_json: bool,
 ) -> None:
     from streamgc.batch.outputs import Outputs
+    from streamgc.batch.replay import Replay
     from streamgc.export.json_events import JsonEvents
     from streamgc.export.terminal import Terminal, WarningLog
-    from streamgc.monitor.replay import Replay
 
     with ExitStack() as stack:
         executor, workers = stack.enter_context(recordings.fit_executor(daemon.cluster))

@@ -9,10 +9,10 @@ import typer
 
 from streamgc.cli.flags import Flags, JsonFlag, with_flags
 from streamgc.cli.logs import set_up_logging
+from streamgc.config.loading import build_config, load_config
+from streamgc.config.options import DaemonOptions, EngineOptions, LiveOptions
 from streamgc.errors import InputError
 from streamgc.ingest.options import ClockOptions, SourceOptions
-from streamgc.monitor.config import build_config, load_config
-from streamgc.monitor.settings import DaemonOptions, EngineOptions, LiveOptions
 
 
 @with_flags(

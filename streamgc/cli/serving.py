@@ -8,17 +8,17 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from functools import partial
 
+from streamgc.config.loading import Config
+from streamgc.config.options import DaemonOptions, split_address
 from streamgc.errors import InputError
 from streamgc.export.board import Board
 from streamgc.export.http import HttpServer
 from streamgc.export.json_events import BackgroundJsonEvents
 from streamgc.export.terminal import Terminal, WarningLog
-from streamgc.monitor.checkpoint import locked
-from streamgc.monitor.config import Config
 from streamgc.monitor.daemon import Daemon, StreamFactory
-from streamgc.monitor.exporter import Exporter, Exporters
-from streamgc.monitor.settings import DaemonOptions, split_address
 from streamgc.monitor.stream import LiveStream
+from streamgc.results.exporter import Exporter, Exporters
+from streamgc.storage.checkpoint import locked
 
 log = logging.getLogger("streamgc")
 

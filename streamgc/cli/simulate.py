@@ -14,12 +14,12 @@ from rich.markup import escape
 
 from streamgc.cli.flags import Flags, positive, with_flags
 from streamgc.cli.publishing import CONNECTION_FLAGS, PublishFlag, publish
+from streamgc.config.loading import validated
 from streamgc.errors import InputError
 from streamgc.export.publishing import json_rows
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.simulation import simulated_blocks, system_options
-from streamgc.monitor.config import validated
 from streamgc.systems import SYSTEMS
 from streamgc.systems import simulate as simulation
 

@@ -16,11 +16,11 @@ from typing import Any
 import streamgc
 from streamgc.cluster.connection import cluster_client, with_version
 from streamgc.cluster.hosting import LEASE_SECONDS, Update, collect, host_stream
+from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
-from streamgc.monitor.exporter import Exporter
-from streamgc.monitor.settings import StreamSettings
 from streamgc.monitor.silence import without_decisions
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Snapshot
 
 log = logging.getLogger("streamgc")
 

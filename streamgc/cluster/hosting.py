@@ -9,12 +9,12 @@ from collections import deque
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from streamgc.monitor.checkpoint import InUseError
-from streamgc.monitor.events import Event
-from streamgc.monitor.exporter import Exporter
-from streamgc.monitor.settings import StreamSettings
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.config.options import StreamSettings
 from streamgc.monitor.stream import LiveStream
+from streamgc.results.events import Event
+from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Snapshot
+from streamgc.storage.checkpoint import InUseError
 
 LEASE_SECONDS = 20.0
 """A stream that its daemon has not asked after for this long saves its state and ends."""

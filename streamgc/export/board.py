@@ -4,9 +4,9 @@ import time
 from collections.abc import Sequence
 
 from streamgc.export.history import History
-from streamgc.monitor.events import Event
-from streamgc.monitor.exporter import Exporter
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.events import Event
+from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Snapshot
 
 TRACE_SECONDS = 0.4
 FULL_HISTORIES = 64

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamgc.monitor.events import ChangeEvent, DecisionEvent, Event, WarningEvent, WindowEvent
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.events import ChangeEvent, DecisionEvent, Event, WarningEvent, WindowEvent
+from streamgc.results.snapshot import Snapshot
 from streamgc.stats.state import State
 
 WINDOWS = 1200

@@ -23,7 +23,7 @@ from streamgc.export.board import Board
 from streamgc.export.history import History
 from streamgc.export.metrics import render_metrics
 from streamgc.export.views import pair_view, stream_view
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.snapshot import Snapshot
 
 log = logging.getLogger("streamgc")
 

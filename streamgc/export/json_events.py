@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import BinaryIO
 
 from streamgc.ingest.tally import Tally
-from streamgc.monitor.events import Event, json_lines
-from streamgc.monitor.exporter import Exporter
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.events import Event, json_lines
+from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Snapshot
 
 MAX_BACKLOG_BYTES = 64 * 2**20
 

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.snapshot import Snapshot
 from streamgc.stats.network import Network
 from streamgc.stats.state import State
 

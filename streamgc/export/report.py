@@ -12,9 +12,9 @@ from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
 from streamgc.export.history import History
 from streamgc.export.views import stream_view, whole_history
 from streamgc.ingest.recording import Annotation
-from streamgc.monitor.events import Event
-from streamgc.monitor.exporter import Exporter
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.events import Event
+from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Snapshot
 
 MOST_ANNOTATIONS = 500
 

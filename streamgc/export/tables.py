@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from streamgc.export.printable import printable
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.snapshot import Snapshot
 from streamgc.stats.network import Network
 from streamgc.stats.state import State
 

@@ -10,9 +10,9 @@ from rich.text import Text
 
 from streamgc.export import text
 from streamgc.export.printable import printable
-from streamgc.monitor.events import ChangeEvent, DecisionEvent, Event, SummaryEvent, WarningEvent
-from streamgc.monitor.exporter import Exporter
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.events import ChangeEvent, DecisionEvent, Event, SummaryEvent, WarningEvent
+from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Snapshot
 from streamgc.stats.state import State
 
 log = logging.getLogger("streamgc")

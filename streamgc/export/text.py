@@ -12,8 +12,8 @@ from rich.text import Text
 
 from streamgc.export.printable import printable
 from streamgc.methods.registry import METHODS
-from streamgc.monitor.events import ChangeEvent, WindowEvent
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.events import ChangeEvent, WindowEvent
+from streamgc.results.snapshot import Snapshot
 from streamgc.stats.state import State
 
 _STYLES = {

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamgc.export.history import TRACE_SCALE, History, Point
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.snapshot import Snapshot
 
 
 def _rounded(values: np.ndarray, digits: int = 4) -> Any:

@@ -9,14 +9,14 @@ from typing import Any, Literal
 import numpy as np
 
 from streamgc.errors import InputError
-from streamgc.methods.assembly import fit_around_gaps, restore_channels, restore_pairs
-from streamgc.methods.frozen import without_frozen
-from streamgc.methods.hygiene import screen
-from streamgc.methods.inputs import as_bands, as_table, check_settings
+from streamgc.methods.least_squares.reversal import survives_reversal
+from streamgc.methods.preparation.assembly import fit_around_gaps, restore_channels, restore_pairs
+from streamgc.methods.preparation.frozen import without_frozen
+from streamgc.methods.preparation.hygiene import screen
+from streamgc.methods.preparation.inputs import as_bands, as_table, check_settings
+from streamgc.methods.preparation.signals import Signals, survey
 from streamgc.methods.problem import Problem, Progress
 from streamgc.methods.registry import DEFAULT_METHOD, METHODS, check_options, rows_needed
-from streamgc.methods.reversal import survives_reversal
-from streamgc.methods.signals import Signals, survey
 from streamgc.stats.arrays import Floats
 from streamgc.stats.bands import Band
 from streamgc.stats.diagnostic import Diagnostic

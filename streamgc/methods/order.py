@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamgc.methods.lasso_path import lasso_path
-from streamgc.methods.signals import survey
-from streamgc.methods.sparse_model import choose, columns, gram_of, price, restricted
+from streamgc.methods.penalised.lasso_path import lasso_path
+from streamgc.methods.penalised.sparse_model import choose, columns, gram_of, price, restricted
+from streamgc.methods.preparation.signals import survey
 from streamgc.stats.algebra import FLAT
 from streamgc.stats.arrays import Bools, Floats, Ints
 

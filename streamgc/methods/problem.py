@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from streamgc.methods.signals import Signals, spans, survey
+from streamgc.methods.preparation.signals import Signals, spans, survey
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.gram import Gram, lagged, lagged_gram, unbroken

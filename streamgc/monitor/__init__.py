@@ -1,1 +1,1 @@
-"""The pipeline, and the daemon that drives it."""
+"""Live streams: the daemon, and what keeps each stream fed, saved and heard."""

@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
-from streamgc.monitor.events import Event
-from streamgc.monitor.exporter import Exporter
-from streamgc.monitor.settings import StreamSettings
 from streamgc.monitor.silence import without_decisions
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.events import Event
+from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Snapshot
 
 log = logging.getLogger("streamgc")
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
-from streamgc.monitor.events import Event
-from streamgc.monitor.pipeline import Output, Pipeline
-from streamgc.monitor.windows import WindowFit, WindowJob, fit_window, fit_windows
+from streamgc.pipeline.pipeline import Output, Pipeline
+from streamgc.pipeline.windows import WindowFit, WindowJob, fit_window, fit_windows
+from streamgc.results.events import Event
 
 log = logging.getLogger("streamgc")
 

@@ -7,7 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from streamgc.monitor.snapshot import Snapshot
+from streamgc.results.snapshot import Snapshot
 from streamgc.stats.state import State
 
 SHORTEST_SILENCE = 30.0

@@ -9,7 +9,7 @@ from pathlib import Path
 from streamgc.errors import InputError
 from streamgc.ingest.discovery import without_secrets
 from streamgc.ingest.source import Publisher
-from streamgc.monitor.feed import Backoff
+from streamgc.monitor.supervisor import Backoff
 
 log = logging.getLogger("streamgc")
 

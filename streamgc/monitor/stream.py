@@ -11,20 +11,20 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
 from streamgc.ingest.tally import Tally
-from streamgc.monitor.checkpoint import locked
-from streamgc.monitor.events import Event, json_lines
-from streamgc.monitor.exporter import Exporter
-from streamgc.monitor.feed import Feed
 from streamgc.monitor.inbox import Inbox
-from streamgc.monitor.settings import StreamSettings
 from streamgc.monitor.silence import SilenceWatch, without_decisions
 from streamgc.monitor.sinks import EventPublisher
-from streamgc.monitor.snapshot import Health, Snapshot
+from streamgc.monitor.supervisor import Feed
 from streamgc.monitor.warmup import warm_up
 from streamgc.monitor.worker import DRAIN_SECONDS, Batch, Worker
+from streamgc.results.events import Event, json_lines
+from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Health, Snapshot
+from streamgc.storage.checkpoint import locked
 
 log = logging.getLogger("streamgc")
 

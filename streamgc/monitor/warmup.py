@@ -6,9 +6,9 @@ from importlib import import_module
 
 import numpy as np
 
+from streamgc.config.options import EngineOptions
 from streamgc.errors import InputError
 from streamgc.methods.analysis import analyze
-from streamgc.monitor.settings import EngineOptions
 from streamgc.sequential.engine import SequentialTest
 
 RIVER_DELAY = 5.0

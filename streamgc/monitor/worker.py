@@ -8,20 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.discovery import scheme_of
 from streamgc.ingest.tally import Tally
-from streamgc.monitor.checkpoint import Checkpoint
-from streamgc.monitor.events import Event, SummaryEvent, WarningEvent, json_lines
-from streamgc.monitor.pipeline import Output, Pipeline, in_sample_order
-from streamgc.monitor.recorder import Recorder
 from streamgc.monitor.scheduler import PATIENCE, LiveScheduler
-from streamgc.monitor.settings import StreamSettings
 from streamgc.monitor.sinks import EventFile, WriteErrors
-from streamgc.monitor.snapshot import Health, Snapshot
+from streamgc.pipeline.pipeline import Output, Pipeline, in_sample_order
+from streamgc.results.events import Event, SummaryEvent, WarningEvent, json_lines
+from streamgc.results.snapshot import Health, Snapshot
 from streamgc.stats.arrays import Saved
+from streamgc.storage.checkpoint import Checkpoint
+from streamgc.storage.recorder import Recorder
 
 log = logging.getLogger("streamgc")
 

@@ -10,7 +10,7 @@ import pytest
 
 from streamgc.ingest import discovery
 from streamgc.ingest.options import ReadOptions
-from streamgc.monitor.live import Monitor
+from streamgc.monitor.embedded import Monitor
 from tests.support.feeds import causal_links, linked_pair
 
 PAGE = (Path(__file__).parents[2] / "docs" / "adapters.md").read_text()

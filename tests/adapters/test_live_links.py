@@ -10,7 +10,7 @@ import pytest
 
 from streamgc.ingest.discovery import make_publisher
 from streamgc.ingest.options import SourceOptions
-from streamgc.monitor.live import Monitor
+from streamgc.monitor.embedded import Monitor
 from tests.support import sparkplug as spb
 from tests.support.broker import Broker
 from tests.support.feeds import causal_links, linked_pair, reading, source_of, until

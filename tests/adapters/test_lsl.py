@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamgc.errors import InputError
-from streamgc.monitor.live import Monitor
+from streamgc.monitor.embedded import Monitor
 from tests.support.feeds import causal_links, linked_pair, reading, source_of, until
 
 pytestmark = pytest.mark.isolated

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from streamgc.cluster import connection
-from streamgc.monitor.packing import read_frame
+from streamgc.storage.frames import read_frame
 from tests.support.commands import Daemon, streamgc, strict_json
 from tests.support.dask_cluster import Cluster
 from tests.support.plant import csv_text, lines, plant

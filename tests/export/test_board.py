@@ -4,7 +4,7 @@ from streamgc.export import board as boards
 from streamgc.export.board import Board
 from streamgc.export.history import NEWS, TRACE_POINTS, WINDOWS
 from streamgc.export.views import pair_view
-from streamgc.monitor.events import ChangeEvent, DecisionEvent
+from streamgc.results.events import ChangeEvent, DecisionEvent
 from streamgc.stats.state import State
 from tests.support.snapshots import snapshot, window
 

@@ -10,7 +10,7 @@ from streamgc.errors import InputError
 from streamgc.export import http
 from streamgc.export.board import Board
 from streamgc.export.http import HttpServer
-from streamgc.monitor.snapshot import Health
+from streamgc.results.snapshot import Health
 from tests.support.snapshots import AWKWARD, snapshot
 
 

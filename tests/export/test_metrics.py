@@ -5,7 +5,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from streamgc.export.board import Board
 from streamgc.export.metrics import METRICS, render_metrics
-from streamgc.monitor.snapshot import Health, Snapshot
+from streamgc.results.snapshot import Health, Snapshot
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.state import State
 from tests.support.programs import need

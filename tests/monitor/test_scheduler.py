@@ -2,11 +2,11 @@ import threading
 
 import pytest
 
+from streamgc.config.options import StreamSettings
 from streamgc.ingest.block import Block
 from streamgc.monitor import scheduler
-from streamgc.monitor.events import DecisionEvent, WindowEvent
-from streamgc.monitor.pipeline import Pipeline
-from streamgc.monitor.settings import StreamSettings
+from streamgc.pipeline.pipeline import Pipeline
+from streamgc.results.events import DecisionEvent, WindowEvent
 from tests.support.plant import CHANNELS, plant
 from tests.support.programs import wait_until
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamgc import InputError
-from streamgc.methods import signals
+from streamgc.methods.preparation import signals
 from streamgc.methods.problem import Problem
 from streamgc.stats.gram import by_pair, lagged_gram
 from streamgc.stats.products import lagged_products

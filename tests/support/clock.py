@@ -10,7 +10,7 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.options import ClockOptions
 from streamgc.ingest.ring import widened
 from streamgc.ingest.tally import Tally
-from streamgc.monitor.packing import pack, read_frame
+from streamgc.storage.frames import pack, read_frame
 
 EPOCH = 1_735_787_045.0
 

@@ -4,8 +4,8 @@ import csv
 
 import numpy as np
 
-from streamgc.monitor.playback import open_playback
-from streamgc.monitor.replay import Replay
+from streamgc.batch.playback import open_playback
+from streamgc.batch.replay import Replay
 
 ODD_NAMES = ["<b>x</b>", 'a"b\\c', "=1+1", "</script><img src=x>"]
 

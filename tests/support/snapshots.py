@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamgc.monitor.events import WindowEvent
-from streamgc.monitor.snapshot import Health, Snapshot
+from streamgc.results.events import WindowEvent
+from streamgc.results.snapshot import Health, Snapshot
 from streamgc.stats.network import Network
 from streamgc.stats.state import State
 

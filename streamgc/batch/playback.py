@@ -1,0 +1,91 @@
+"""A stored recording, of any format, as the steps of a replay."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from streamgc.config.loading import validated
+from streamgc.config.options import StreamSettings
+from streamgc.errors import InputError
+from streamgc.ingest.channels import ChannelFilter
+from streamgc.ingest.discovery import open_recording
+from streamgc.ingest.recording import Annotation, Ignored, Recording
+from streamgc.ingest.tally import Tally
+from streamgc.storage.recording import End, Start, Step, Tape
+
+
+def is_daemon_recording(path: Path) -> bool:
+    return path.suffix.lower() == ".sgc"
+
+
+def need_two_channels(recording: Recording) -> None:
+    if len(recording.channels) < 2:
+        found = f"one channel ({recording.channels[0]})" if recording.channels else "no channel"
+        raise InputError(
+            f"{recording.path} gives {found}, and at least 2 are needed. "
+            "'streamgc inspect' shows how it is read."
+        )
+
+
+@dataclass(frozen=True)
+class Playback:
+    """What a replay reads. `origin.progress` and `origin.notes` grow as `steps` are taken."""
+
+    stream: str
+    settings: StreamSettings
+    steps: Iterator[Step]
+    origin: Recording | Tape
+
+    @property
+    def rate(self) -> float | None:
+        return self.origin.rate if isinstance(self.origin, Recording) else None
+
+    @property
+    def sources(self) -> int:
+        return self.origin.sources if isinstance(self.origin, Tape) else 1
+
+    @property
+    def ignored(self) -> list[Ignored]:
+        return self.origin.ignored if isinstance(self.origin, Recording) else []
+
+    @property
+    def annotations(self) -> list[Annotation]:
+        return self.origin.annotations if isinstance(self.origin, Recording) else []
+
+
+@contextmanager
+def open_playback(
+    paths: Sequence[Path], options: Mapping[str, Any], stream: str | None = None
+) -> Iterator[Playback]:
+    """One recording, or the `.sgc` files of one stream, whose own settings `options` override."""
+    if is_daemon_recording(paths[0]):
+        tape = Tape(paths)
+        settings = validated(StreamSettings, {**tape.settings, **options})
+        yield Playback(stream or tape.stream, settings, _tape_steps(tape, settings), tape)
+        return
+    settings = validated(StreamSettings, options)
+    name = stream or paths[0].stem
+    with open_recording(paths[0], settings, Tally(name)) as recording:
+        need_two_channels(recording)
+        yield Playback(name, settings, _recording_steps(recording, settings), recording)
+
+
+def _recording_steps(recording: Recording, settings: StreamSettings) -> Iterator[Step]:
+    yield Start(settings.shaping())
+    for block in recording.blocks():
+        yield 0, block
+    yield End(recording.tally.rejected, recording.tally.dropped)
+
+
+def _tape_steps(tape: Tape, settings: StreamSettings) -> Iterator[Step]:
+    """As the daemon took them; or, under other settings, as one run with gaps at the restarts."""
+    if settings.shaping() == validated(StreamSettings, tape.settings).shaping():
+        yield from tape.steps()
+        return
+    yield Start(settings.shaping(), sources=tape.sources)
+    channels = ChannelFilter(settings.channels, settings.exclude, settings.counter)
+    for source, block in tape.blocks():
+        if (kept := channels.apply(block)) is not None:
+            yield source, kept

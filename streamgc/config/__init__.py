@@ -1,0 +1,1 @@
+"""Every option, and the reading of a config file."""

@@ -1,0 +1,1 @@
+"""The window methods that choose terms by least squares."""

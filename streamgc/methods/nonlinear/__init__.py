@@ -1,0 +1,1 @@
+"""The window methods that test against surrogates."""

@@ -1,0 +1,1 @@
+"""The lasso, group lasso and ridge window methods."""

@@ -1,0 +1,1 @@
+"""What is done to the data before any window method sees it."""

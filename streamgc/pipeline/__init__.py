@@ -1,0 +1,1 @@
+"""The path from blocks to events, with no I/O and no wall clock."""

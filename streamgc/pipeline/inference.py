@@ -1,0 +1,157 @@
+"""The numerical half of the pipeline: the sequential test, and the cutting of windows."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+
+from streamgc.config.options import EngineOptions
+from streamgc.ingest.block import Block
+from streamgc.ingest.options.base import in_samples
+from streamgc.ingest.ring import RingBuffer
+from streamgc.pipeline.windows import Schedule, WindowJob
+from streamgc.results.events import DecisionEvent
+from streamgc.sequential.engine import SequentialTest, Transition
+from streamgc.stats.arrays import Saved
+from streamgc.stats.diagnose import diagnose
+from streamgc.stats.diagnostic import Diagnostic
+
+CHECKED_SAMPLES = 2048
+FIRST_CHECK = 256
+CHECK_EVERY = 8192
+
+
+class Engine:
+    """Takes aligned, filtered samples of two or more channels, once order and rate are settled.
+
+    Attributes:
+        test: the sequential test.
+        time: the data's own time at the latest sample.
+    """
+
+    def __init__(
+        self,
+        stream: str,
+        options: EngineOptions,
+        *,
+        channels: tuple[str, ...],
+        order: int,
+        rate: float | None,
+    ) -> None:
+        self.stream, self.channels, self.order, self._rate = stream, channels, order, rate
+        self._first_width = len(channels)
+        self.test = SequentialTest(
+            channels,
+            order=order,
+            alpha=options.alpha,
+            memory=None if options.memory == "inf" else in_samples(options.memory, rate, "memory"),
+            hop=in_samples(options.hop, rate, "hop"),
+            guard=options.guard,
+            conditional=options.conditional,
+            min_effect=options.min_effect,
+        )
+        self._schedules = [
+            Schedule.of(options, method, channels=len(channels), order=order, rate=rate)
+            for method in options.method
+        ]
+        self._ring = RingBuffer(max([CHECKED_SAMPLES] + [s.window for s in self._schedules]))
+        self.samples = 0
+        self.time: float | None = None
+
+    def widen(self, channels: tuple[str, ...]) -> None:
+        """Take in channels that appeared late."""
+        self.test.add_channels(channels[len(self.channels) :])
+        self.channels = channels
+
+    @property
+    def next_check(self) -> int:
+        """The sample count at which the data is next diagnosed: often at first, then rarely."""
+        if self.samples >= CHECK_EVERY:
+            return (self.samples // CHECK_EVERY + 1) * CHECK_EVERY
+        return max(FIRST_CHECK, 1 << self.samples.bit_length())
+
+    def feed(self, block: Block) -> list[DecisionEvent | WindowJob]:
+        """The decisions that the block brings, and the windows that it completes."""
+        if block.gap:
+            self.test.mark_gap()
+        first = self.samples
+        decisions = [
+            self._event(change, block.time_at(change.sample - first))
+            for change in self.test.update(block.values)
+        ]
+        return [*decisions, *self._cut_windows(block)]
+
+    def _cut_windows(self, block: Block) -> Iterator[WindowJob]:
+        done = 0
+        while done < len(block):
+            ends = [schedule.next_end(self.samples) for schedule in self._schedules]
+            rows = min([len(block) - done] + [end - self.samples for end in ends])
+            self._ring.append(block.values[done : done + rows], gap=block.gap and done == 0)
+            done += rows
+            self.samples += rows
+            self.time = block.time_at(done - 1)
+            for schedule, end in zip(self._schedules, ends, strict=True):
+                if end == self.samples:
+                    yield self._job(schedule)
+
+    def finish(self) -> list[DecisionEvent | WindowJob]:
+        """A last look, and one fit of everything for each method that never filled a window."""
+        return [
+            *(self._event(change, self.time) for change in self.test.decide()),
+            *(self._job(s) for s in self._schedules if self.samples < s.window),
+        ]
+
+    def diagnose(self, rate: float | None) -> tuple[Diagnostic, ...]:
+        recent = self._ring.latest(CHECKED_SAMPLES)
+        return (*self.test.warnings, *diagnose(recent, self.channels, self.order, rate))
+
+    def _job(self, schedule: Schedule) -> WindowJob:
+        start = max(0, self.samples - schedule.window)
+        values = self._ring.latest(schedule.window)
+        return WindowJob(start, self.samples, self.time, self.channels, values, schedule.arguments)
+
+    def _event(self, change: Transition, time: float | None) -> DecisionEvent:
+        return DecisionEvent(
+            self.stream,
+            change.sample,
+            time,
+            self.channels[change.source],
+            self.channels[change.target],
+            change.state,
+            change.statistic,
+            change.strength,
+            change.reason,
+        )
+
+    def schedule_of(self, method: str) -> Schedule:
+        return next(s for s in self._schedules if s.arguments["method"] == method)
+
+    def save_job(self, job: WindowJob) -> Saved:
+        return asdict(replace(job, arguments={})) | {"arguments": job.method}
+
+    def restore_job(self, saved: Saved) -> WindowJob:
+        arguments = self.schedule_of(saved["arguments"]).arguments
+        return WindowJob(**saved | {"channels": tuple(saved["channels"]), "arguments": arguments})
+
+    def get_state(self) -> Saved:
+        return {
+            "channels": list(self.channels),
+            "first_width": self._first_width,
+            "order": self.order,
+            "rate": self._rate,
+            "samples": self.samples,
+            "time": self.time,
+            "test": self.test.get_state(),
+            "ring": self._ring.get_state(),
+        }
+
+    @classmethod
+    def restored(cls, stream: str, options: EngineOptions, saved: Saved) -> "Engine":
+        channels = tuple(saved["channels"])
+        # The default window follows the number of channels that the stream began with.
+        first = channels[: saved["first_width"]]
+        engine = cls(stream, options, channels=first, order=saved["order"], rate=saved["rate"])
+        if channels != first:
+            engine.widen(channels)
+        engine.samples, engine.time = saved["samples"], saved["time"]
+        engine.test.set_state(saved["test"])
+        engine._ring.set_state(saved["ring"])
+        return engine

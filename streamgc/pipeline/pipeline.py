@@ -1,0 +1,241 @@
+"""The one path from blocks to events, which `run`, `replay`, `demo` and `Monitor` all drive."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from typing import Any
+
+from streamgc.config.options import StreamSettings
+from streamgc.errors import InputError
+from streamgc.ingest.block import Block
+from streamgc.ingest.tally import Tally
+from streamgc.pipeline.change import ChangeDetector
+from streamgc.pipeline.inference import Engine
+from streamgc.pipeline.preparation import Intake
+from streamgc.pipeline.windows import WindowJob
+from streamgc.results.events import ChangeEvent, DecisionEvent, Event, WarningEvent, WindowEvent
+from streamgc.results.snapshot import Health, Snapshot
+from streamgc.stats.arrays import Saved
+from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.network import Network
+
+Output = DecisionEvent | WarningEvent | WindowJob
+
+QUIET_SAMPLES = 65_536
+"""A warning is announced again only after it has not held for this long."""
+
+
+def in_sample_order(outputs: Iterable[Output]) -> list[Output]:
+    """Sorted by the sample that caused them; a window follows the decisions on its last sample."""
+    return sorted(outputs, key=lambda o: o.end - 0.5 if isinstance(o, WindowJob) else o.sample)
+
+
+class Pipeline:
+    """Blocks in, events out, with no I/O and no wall clock. Chunking changes no result.
+
+    Windows come out as jobs, so that the caller chooses where they are fitted. Each goes back
+    through `settle` or `skip`, a method's jobs in the order they came.
+
+    Attributes:
+        tally: samples that the clock left out.
+        unsettled: the jobs that have not come back.
+    """
+
+    def __init__(
+        self,
+        stream: str,
+        settings: StreamSettings,
+        *,
+        rate_hint: float | None = None,
+        sources: int = 1,
+    ) -> None:
+        self.stream, self.settings = stream, settings
+        self.tally = Tally(stream)
+        self.unsettled: list[WindowJob] = []
+        self._shown_settings = settings.shaping()
+        self._intake = Intake(stream, settings, self.tally, rate_hint, sources)
+        self._engine: Engine | None = None
+        self._detector: ChangeDetector | None = None
+        self._changes = 0
+        self._lost = 0
+        self._latest: dict[str, tuple[WindowJob, WindowEvent]] = {}
+        self._skipped = {method.name: 0 for method in settings.method}
+        self._warnings: dict[str, tuple[Diagnostic, ...]] = {}
+        self._last_held: dict[str, int] = {}
+
+    @property
+    def samples(self) -> int:
+        return self._engine.samples if self._engine else 0
+
+    def feed(self, block: Block, source: int = 0) -> list[Output]:
+        """Take a block from the stream's `source`-th source."""
+        return self._run(self._intake.push(block, source))
+
+    def finish(self) -> list[Output]:
+        """The data is over: use up what the clock holds, and take a last look."""
+        outputs = self._run(self._intake.flush())
+        if engine := self._engine:
+            outputs += self._issued(engine.finish())
+            outputs += self._warn("data", engine.diagnose(self._intake.rate))
+        return in_sample_order(outputs)
+
+    def shortfall(self) -> str | None:
+        """Why the samples so far are too few for any answer, if they are."""
+        order = self._intake.order or 1
+        # The first `order` only fill the lags; then 2 order + 1 coefficients, and one to spare.
+        if self.samples >= (needed := 3 * order + 2):
+            return None
+        return (
+            f"Too few rows: {self.samples} reached the engine, and order {order} needs at least "
+            f"{needed}. Give a longer recording, or lower --order."
+        )
+
+    def _run(self, blocks: list[Block]) -> list[Output]:
+        outputs: list[Output] = []
+        for block in blocks:
+            engine = self._engine_for(block)
+            if len(block.channels) > (width := len(engine.channels)):
+                block = replace(block, channels=engine.channels, values=block.values[:, :width])
+            done = 0
+            while done < len(block):
+                check = engine.next_check
+                part = block.rows(done, done + check - engine.samples)
+                done += len(part)
+                outputs += self._issued(engine.feed(part))
+                if engine.samples == check:
+                    outputs += self._warn("data", engine.diagnose(self._intake.rate))
+        return in_sample_order(outputs)
+
+    def _engine_for(self, block: Block) -> Engine:
+        if self._engine is None:
+            assert self._intake.order is not None
+            self._engine = Engine(
+                self.stream,
+                self.settings,
+                channels=block.channels,
+                order=self._intake.order,
+                rate=self._intake.rate,
+            )
+        elif len(block.channels) > len(self._engine.channels):
+            try:
+                self._engine.widen(block.channels)
+            except InputError as error:
+                self.tally.drop("too_many_channels", len(block), str(error))
+        return self._engine
+
+    def _issued(self, outputs: list[DecisionEvent | WindowJob]) -> list[Output]:
+        self.unsettled += [output for output in outputs if isinstance(output, WindowJob)]
+        return list(outputs)
+
+    def _warn(self, origin: str, diagnostics: tuple[Diagnostic, ...]) -> list[WarningEvent]:
+        assert self._engine is not None
+        self._warnings[origin] = diagnostics
+        events = []
+        for diagnostic in diagnostics:
+            if self.samples - self._last_held.get(diagnostic.kind, -QUIET_SAMPLES) >= QUIET_SAMPLES:
+                time = self._engine.time
+                events.append(WarningEvent(self.stream, self.samples - 1, time, diagnostic))
+            self._last_held[diagnostic.kind] = self.samples
+        return events
+
+    def settle(self, job: WindowJob, outcome: Network | str) -> list[Event]:
+        """The events of a fitted window. A string says why the window could not be fitted."""
+        if isinstance(outcome, str):
+            self.skip(job)
+            message = f"{job.method} could not fit samples {job.start}-{job.end - 1}: {outcome}"
+            return list(self._warn(job.method, (Diagnostic("window_not_fitted", message),)))
+        self.unsettled.remove(job)
+        window = WindowEvent(self.stream, job.start, job.end, job.time, outcome)
+        self._latest[job.method] = job, window
+        warnings = self._warn(job.method, outcome.notes)
+        if job.repeat:
+            return []
+        events: list[Event] = [*warnings, window]
+        # A window with nothing testable in it has strength 0, which says nothing of the network.
+        pairs = len(job.channels) * (len(job.channels) - 1)
+        is_main = job.method == self.settings.method[0].name and len(outcome.untestable) < pairs
+        if is_main and (direction := self._change_detector().update(outcome.network_strength)):
+            self._changes += 1
+            events.append(ChangeEvent(self.stream, job.end, job.time, direction, job.method))
+        return events
+
+    def skip(self, job: WindowJob) -> None:
+        """Give a window up, and count it."""
+        self.unsettled.remove(job)
+        self._skipped[job.method] += not job.repeat
+
+    def _change_detector(self) -> ChangeDetector:
+        if self._detector is None:
+            assert self._engine is not None
+            schedule = self._engine.schedule_of(self.settings.method[0].name)
+            self._detector = ChangeDetector(schedule.window, schedule.step)
+        return self._detector
+
+    def snapshot(self, health: Health | None = None) -> Snapshot:
+        """The stream as it stands. The pipeline's own counts are added to `health`."""
+        dropped = self._dropped(health) if health else self.tally.dropped
+        health = health or Health()
+        rejected = {**self.tally.rejected, **health.rejected}
+        warnings = {w.kind: w for found in reversed(self._warnings.values()) for w in found}
+        fields: dict[str, Any] = {
+            "rate": self._intake.rate,
+            "order": self._intake.order,
+            "windows": {
+                name: self._latest[name][1] for name in self._skipped if name in self._latest
+            },
+            "changes": self._changes,
+            "gaps": self._intake.aligner.gaps,
+            "warnings": tuple(warnings.values()),
+            "settings": self._shown_settings,
+            "health": replace(
+                health, rejected=rejected, dropped=dropped, skipped_windows=dict(self._skipped)
+            ),
+        }
+        if (engine := self._engine) is None:
+            return Snapshot.blank(self.stream, **fields)
+        return Snapshot(
+            stream=self.stream,
+            channels=engine.channels,
+            samples=engine.samples,
+            time=engine.time,
+            state=engine.test.state,
+            statistic=engine.test.statistic,
+            strength=engine.test.strength,
+            upper=engine.test.upper,
+            lower=engine.test.lower,
+            reasons=engine.test.reasons,
+            **fields,
+        )
+
+    def _dropped(self, health: Health) -> dict[str, int]:
+        dropped = Counter(health.dropped) + Counter(self.tally.dropped)
+        # A sample counter also misses the samples shed under overload, which are counted already.
+        self._lost = max(self._lost, dropped.pop("lost", 0) - dropped["overload"])
+        return dict(dropped + Counter(lost=self._lost))
+
+    def get_state(self) -> Saved:
+        engine = self._engine
+        jobs = [replace(job, repeat=True) for job, _ in self._latest.values()] + self.unsettled
+        return {
+            "intake": self._intake.get_state(),
+            "engine": engine.get_state() if engine else None,
+            "jobs": [engine.save_job(job) for job in jobs] if engine else [],
+            "detector": self._detector.get_state() if self._detector else None,
+            "changes": self._changes,
+            "warnings": [asdict(warning) for warning in self._warnings.get("data", ())],
+            "dropped": self.tally.dropped,
+        }
+
+    def set_state(self, saved: Saved) -> None:
+        """Carry on from `get_state`. The caller then has the jobs in `unsettled` to fit."""
+        self._intake.set_state(saved["intake"])
+        if saved["engine"] is not None:
+            self._engine = Engine.restored(self.stream, self.settings, saved["engine"])
+            self.unsettled = [self._engine.restore_job(job) for job in saved["jobs"]]
+        if saved["detector"] is not None:
+            self._change_detector().set_state(saved["detector"])
+        self._changes = saved["changes"]
+        self._warnings["data"] = tuple(
+            Diagnostic(w["kind"], w["message"], tuple(w["channels"])) for w in saved["warnings"]
+        )
+        self.tally.resume(dropped=saved["dropped"])

@@ -1,0 +1,127 @@
+"""The front half of the pipeline: one clock, the filters, and the wait for a rate and an order."""
+
+import logging
+import math
+from dataclasses import asdict
+
+from streamgc.config.options import StreamSettings
+from streamgc.errors import InputError
+from streamgc.ingest.align import Aligner
+from streamgc.ingest.block import Block
+from streamgc.ingest.filters import FilterChain
+from streamgc.ingest.options.clock import needs_rate, parse_filter
+from streamgc.ingest.ring import joined
+from streamgc.ingest.tally import Tally
+from streamgc.stats.arrays import Saved
+
+log = logging.getLogger("streamgc")
+
+ORDER_SAMPLES = 500
+"""`order = auto` chooses from this many first samples."""
+RATE_SAMPLES = 4096
+"""If the times of this many samples show no rate, none will."""
+
+
+def _uses_rate(settings: StreamSettings) -> bool:
+    lengths = [settings.hop, settings.window, settings.step, settings.memory]
+    lengths += [length for method in settings.method for length in (method.window, method.step)]
+    durations = any(isinstance(length, str) and length != "inf" for length in lengths)
+    return durations or bool(settings.bands) or needs_rate(settings.filter)
+
+
+class Intake:
+    """Turns what sources give into what the engine takes, holding it until that is possible.
+
+    Attributes:
+        order: as set, or as chosen from the first data; None until then.
+    """
+
+    def __init__(
+        self,
+        stream: str,
+        settings: StreamSettings,
+        tally: Tally,
+        rate_hint: float | None,
+        sources: int,
+    ) -> None:
+        self._stream, self._settings, self._tally = stream, settings, tally
+        self._uses_rate = _uses_rate(settings)
+        self.aligner = Aligner(settings, tally, rate_hint=rate_hint, sources=sources)
+        filters = map(parse_filter, settings.filter)
+        self._decimation = math.prod(float(by) for name, by in filters if name == "decimate")
+        self._filters: FilterChain | None = None
+        self._unfiltered: list[Block] = []
+        self._unordered: list[Block] = []
+        self.order = None if settings.order == "auto" else settings.order
+
+    @property
+    def rate(self) -> float | None:
+        """Samples a second as the engine sees them, once that is known."""
+        return self.aligner.rate and self.aligner.rate / self._decimation
+
+    def push(self, block: Block, source: int) -> list[Block]:
+        return self._ordered(self._filtered(self.aligner.push(block, source), False), False)
+
+    def flush(self) -> list[Block]:
+        return self._ordered(self._filtered(self.aligner.flush(), True), True)
+
+    def _filtered(self, blocks: list[Block], last: bool) -> list[Block]:
+        for block in blocks:
+            if len(block.channels) < 2:
+                detail = f"'{block.channels[0]}' is the only channel so far, and a pair needs two"
+                self._tally.drop("single_channel", len(block), detail)
+            else:
+                self._unfiltered.append(block)
+        if not self._unfiltered:
+            return []
+        if self._filters is None:
+            if self._uses_rate and self.aligner.rate is None:
+                timed = self._unfiltered[-1].times is not None
+                if timed and not last and sum(map(len, self._unfiltered)) < RATE_SAMPLES:
+                    return []
+                raise InputError(
+                    "Durations, bands and filters in Hz need the sample rate, and the data does "
+                    "not show it. Give --rate HZ, or give lengths in samples."
+                )
+            self._filters = FilterChain(self._settings.filter, self.aligner.rate)
+        blocks, self._unfiltered = self._unfiltered, []
+        return [out for block in blocks if len(out := self._filters.apply(block))]
+
+    def _ordered(self, blocks: list[Block], last: bool) -> list[Block]:
+        if self.order is not None:
+            return blocks
+        self._unordered += blocks
+        held = sum(map(len, self._unordered))
+        if held == 0 or (held < ORDER_SAMPLES and not last):
+            return []
+        from streamgc.methods.order import choose_order
+
+        blocks, self._unordered = self._unordered, []
+        first: list[Block] = []
+        for block in blocks:
+            if (room := ORDER_SAMPLES - sum(map(len, first))) > 0:
+                first.append(block.rows(0, room))
+        # The sequential test's size goes with (channels x order) squared.
+        largest = min(32, held // 5, max(5, 640 // len(first[-1].channels)))
+        choice = choose_order(joined(first), largest)
+        log.info("%s: %s", self._stream, choice.how)
+        self.order = choice.order
+        return blocks
+
+    def get_state(self) -> Saved:
+        return {
+            "aligner": self.aligner.get_state(),
+            "filters": None if self._filters is None else self._filters.get_state(),
+            "unfiltered": [asdict(block) for block in self._unfiltered],
+            "unordered": [asdict(block) for block in self._unordered],
+            "order": self.order,
+        }
+
+    def set_state(self, saved: Saved) -> None:
+        self.aligner.set_state(saved["aligner"])
+        if saved["filters"] is not None:
+            self._filters = FilterChain(self._settings.filter, self.aligner.rate)
+            self._filters.set_state(saved["filters"])
+        self._unfiltered = [Block.restored(block) for block in saved["unfiltered"]]
+        self._unordered = [Block.restored(block) for block in saved["unordered"]]
+        self.order = saved["order"]

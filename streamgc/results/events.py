@@ -1,0 +1,171 @@
+"""What a stream announces. `sample`, `start` and `end` count engine samples from 0."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import msgspec
+
+from streamgc.methods.registry import METHODS
+from streamgc.results.snapshot import Snapshot
+from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.network import Network
+from streamgc.stats.state import State
+
+
+@dataclass(frozen=True, slots=True)
+class DecisionEvent:
+    """A pair changed state. `reason` is given when it became untestable."""
+
+    stream: str
+    sample: int
+    time: float | None
+    source: str
+    target: str
+    state: State
+    statistic: float
+    strength: float
+    reason: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "type": "decision",
+            "stream": self.stream,
+            "sample": self.sample,
+            "time": self.time,
+            "source": self.source,
+            "target": self.target,
+            "state": self.state.label,
+            "statistic": self.statistic,
+            "strength": self.strength,
+            **_reason(self.reason),
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class WindowEvent:
+    """A method was fitted on samples `start` to `end - 1`; `time` is that of the last."""
+
+    stream: str
+    start: int
+    end: int
+    time: float | None
+    network: Network
+
+    def to_dict(self) -> dict[str, Any]:
+        network = self.network
+        names = network.channels
+        result = {
+            "type": "window",
+            "stream": self.stream,
+            "start": self.start,
+            "end": self.end,
+            "time": self.time,
+            "method": network.method,
+            "order": network.order,
+            "strength": network.network_strength,
+            "out_strength": dict(zip(names, network.out_strength.tolist(), strict=True)),
+            "links": [
+                {
+                    "source": link.source,
+                    "target": link.target,
+                    "strength": link.strength,
+                    "p_value": link.p_value,
+                    "lags": list(link.lags),
+                }
+                | ({} if link.mixing_suspect is None else {"mixing_suspect": link.mixing_suspect})
+                for link in network.links
+            ],
+        }
+        if METHODS[network.method].searches_order:
+            result["largest_lag"] = dict(zip(names, network.largest_lag.tolist(), strict=True))
+        if network.untestable:
+            result["untestable"] = [
+                {"source": names[i], "target": names[j], "reason": reason}
+                for (i, j), reason in network.untestable.items()
+            ]
+        if network.notes:
+            result["notes"] = [asdict(note) for note in network.notes]
+        return result
+
+
+@dataclass(frozen=True, slots=True)
+class ChangeEvent:
+    """Network strength moved, as seen in the window that ends at `sample`."""
+
+    stream: str
+    sample: int
+    time: float | None
+    direction: Literal["up", "down"]
+    method: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"type": "change", **asdict(self)}
+
+
+@dataclass(frozen=True, slots=True)
+class WarningEvent:
+    """A diagnostic began to hold."""
+
+    stream: str
+    sample: int
+    time: float | None
+    diagnostic: Diagnostic
+
+    def to_dict(self) -> dict[str, Any]:
+        head = {"type": "warning", "stream": self.stream, "sample": self.sample, "time": self.time}
+        return head | asdict(self.diagnostic)
+
+
+@dataclass(frozen=True, slots=True)
+class SummaryEvent:
+    """A stream's last word: every ordered pair, and all that was counted."""
+
+    snapshot: Snapshot
+
+    @property
+    def stream(self) -> str:
+        return self.snapshot.stream
+
+    def to_dict(self) -> dict[str, Any]:
+        snapshot = self.snapshot
+        names, health = snapshot.channels, snapshot.health
+        return {
+            "type": "summary",
+            "stream": snapshot.stream,
+            "samples": snapshot.samples,
+            "channels": list(names),
+            "rate": snapshot.rate,
+            "order": snapshot.order,
+            "decisions": [
+                {
+                    "source": source,
+                    "target": target,
+                    "state": State(snapshot.state[i, j]).label,
+                    "statistic": float(snapshot.statistic[i, j]),
+                    "strength": float(snapshot.strength[i, j]),
+                    **_reason(snapshot.reasons.get((i, j))),
+                }
+                for i, source in enumerate(names)
+                for j, target in enumerate(names)
+                if i != j
+            ],
+            "changes": snapshot.changes,
+            "gaps": snapshot.gaps,
+            "rejected_messages": dict(health.rejected),
+            "dropped_samples": dict(health.dropped),
+            "skipped_windows": dict(health.skipped_windows),
+            "warnings": [asdict(warning) for warning in snapshot.warnings],
+        }
+
+
+Event = DecisionEvent | WindowEvent | ChangeEvent | WarningEvent | SummaryEvent
+
+
+def json_lines(events: Iterable[Event]) -> list[bytes]:
+    """Strict JSON, null for NaN, without line ends. Warnings go to the log and the summary."""
+    return [msgspec.json.encode(e.to_dict()) for e in events if not isinstance(e, WarningEvent)]
+
+
+def _reason(reason: str | None) -> Mapping[str, str]:
+    return {} if reason is None else {"reason": reason}

@@ -1,0 +1,92 @@
+"""The immutable picture of a stream that exporters read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.diagnostic import Diagnostic
+
+if TYPE_CHECKING:
+    from streamgc.results.events import WindowEvent
+
+
+@dataclass(frozen=True, kw_only=True)
+class Health:
+    """How the feed and the daemon are doing.
+
+    Attributes:
+        sources: whether each source, named by its address without secrets, is connected.
+        rejected, dropped: messages and samples that did not reach the engine, by reason.
+        last_sample: when a sample last arrived, in epoch seconds; None before the first.
+        started: when the stream started, in epoch seconds.
+        silent: nothing has come for `stale_after`, so no decision is current.
+        queue_depth: samples waiting for the engine.
+        lag: seconds from the arrival of the latest batch to its decisions.
+        window_seconds: how long each method's latest fit took.
+        skipped_windows: windows given up for being late, by method.
+        write_errors: failed writes, by what was being written (checkpoint, recording, events).
+        error: why the stream has stopped, if it has.
+    """
+
+    sources: Mapping[str, bool] = field(default_factory=dict)
+    rejected: Mapping[str, int] = field(default_factory=dict)
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    last_sample: float | None = None
+    started: float | None = None
+    silent: bool = False
+    queue_depth: int = 0
+    lag: float = 0.0
+    window_seconds: Mapping[str, float] = field(default_factory=dict)
+    skipped_windows: Mapping[str, int] = field(default_factory=dict)
+    write_errors: Mapping[str, int] = field(default_factory=dict)
+    error: str | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Snapshot:
+    """One stream at one moment. Matrices are (K, K), `[source, target]`, finite, with K >= 0.
+
+    Channels are only ever appended, so a window may cover fewer of them than the snapshot.
+
+    Attributes:
+        samples: how many reached the engine.
+        time: the data's own time at the latest of them.
+        state, statistic, strength: the sequential test's `State`, T and ln(SSE_r / SSE_u).
+        upper, lower: the thresholds on T for `causal` and `absent`; `lower` is 0 until `absent`
+            can be reached.
+        reasons: why each untestable `(source, target)` is so.
+        windows: the latest fit of each method, the stream's main method first.
+        warnings: the diagnostics that hold now.
+        settings: the options in force, as JSON values, free of secrets.
+    """
+
+    stream: str
+    channels: tuple[str, ...]
+    samples: int
+    time: float | None
+    rate: float | None
+    order: int | None
+    state: Ints
+    statistic: Floats
+    strength: Floats
+    upper: Floats
+    lower: Floats
+    reasons: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    windows: Mapping[str, "WindowEvent"] = field(default_factory=dict)
+    changes: int = 0
+    gaps: int = 0
+    warnings: tuple[Diagnostic, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    health: Health = field(default_factory=Health)
+
+    @classmethod
+    def blank(cls, stream: str, channels: tuple[str, ...] = (), **fields: Any) -> "Snapshot":
+        """A stream on which the sequential test has not run."""
+        zero = np.zeros((len(channels), len(channels)))
+        matrices = dict.fromkeys(["statistic", "strength", "upper", "lower"], zero)
+        nothing = {"samples": 0, "time": None, "rate": None, "order": None}
+        values: dict[str, Any] = {**matrices, "state": zero.astype(int), **nothing, **fields}
+        return cls(stream=stream, channels=channels, **values)

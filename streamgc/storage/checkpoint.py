@@ -1,0 +1,126 @@
+"""Checkpoints: one file a stream in the state folder, replaced atomically."""
+
+import fcntl
+import itertools
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+from streamgc.errors import InputError
+from streamgc.stats.arrays import Saved
+from streamgc.storage.frames import DamagedError, pack, read_frame
+
+log = logging.getLogger("streamgc")
+
+FORMAT = 1
+_MAGIC = b"streamgc checkpoint\n"
+
+T = TypeVar("T")
+
+
+class InUseError(InputError):
+    """Another process holds the lock."""
+
+
+def file_stem(stream: str) -> str:
+    """A stream's name as part of a file name."""
+    return quote(stream, safe=" ").replace(".", "%2E")
+
+
+@contextmanager
+def locked(folder: Path, name: str = "") -> Iterator[None]:
+    """Hold the state folder, or one stream in it. The lock goes when its process does."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / f"{file_stem(name)}.lock").open("a")
+    except OSError as error:
+        raise InputError(
+            f"Cannot use {folder} as the state folder: {error.strerror}. "
+            "Give --state a folder that this user can write to."
+        ) from error
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InUseError(
+                f"The state folder {folder} is in use by another streamgc. "
+                "Stop that one, or give this one its own --state."
+            ) from None
+        yield
+
+
+def write_atomically(path: Path, *parts: bytes) -> None:
+    """Replace the file so that a crash or a full disk leaves either the old or the new."""
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.writelines(parts)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+class Checkpoint:
+    """The stored state of one stream, valid only under the settings that made it."""
+
+    def __init__(self, folder: Path, stream: str, settings: Mapping[str, Any]) -> None:
+        self.path = folder / f"{file_stem(stream)}.checkpoint"
+        self._stream = stream
+        self._settings = dict(settings)
+
+    def save(self, state: Saved) -> None:
+        head = pack({"format": FORMAT, "stream": self._stream, "settings": self._settings})
+        write_atomically(self.path, _MAGIC, head, pack(state))
+
+    def load(self, restore: Callable[[Saved], T]) -> T | None:
+        """What `restore` makes of the saved state. One that cannot be used is set aside."""
+        try:
+            with self.path.open("rb") as file:
+                if file.read(len(_MAGIC)) != _MAGIC:
+                    raise DamagedError("it does not start like a checkpoint")
+                head, state = read_frame(file), read_frame(file)
+            if state is None:
+                raise DamagedError("it is cut short")
+            if (objection := self._objection(head)) is None:
+                return restore(state)
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise InputError(f"Cannot read {self.path}: {error.strerror}.") from error
+        except (DamagedError, LookupError, TypeError, ValueError) as error:
+            objection = f"is damaged ({error})"
+        self._set_aside(objection)
+        return None
+
+    def _objection(self, head: Mapping[str, Any]) -> str | None:
+        if head["format"] > FORMAT:
+            return f"has format {head['format']}, from a newer streamgc"
+        # A setting that the checkpoint does not mention did not exist when it was written.
+        changes = [
+            f"{key} was {old}, now {self._settings.get(key)}"
+            for key, old in head["settings"].items()
+            if old != self._settings.get(key)
+        ]
+        return f"was made with other settings ({'; '.join(changes)})" if changes else None
+
+    def _set_aside(self, objection: str) -> None:
+        names = (self.path.with_name(f"{self.path.name}.aside-{n}") for n in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        self.path.rename(aside)
+        log.warning(
+            "%s: the checkpoint %s. It is set aside as %s, and the stream starts afresh.",
+            self._stream,
+            objection,
+            aside,
+        )

@@ -1,0 +1,146 @@
+"""Writes what a live stream ingests to rotating `.sgc` files.
+
+A file is `MAGIC`, a head frame, then a frame for each batch of blocks. The last file of a run that
+ended cleanly closes with a frame of the run's counts. The head carries the settings and the
+pipeline's state, so a replay can start from whichever file is the oldest left.
+"""
+
+import glob
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, BinaryIO
+
+from streamgc.config.options import StreamSettings
+from streamgc.errors import InputError
+from streamgc.ingest.block import Block
+from streamgc.stats.arrays import Saved
+from streamgc.storage.checkpoint import file_stem
+from streamgc.storage.frames import pack
+
+FORMAT = 1
+MAGIC = b"streamgc recording\n"
+FILES = 8
+"""The limit is shared by about this many files, so that deleting the oldest loses little."""
+RETRY_SECONDS = 5.0
+_FRAME_BYTES = 2**16
+"""A crash or a full disk loses the frame that it cuts."""
+_END_BYTES = 512
+
+
+def _row(source: int, block: Block, known: tuple[str, ...] | None) -> list[Any]:
+    names = None if block.channels == known else block.channels
+    flags = [block.rate, block.gap, block.sparse, block.received]
+    return [source, names, block.values, block.times, *flags]
+
+
+class Recorder:
+    """Keeps one stream's recordings within `record_limit`. Writes raise `OSError`."""
+
+    def __init__(self, stream: str, settings: StreamSettings, state: Callable[[], Saved]) -> None:
+        assert settings.record is not None
+        self._folder, self._limit, self._state = settings.record, settings.record_limit, state
+        self._stem = file_stem(stream)
+        self._head = {
+            "format": FORMAT,
+            "stream": stream,
+            "settings": settings.shaping(),
+            "sources": len(settings.source),
+        }
+        self._file: BinaryIO | None = None
+        self._room = 0
+        self._channels: tuple[str, ...] | None = None
+        self._continues = False
+        self._failure: tuple[Any, ...] = ()
+        self._retry_at = 0.0
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot record into {self._folder}: {error.strerror}. Give --record a folder "
+                "that this user can write to."
+            ) from error
+
+    def split(self, batch: Sequence[tuple[int, Block]]) -> Iterator[list[tuple[int, Block]]]:
+        """The blocks in parts to `write` one by one, each small beside a file."""
+        budget = min(self._limit // FILES // 4, _FRAME_BYTES)
+        part: list[tuple[int, Block]] = []
+        used = 0
+        for source, block in batch:
+            row_bytes = 8 * (len(block.channels) + 1)
+            rows = max(1, budget // row_bytes)
+            for start in range(0, len(block), rows):
+                piece = block if len(block) <= rows else block.rows(start, start + rows)
+                part.append((source, piece))
+                used += len(piece) * row_bytes + 100
+                if used >= budget:
+                    yield part
+                    part, used = [], 0
+        if part:
+            yield part
+
+    def write(self, batch: Sequence[tuple[int, Block]]) -> None:
+        """Store blocks that the pipeline is about to take."""
+        if time.monotonic() < self._retry_at:
+            raise OSError(*self._failure)
+        try:
+            frame = self._frame(batch)
+            if self._file is None or len(frame) > self._room:
+                self._channels = None  # Each file names the channels afresh.
+                frame = self._frame(batch)
+                self._rotate(len(frame))
+            self._append(frame)
+        except OSError as error:
+            # What follows starts a new file, whose head has the state that the lost blocks led to.
+            # Packing that state is too costly to try for every batch.
+            self._failure, self._retry_at = error.args, time.monotonic() + RETRY_SECONDS
+            self._continues = False
+            self.close()
+            raise
+
+    def end(self, counts: Saved) -> None:
+        """Mark a clean end."""
+        if self._file is not None:
+            self._append(pack(counts))
+        elif self._failure:
+            raise OSError(*self._failure)
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+
+    def _frame(self, batch: Sequence[tuple[int, Block]]) -> bytes:
+        rows = []
+        for source, block in batch:
+            rows.append(_row(source, block, self._channels))
+            self._channels = block.channels
+        return pack(rows)
+
+    def _append(self, data: bytes) -> None:
+        assert self._file is not None
+        self._room -= len(data)
+        view = memoryview(data)
+        while view:
+            view = view[self._file.write(view) :]
+
+    def _rotate(self, needed: int) -> None:
+        self.close()
+        files = sorted(self._folder.glob(f"{glob.escape(self._stem)}.{'[0-9]' * 8}.sgc"))
+        number = int(files[-1].suffixes[-2][1:]) + 1 if files else 1
+        fields = self._head | {"number": number, "continues": self._continues}
+        if len(head := pack(fields | {"state": self._state()})) > self._limit // 4:
+            head = pack(fields | {"state": None})
+        size = max(self._limit // FILES, needed + _END_BYTES) + len(MAGIC + head)
+        used = sum(path.stat().st_size for path in files)
+        while files and used + size > self._limit:
+            used -= files[0].stat().st_size
+            files.pop(0).unlink()
+        path = self._folder / f"{self._stem}.{number:08d}.sgc"
+        self._file = path.open("xb", buffering=0)
+        self._room = size - _END_BYTES
+        try:
+            self._append(MAGIC + head)
+        except OSError:
+            path.unlink()
+            raise
+        self._continues = True

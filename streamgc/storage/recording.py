@@ -1,0 +1,152 @@
+"""Reads the daemon's own `.sgc` recordings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from streamgc.errors import InputError
+from streamgc.ingest.block import Block
+from streamgc.ingest.options import ClockOptions, ReadOptions
+from streamgc.ingest.recording import Recording
+from streamgc.ingest.ring import widened
+from streamgc.ingest.selection import select_channels
+from streamgc.ingest.tally import Tally
+from streamgc.stats.arrays import Saved
+from streamgc.storage.frames import DamagedError, read_frame
+from streamgc.storage.recorder import FORMAT, MAGIC
+
+
+@dataclass(frozen=True)
+class Start:
+    """A run begins, with a new pipeline or from this state."""
+
+    settings: dict[str, Any]
+    state: Saved | None = None
+    sources: int = 1
+
+
+@dataclass(frozen=True)
+class End:
+    """A run ends cleanly; its sources had these counts."""
+
+    rejected: dict[str, int]
+    dropped: dict[str, int]
+
+
+Step = Start | End | tuple[int, Block]
+
+
+def _read_head(file: BinaryIO, path: Path) -> dict[str, Any]:
+    try:
+        head = read_frame(file) if file.read(len(MAGIC)) == MAGIC else None
+    except DamagedError as error:
+        raise InputError(f"The head of {path} is damaged: {error}. Leave this file out.") from error
+    if not isinstance(head, dict) or "format" not in head:
+        raise InputError(f"{path} is not a recording made by streamgc run --record.")
+    if head["format"] > FORMAT:
+        raise InputError(f"{path} has format {head['format']}, from a newer streamgc. Upgrade.")
+    return head
+
+
+def stream_of(path: Path) -> str:
+    """The part of a recording's file name that its stream's files share."""
+    return path.name.partition(".")[0]
+
+
+class Tape:
+    """One stream's recorded files, as the steps that the daemon took.
+
+    Attributes:
+        stream, settings, sources: as the first file states them.
+        notes: what was wrong with the files; complete once the steps are read.
+        progress: the share read so far.
+    """
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._paths = sorted(paths)
+        try:
+            self._size = sum(path.stat().st_size for path in self._paths)
+            with self._paths[0].open("rb") as file:
+                head = _read_head(file, self._paths[0])
+        except OSError as error:
+            raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from error
+        self.stream: str = head["stream"]
+        self.settings: dict[str, Any] = head["settings"]
+        self.sources: int = head["sources"]
+        self.notes: list[str] = []
+        self.progress = 0.0
+
+    def steps(self) -> Iterator[Step]:
+        done, unbroken, previous = 0, False, -1
+        for path in self._paths:
+            with path.open("rb") as file:
+                head = _read_head(file, path)
+                if not (head["continues"] and unbroken and head["number"] == previous + 1):
+                    yield Start(head["settings"], head["state"], head["sources"])
+                    if head["state"] is None:
+                        self.notes.append(
+                            f"{path.name} does not hold the state before it, so the replay starts "
+                            "afresh there. Raise --record-limit to make room for it."
+                        )
+                previous, unbroken = head["number"], True
+                try:
+                    for step in _read_steps(file):
+                        self.progress = (done + file.tell()) / max(self._size, done + file.tell())
+                        yield step
+                except DamagedError as error:
+                    unbroken = False
+                    self.notes.append(f"{path.name} is read only in part, because {error}.")
+                done += file.tell()
+
+    def blocks(self) -> Iterator[tuple[int, Block]]:
+        """The blocks alone, each after its source's number, with a gap at each restart."""
+        starts = 0
+        for step in self.steps():
+            if isinstance(step, Start):
+                starts += 1
+            elif not isinstance(step, End):
+                yield step[0], replace(step[1], gap=True) if starts > 1 else step[1]
+                starts = 1
+
+
+def _read_steps(file: BinaryIO) -> Iterator[Step]:
+    channels: tuple[str, ...] = ()
+    while (frame := read_frame(file)) is not None:
+        if isinstance(frame, dict):
+            yield End(frame["rejected"], frame["dropped"])
+            continue
+        for source, names, *fields in frame:
+            channels = channels if names is None else tuple(names)
+            yield source, Block(channels, *fields)
+
+
+class DaemonRecording(Recording):
+    """A `.sgc` file as a plain table on the daemon's clock, for `inspect` and `analyze`."""
+
+    def __init__(self, path: Path, *, options: ReadOptions, tally: Tally) -> None:
+        super().__init__(path, options=options, tally=tally)
+        self.format = "streamgc"
+        self._tape = Tape([path])
+        self._all: tuple[str, ...] = ()
+        for block in self._aligned(Tally(quiet=True)):
+            self._all = block.channels
+        self.notes = list(self._tape.notes)
+        self._kept = select_channels(self._all, options)
+        self.channels = tuple(self._all[column] for column in self._kept)
+
+    def _aligned(self, tally: Tally) -> Iterator[Block]:
+        from streamgc.ingest.align import Aligner
+
+        clock = {k: v for k, v in self._tape.settings.items() if k in ClockOptions.model_fields}
+        aligner = Aligner(ClockOptions(**clock), tally, sources=self._tape.sources)
+        for source, block in self._tape.blocks():
+            self.progress = self._tape.progress
+            yield from aligner.push(block, source)
+        yield from aligner.flush()
+        self.rate = aligner.rate
+
+    def blocks(self) -> Iterator[Block]:
+        for block in self._aligned(self.tally):
+            values = widened(block.values, len(self._all))[:, self._kept]
+            yield replace(block, channels=self.channels, values=values)
