@@ -20,6 +20,12 @@ class Block:
         sparse: rows are readings of independent sensors, and NaN means "did not report".
         received: when a live source got the block, in epoch seconds.
         position: where a resumable source would carry on after this block, as JSON values.
+
+    Examples:
+        >>> import numpy as np
+        >>> block = Block(("valve", "flow"), np.zeros((10, 2)), times=np.arange(10) / 2)
+        >>> len(block), block.rows(4, 6).time_at(0)
+        (10, 2.0)
     """
 
     channels: tuple[str, ...]

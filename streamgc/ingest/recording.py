@@ -13,7 +13,12 @@ from streamgc.ingest.tally import Tally
 
 @dataclass(frozen=True, slots=True)
 class Ignored:
-    """A column or signal that is not treated as a channel, and why."""
+    """A column or signal that is not treated as a channel, and why.
+
+    Examples:
+        >>> Ignored("seq", "a counter").reason
+        'a counter'
+    """
 
     name: str
     reason: str
@@ -22,7 +27,12 @@ class Ignored:
 @dataclass(frozen=True, slots=True)
 class Annotation:
     """A recording's own mark. `time` is on the clock of `Block.times`, or where blocks have no
-    times, seconds from the first sample."""
+    times, seconds from the first sample.
+
+    Examples:
+        >>> Annotation(time=12.5, duration=0.0, text="eyes closed").text
+        'eyes closed'
+    """
 
     time: float
     duration: float
@@ -43,6 +53,19 @@ class Recording(ABC):
         annotations: the file's own marks; complete once the blocks are read.
         notes: warnings for the user; complete once the blocks are read.
         progress: the share of the file read so far, from 0 to 1.
+
+    Examples:
+        >>> import numpy as np
+        >>> class Silence(Recording):
+        ...     def __init__(self, path, *, options, tally):
+        ...         super().__init__(path, options=options, tally=tally)
+        ...         self.format, self.channels, self.rate = "silence", ("left", "right"), 100.0
+        ...
+        ...     def blocks(self):
+        ...         yield Block(self.channels, np.zeros((50, 2)), rate=self.rate)
+        >>> with Silence(Path("a.silence"), options=ReadOptions(), tally=Tally()) as recording:
+        ...     [len(block) for block in recording.blocks()]
+        [50]
     """
 
     def __init__(self, path: Path, *, options: ReadOptions, tally: Tally) -> None:
@@ -56,6 +79,11 @@ class Recording(ABC):
         self.annotations: list[Annotation] = []
         self.notes: list[str] = []
         self.progress = 0.0
+
+    @classmethod
+    def files(cls, path: Path) -> list[Path]:
+        """Every file that the recording at `path` consists of. Does not raise for a bad one."""
+        return [path]
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:

@@ -80,7 +80,12 @@ def place_of(name: str, names: Sequence[str], option: str) -> int:
 
 
 def select_channels(names: Sequence[str], options: ReadOptions) -> list[int]:
-    """The places in `names` that `channels` and `exclude` leave, in the order asked for."""
+    """The places in `names` that `channels` and `exclude` leave, in the order asked for.
+
+    Examples:
+        >>> select_channels(["Fz", "Cz", "Pz"], ReadOptions(exclude="Cz"))
+        [0, 2]
+    """
     wanted = [place_of(name, names, "--channels") for name in dict.fromkeys(options.channels)]
     unwanted = {place_of(name, names, "--exclude") for name in options.exclude}
     places = [place for place in wanted or range(len(names)) if place not in unwanted]

@@ -16,6 +16,17 @@ class Source(ABC):
     again after a lost connection. Raise `InputError` for what a retry cannot mend and `OSError`
     for what it can. Iteration that ends means the feed is over for good. A bad message goes to
     `tally` and never raises.
+
+    Examples:
+        >>> import asyncio, numpy as np
+        >>> class Ramp(Source):
+        ...     async def __aiter__(self):
+        ...         yield Block(("up", "down"), np.array([[0.0, 1.0], [1.0, 0.0]]))
+        >>> async def read():
+        ...     async with Ramp("ramp://", options=SourceOptions(), tally=Tally()) as source:
+        ...         return [len(block) async for block in source]
+        >>> asyncio.run(read())
+        [2]
     """
 
     can_wait: ClassVar[bool] = True
@@ -48,6 +59,14 @@ class Publisher(ABC):
     """Sends messages to an address, used as `async with publisher: await publisher.send(...)`.
 
     Errors are those of `Source`.
+
+    Examples:
+        >>> import asyncio
+        >>> class Printer(Publisher):
+        ...     async def send(self, message):
+        ...         print(message.decode())
+        >>> asyncio.run(Printer("print://", options=SourceOptions()).send(b'{"flow": 1}'))
+        {"flow": 1}
     """
 
     max_bytes: ClassVar[int] = 2**20

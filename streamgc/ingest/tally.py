@@ -15,6 +15,13 @@ class Tally:
     """Counts rejected messages and dropped samples by reason, and logs them at a limited rate.
 
     A reason is a fixed snake_case word, because it becomes a metric label. Any thread may count.
+
+    Examples:
+        >>> tally = Tally(quiet=True)
+        >>> tally.reject("malformed", "it is not JSON")
+        >>> tally.drop("lost", 3)
+        >>> tally.rejected, tally.dropped
+        ({'malformed': 1}, {'lost': 3})
     """
 
     def __init__(self, name: str = "", *, quiet: bool = False) -> None:

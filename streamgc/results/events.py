@@ -15,7 +15,13 @@ from streamgc.stats.state import State
 
 @dataclass(frozen=True, slots=True)
 class DecisionEvent:
-    """A pair changed state. `reason` is given when it became untestable."""
+    """A pair changed state. `reason` is given when it became untestable.
+
+    Examples:
+        >>> event = DecisionEvent("lab", 95, None, "valve", "flow", State.CAUSAL, 41.2, 0.38)
+        >>> event.to_dict()["state"]
+        'causal'
+    """
 
     stream: str
     sample: int
@@ -44,7 +50,15 @@ class DecisionEvent:
 
 @dataclass(frozen=True, slots=True)
 class WindowEvent:
-    """A method was fitted on samples `start` to `end - 1`; `time` is that of the last."""
+    """A method was fitted on samples `start` to `end - 1`; `time` is that of the last.
+
+    Examples:
+        >>> import streamgc
+        >>> run = streamgc.simulate("sequential", 3000)
+        >>> event = WindowEvent("lab", 0, 3000, None, streamgc.analyze(run.data, channels="u,v"))
+        >>> [(link["source"], link["target"]) for link in event.to_dict()["links"]]
+        [('v', 'u')]
+    """
 
     stream: str
     start: int
@@ -91,7 +105,12 @@ class WindowEvent:
 
 @dataclass(frozen=True, slots=True)
 class ChangeEvent:
-    """Network strength moved, as seen in the window that ends at `sample`."""
+    """Network strength moved, as seen in the window that ends at `sample`.
+
+    Examples:
+        >>> ChangeEvent("lab", 4000, None, "up", "mbts").to_dict()["direction"]
+        'up'
+    """
 
     stream: str
     sample: int
@@ -105,7 +124,12 @@ class ChangeEvent:
 
 @dataclass(frozen=True, slots=True)
 class WarningEvent:
-    """A diagnostic began to hold."""
+    """A diagnostic began to hold.
+
+    Examples:
+        >>> WarningEvent("lab", 255, None, Diagnostic("trend", "flow drifts")).to_dict()["kind"]
+        'trend'
+    """
 
     stream: str
     sample: int
@@ -119,7 +143,13 @@ class WarningEvent:
 
 @dataclass(frozen=True, slots=True)
 class SummaryEvent:
-    """A stream's last word: every ordered pair, and all that was counted."""
+    """A stream's last word: every ordered pair, and all that was counted.
+
+    Examples:
+        >>> summary = SummaryEvent(Snapshot.blank("lab", ("valve", "flow"))).to_dict()
+        >>> [pair["state"] for pair in summary["decisions"]]
+        ['waiting', 'waiting']
+    """
 
     snapshot: Snapshot
 

@@ -29,6 +29,11 @@ class Health:
         skipped_windows: windows given up for being late, by method.
         write_errors: failed writes, by what was being written (checkpoint, recording, events).
         error: why the stream has stopped, if it has.
+
+    Examples:
+        >>> health = Health(sources={"udp://127.0.0.1:9000": False})
+        >>> [address for address, up in health.sources.items() if not up]
+        ['udp://127.0.0.1:9000']
     """
 
     sources: Mapping[str, bool] = field(default_factory=dict)
@@ -61,6 +66,11 @@ class Snapshot:
         windows: the latest fit of each method, the stream's main method first.
         warnings: the diagnostics that hold now.
         settings: the options in force, as JSON values, free of secrets.
+
+    Examples:
+        >>> snapshot = Snapshot.blank("lab", ("valve", "flow"))
+        >>> snapshot.samples, snapshot.state.shape
+        (0, (2, 2))
     """
 
     stream: str

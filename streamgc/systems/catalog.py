@@ -77,7 +77,13 @@ def stream(name: str, *, seed: int = 0, **options: Any) -> Iterator[Simulation]:
 
 
 def simulate(name: str, samples: int, *, seed: int = 0, **options: Any) -> Simulation:
-    """The first `samples` of `stream`."""
+    """The first `samples` of `stream`.
+
+    Examples:
+        >>> run = simulate("switching", 1000)
+        >>> run.data.shape, run.channels[:2]
+        ((1000, 6), ('valve', 'flow'))
+    """
     if samples < 1:
         raise InputError(f"A simulation needs at least 1 sample, not {samples}.")
     schedule: list[tuple[int, np.ndarray]] = []

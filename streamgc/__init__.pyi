@@ -1,0 +1,32 @@
+"""The public names. This list is the only one: `__init__.py` loads each on first use."""
+
+from .errors import InputError as InputError
+from .ingest.block import Block as Block
+from .ingest.options import ReadOptions as ReadOptions
+from .ingest.options import SourceOptions as SourceOptions
+from .ingest.recording import Annotation as Annotation
+from .ingest.recording import Ignored as Ignored
+from .ingest.recording import Recording as Recording
+from .ingest.selection import select_channels as select_channels
+from .ingest.source import Publisher as Publisher
+from .ingest.source import Source as Source
+from .ingest.tally import Tally as Tally
+from .methods.analysis import analyze as analyze
+from .monitor.embedded import Monitor as Monitor
+from .results.events import ChangeEvent as ChangeEvent
+from .results.events import DecisionEvent as DecisionEvent
+from .results.events import SummaryEvent as SummaryEvent
+from .results.events import WarningEvent as WarningEvent
+from .results.events import WindowEvent as WindowEvent
+from .results.snapshot import Health as Health
+from .results.snapshot import Snapshot as Snapshot
+from .sequential.engine import SequentialTest as SequentialTest
+from .sequential.engine import Transition as Transition
+from .sequential.planner import plan as plan
+from .stats.diagnostic import Diagnostic as Diagnostic
+from .stats.network import Link as Link
+from .stats.network import Network as Network
+from .stats.state import State as State
+from .systems.catalog import simulate as simulate
+
+__version__: str
