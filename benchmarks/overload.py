@@ -59,17 +59,15 @@ def main() -> int:
                 memory.append(process.memory_info().rss / 1e6)
         summary = daemon.stop()[-1]
     dropped = sum(summary["dropped_samples"].values())
-    unaccounted, settled = sent * BLOCK - summary["samples"] - dropped, memory[len(memory) // 2 :]
+    unaccounted, steady = sent * BLOCK - summary["samples"] - dropped, memory[len(memory) // 2 :]
     load = sent * BLOCK / summary["samples"]
     print(
         f"At {load:.1f} times its capacity: of {sent * BLOCK:,} samples, {summary['samples']:,} "
         f"were processed, {dropped:,} dropped and counted, and {unaccounted} unaccounted for.\n"
-        f"Memory in the second half: {min(settled):.0f} to {max(settled):.0f} MB. "
+        f"Memory in the second half: {min(steady):.0f} to {max(steady):.0f} MB. "
         f"Slowest /metrics: {max(answers):.2f} s."
     )
-    return int(
-        unaccounted != 0 or load < 5 or max(settled) > 1.1 * min(settled) or max(answers) > 5
-    )
+    return int(unaccounted != 0 or load < 5 or max(steady) > 1.1 * min(steady) or max(answers) > 5)
 
 
 if __name__ == "__main__":

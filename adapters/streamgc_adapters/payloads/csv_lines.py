@@ -99,7 +99,7 @@ def _offer(header: Header, sender: Sender, *, leads_rows: bool, other_shapes: bo
         sender.decline_offer()
     sender.offered = header
     likely = asked_for or leads_rows or bool(header.separator and not other_shapes)
-    sender.doubted = likely and not leads_rows
+    sender.unconfirmed = likely and not leads_rows
     if not likely:  # It is counted as stray now, though rows may still come and use it.
         raise Rejected(_TEXT)
 
@@ -121,7 +121,7 @@ def _unnamed(cells: list[str], sender: Sender) -> Readings:
     if len(cells) not in {1, len(sender.frame)} and sender.options.time_column != "none":
         width = len(sender.known) if sender.shape == _shape(len(cells)) else None
         time = sender.seconds(cells[0])
-        # The first row settles whether the first column is a time.
+        # The first row decides whether the first column is a time.
         if width == len(cells) - 1 or (width is None and _EPOCHS[0] < (time or 0) < _EPOCHS[1]):
             if time is None:
                 raise Rejected("its first column is not a time")

@@ -16,8 +16,9 @@ from streamgc_adapters.payloads.readings import Readings, Rejected, numbered
 from streamgc_adapters.payloads.sender import NAMED, Sender
 from streamgc_adapters.payloads.topics import has_wildcard, is_housekeeping
 
-SETTLING_SAMPLES = 3
+DISCOVERY_SAMPLES = 3
 """By a topic's third sample, the others that report as often have been heard."""
+SETTLING_SAMPLES = DISCOVERY_SAMPLES  # The released name.
 
 _PRESENCE = {b"online", b"offline", b"Online", b"Offline"}
 
@@ -49,7 +50,7 @@ class Decoder:
         self._senders: dict[str, Sender] = {}
         self._other_shapes = False
         self._missing = MissingCodes(options)
-        self._settling = bool(subscription) and self._any_topic and options.topic_names == "auto"
+        self._discovering = bool(subscription) and self._any_topic and options.topic_names == "auto"
         self._held: list[tuple[str, Readings, float | None]] = []
         self._heard: Counter[str] = Counter()
         self.frame = frame_of(options)
@@ -61,8 +62,8 @@ class Decoder:
     def decode(self, payload: bytes, topic: str = "", received: float | None = None) -> list[Block]:
         """The samples of one message, which arrived at `received` in epoch seconds."""
         found, error = self._read(payload, topic, received)
-        if self._settling and found:
-            blocks = self._settle(topic, found, received)
+        if self._discovering and found:
+            blocks = self._discover(topic, found, received)
         else:
             blocks = []
             try:
@@ -80,16 +81,16 @@ class Decoder:
         for readings in self._read(payload, topic, None)[0]:
             self.namer.notice(topic, readings)
         if sender := self._senders.get(topic):
-            sender.doubted = False
+            sender.unconfirmed = False
 
     def flush(self) -> list[Block]:
         """What is still held back, at the end of the feed."""
         for sender in self._senders.values():
-            if sender.doubted and self._options.payload != "csv":
+            if sender.unconfirmed and self._options.payload != "csv":
                 sender.decline_offer()
         return self._release()
 
-    def _settle(self, topic: str, found: list[Readings], received: float | None) -> list[Block]:
+    def _discover(self, topic: str, found: list[Readings], received: float | None) -> list[Block]:
         """Names never change, so the first rows wait to see which topics share their keys."""
         for readings in found:
             self.namer.notice(topic, readings)
@@ -97,9 +98,9 @@ class Decoder:
             self._heard[topic] += len(readings.values)
         first = self._held[0][1]
         by_topic = first.keys == ("",) or first.one_of_many or first.device
-        if self._heard[topic] >= SETTLING_SAMPLES:
-            self._settling = False
-        return self._release() if by_topic or not self._settling else []
+        if self._heard[topic] >= DISCOVERY_SAMPLES:
+            self._discovering = False
+        return self._release() if by_topic or not self._discovering else []
 
     def _release(self) -> list[Block]:
         held, self._held, blocks = self._held, [], []

@@ -48,7 +48,7 @@ class Sender:
         shape: what its messages look like.
         header: the CSV header that its rows follow.
         offered: its latest line of text, which becomes the header if a row fits it.
-        doubted: that line may yet prove to be stray, and has not been counted as such.
+        unconfirmed: that line may yet prove to be stray, and has not been counted as such.
     """
 
     options: SourceOptions
@@ -59,7 +59,7 @@ class Sender:
     shape: Hashable = None
     header: Header | None = None
     offered: Header | None = None
-    doubted: bool = False
+    unconfirmed: bool = False
     _count: int = 0
     _rival: Hashable = None
     _rival_count: int = 0
@@ -86,9 +86,9 @@ class Sender:
 
     def decline_offer(self) -> None:
         """The offered header was stray text."""
-        if self.offered and self.doubted:
+        if self.offered and self.unconfirmed:
             self.tally.reject("malformed", f"no rows followed the text {self.offered.names!r:.80}")
-        self.offered, self.doubted = None, False
+        self.offered, self.unconfirmed = None, False
 
     def unnamed(self, width: int) -> tuple[str, ...]:
         """The keys of a row of bare numbers."""

@@ -92,7 +92,7 @@ class _Tail:
                 return [] if copied else self._start_over(gap=True)
             if data:
                 return self._placed(self._take(data))
-            if blocks := self._stream.settle():
+            if blocks := self._stream.flush_head():
                 return self._placed(blocks)
             return self._rotate()
 
@@ -110,7 +110,7 @@ class _Tail:
             data := os.pread(self._file.fileno(), size, self._offset)
         ):
             blocks += self._take(data)
-        return self._placed(blocks + self._stream.settle(), skip=position["skip"])
+        return self._placed(blocks + self._stream.flush_head(), skip=position["skip"])
 
     def _rotate(self) -> list[Block] | None:
         """Move to a new file of the same name, once its writer has."""
@@ -125,7 +125,7 @@ class _Tail:
             return None
         self._file.close()
         self._file = file
-        if self._stream.settled and _fingerprint(file, self._offset) == self._seen:
+        if self._stream.detected and _fingerprint(file, self._offset) == self._seen:
             return []  # A longer copy, as rsync and editors leave.
         return self._start_over(gap=self._lost_rows)
 
@@ -138,7 +138,7 @@ class _Tail:
 
     def _placed(self, blocks: list[Block], skip: int = 0) -> list[Block]:
         """The blocks, less the first `skip` rows, each with the position just after it."""
-        if not self._stream.settled:
+        if not self._stream.detected:
             return []
         end = self._offset - self._stream.held
         where = {

@@ -63,7 +63,7 @@ class MqttSource(BatchSource):
         # What was acknowledged after the last checkpoint is lost, whatever the session kept.
         self._backlog.gap = position is not None
         self._connection: Connection | None = None
-        self._stirred = asyncio.Event()
+        self._wakeup = asyncio.Event()
         self._connected_before = False
         self._at_least_once = options.qos == 1
         self._digests = array("q", bytes(8 * 2**16))
@@ -86,7 +86,7 @@ class MqttSource(BatchSource):
         connection.listener = self._on_message
         for message in early:
             self._on_message(message)
-        connection.lost.add_done_callback(lambda _: self._stirred.set())
+        connection.lost.add_done_callback(lambda _: self._wakeup.set())
         try:
             [code] = await connection.unless_lost(
                 connection.subscribe(self._topic, self.options.qos)
@@ -119,7 +119,7 @@ class MqttSource(BatchSource):
             # A broker does not keep what its publisher sent at QoS 0.
             self._at_least_once &= message.qos > 0
             self._backlog.add(self._decoder.decode(payload, topic, time.time()))
-            self._stirred.set()
+            self._wakeup.set()
 
     def _is_duplicate(self, message: MQTTMessage) -> bool:
         """DUP alone is not enough: the first attempt may never have arrived."""
@@ -139,8 +139,8 @@ class MqttSource(BatchSource):
         if not self._backlog and self._connection.lost.done():
             raise ConnectionError("the connection to the broker was lost")
         if not self._backlog:
-            self._stirred.clear()
-            await self._stirred.wait()
+            self._wakeup.clear()
+            await self._wakeup.wait()
         if self.options.rebirth and self._decoder.sparkplug.unborn:
             await self._ask_for_births(self._connection)
         self._connection.read_arrived(TURN_SECONDS)

@@ -44,7 +44,7 @@ class StdinSource(Source):
                 self._ready += self._stream.feed(data) if data else self._stream.finish()
             if self._began and time.monotonic() - self._began > PATIENCE:
                 # A backlog would have filled the head by now.
-                self._ready += self._stream.settle(paced=True)
+                self._ready += self._stream.flush_head(paced=True)
 
     async def __aiter__(self) -> AsyncIterator[Block]:
         try:
@@ -59,6 +59,6 @@ class StdinSource(Source):
 
     def drain(self) -> list[Block]:
         with self._lock:
-            blocks = [*self._ready, *self._stream.settle(paced=True)]
+            blocks = [*self._ready, *self._stream.flush_head(paced=True)]
             self._ready.clear()
         return blocks

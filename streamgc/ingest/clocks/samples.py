@@ -1,14 +1,15 @@
 """The clock of a fixed-rate feed: order is time, and timestamps only reveal gaps and the rate."""
 
 import math
-from dataclasses import dataclass, field
 
+import msgspec
 import numpy as np
 
 from streamgc.stats.arrays import Floats
 
-FIRST_LESSON = 8
-LESSON_EVERY = 4096
+FIRST_ESTIMATE_AT = 8
+ESTIMATE_EVERY = 4096
+FIRST_LESSON, LESSON_EVERY = FIRST_ESTIMATE_AT, ESTIMATE_EVERY  # The released names.
 STEPS_KEPT = 1024
 # This many gaps within so few rows are not gaps: the feed has changed its pace.
 RUSH_GAPS, RUSH_ROWS = 8, 48
@@ -23,8 +24,7 @@ def round_rate(interval: float, tolerance: float) -> float:
     return float(next((c for c in candidates if abs(c / rate - 1) <= tolerance), rate))
 
 
-@dataclass
-class SampleClock:
+class SampleClock(msgspec.Struct):
     """Judges each step between timestamps against the steps before it.
 
     The limit is learnt anew at fixed counts of steps, so that chunking changes nothing.
@@ -34,9 +34,9 @@ class SampleClock:
     last: float = math.nan
     limit: float = math.inf
     count: int = 0
-    lesson: int = FIRST_LESSON
-    steps: list[float] = field(default_factory=list)
-    gaps_at: list[int] = field(default_factory=list)
+    next_estimate: int = msgspec.field(default=FIRST_ESTIMATE_AT, name="lesson")  # Its stored key.
+    steps: list[float] = msgspec.field(default_factory=list)
+    gaps_at: list[int] = msgspec.field(default_factory=list)
 
     def gaps(self, times: Floats | None) -> list[int]:
         """The rows that follow a gap."""
@@ -52,7 +52,7 @@ class SampleClock:
         steps = steps[rows]
         found, done = [], 0
         while done < len(steps):
-            part = steps[done : done + self.lesson - self.count]
+            part = steps[done : done + self.next_estimate - self.count]
             wide = np.flatnonzero(np.abs(part) > self.limit)
             if len(wide):
                 part = part[: wide[0] + 1]
@@ -71,7 +71,7 @@ class SampleClock:
         return gap
 
     def finish(self) -> None:
-        """Settle for the rate that the steps so far show."""
+        """Accept the rate that the steps so far show."""
         if self.rate is None and self.steps:
             self._learn(last_chance=True)
 
@@ -82,10 +82,10 @@ class SampleClock:
             self.gaps_at = [*self.gaps_at[1 - RUSH_GAPS :], self.count]
             if len(self.gaps_at) == RUSH_GAPS and self.count - self.gaps_at[0] < RUSH_ROWS:
                 self.steps = self.steps[self.gaps_at[0] - self.count - 1 :]
-                self.count = self.lesson = len(self.steps)
+                self.count = self.next_estimate = len(self.steps)
                 self.gaps_at = []
-        if self.count == self.lesson:
-            self.lesson += min(self.count, LESSON_EVERY)
+        if self.count == self.next_estimate:
+            self.next_estimate += min(self.count, ESTIMATE_EVERY)
             del self.steps[:-STEPS_KEPT]
             self._learn(last_chance=self.count >= STEPS_KEPT)
 
@@ -120,5 +120,5 @@ class SampleClock:
             if not steady and ticks > 8:  # The slope through all stamps, not just the two ends.
                 weights = np.arange(1.0, len(kept) + 1) * np.arange(len(kept), 0, -1)
                 interval = max(float(np.average(kept, weights=weights)), interval / 2)
-            doubt = 2 * float(np.ptp(kept)) / float(kept.sum())
-            self.rate = round_rate(interval, min(doubt + 1e-4, 0.02))
+            uncertainty = 2 * float(np.ptp(kept)) / float(kept.sum())
+            self.rate = round_rate(interval, min(uncertainty + 1e-4, 0.02))

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
+import msgspec
+
 from streamgc.ingest.clocks.readings import Pace, Reading
 from streamgc.ingest.tally import Tally
 
@@ -14,7 +16,8 @@ log = logging.getLogger("streamgc")
 
 CONFIRMATIONS = 3
 """A jump of a clock is believed after this many readings."""
-MOST_DOUBTED = 1024
+MOST_UNCONFIRMED = 1024
+MOST_DOUBTED = MOST_UNCONFIRMED  # The released name.
 MOST_WAITING = 2**20
 """Values that may wait for a slower sensor."""
 REMEMBERED = 64
@@ -24,15 +27,14 @@ SOURCE_PATIENCE = 5.0
 TIME_ZONE = 900.0
 
 
-@dataclass(slots=True)
-class Sensor:
+class Sensor(msgspec.Struct):
     """One sensor's clock.
 
     Attributes:
         offset: what is added to its times.
         delay: how far behind the newest reading its own have lately arrived.
         messages: at how many different times its readings have arrived.
-        doubted: readings far from the stream's time, each with the stream's time on arrival.
+        unconfirmed: readings far from the stream's time, each with that time on arrival.
         recent: its last readings, as hashes, to know repeats by.
     """
 
@@ -43,16 +45,17 @@ class Sensor:
     source: int = 0
     received: float = -math.inf
     messages: int = 0
-    pace: Pace = field(default_factory=Pace)
-    doubted: list[tuple[Reading, float]] = field(default_factory=list)
-    recent: list[int] = field(default_factory=list)
+    pace: Pace = msgspec.field(default_factory=Pace)
+    # Checkpoints hold it under this key.
+    unconfirmed: list[tuple[Reading, float]] = msgspec.field(default_factory=list, name="doubted")
+    recent: list[int] = msgspec.field(default_factory=list)
 
 
 @dataclass
 class Timeline:
     """Holds readings until no earlier one is expected.
 
-    A reading far from both its sensor's last time and the stream's is doubted. If the sensor comes
+    A reading far from both its sensor's last time and the stream's is held. If the sensor comes
     back, it was wild. If the others carry on as before, the sensor's clock is wrong and is
     shifted. Otherwise the whole stream has jumped: an outage or a reset.
 
@@ -94,11 +97,11 @@ class Timeline:
             sensor.offset *= not self._fits(sensor, reading.time)
         reading.time += sensor.offset
         if reading.in_order or self._fits(sensor, reading.time):
-            if sensor.doubted:
+            if sensor.unconfirmed:
                 self._resolve(sensor, sensor.last, reading.time, name, tally)
             self._accept(sensor, reading)
         else:
-            self._doubt(sensor, reading, names, tally)
+            self._hold_back(sensor, reading, names, tally)
 
     def ready(self) -> list[tuple[int, Reading]]:
         """(era, reading) for all that need wait no longer, oldest first."""
@@ -115,8 +118,10 @@ class Timeline:
         return found
 
     def finish(self, names: Sequence[str], tally: Tally) -> list[tuple[int, Reading]]:
-        """Everything that waits. Doubted readings count if a second one bears them out."""
-        ahead = [r.time for s in self.sensors.values() for r, _ in s.doubted if r.time > self.now]
+        """Everything that waits. Unconfirmed readings count if a second one bears them out."""
+        ahead = [
+            r.time for s in self.sensors.values() for r, _ in s.unconfirmed if r.time > self.now
+        ]
         end = sorted(ahead)[-2] + self._reach() if len(ahead) > 1 else self.now
         for column, sensor in self.sensors.items():
             self._resolve(sensor, sensor.last, end, names[column], tally)
@@ -145,7 +150,7 @@ class Timeline:
         return max(sensor.last, self.now - 2 * sensor.delay - 2 * pace.patience)
 
     def _reach(self) -> float:
-        """How far from the stream's time a reading may lie without being doubted."""
+        """How far from the stream's time a reading may lie and need no confirmation."""
         paces = [s.pace.patience for s in self.sensors.values() if s.pace.count]
         return max(4 * median(paces) if paces else FIRST_REACH, self.lateness or 0, 1.0)
 
@@ -172,9 +177,9 @@ class Timeline:
         heapq.heappush(self.waiting, (self.era, time, self.arrivals, reading))
 
     def _resolve(self, sensor: Sensor, start: float, end: float, name: str, tally: Tally) -> None:
-        """Accept the sensor's doubted readings from `start` to `end`, and drop the others."""
-        doubted, sensor.doubted = sensor.doubted, []
-        for reading, _ in doubted:
+        """Accept the sensor's unconfirmed readings from `start` to `end`, and drop the others."""
+        unconfirmed, sensor.unconfirmed = sensor.unconfirmed, []
+        for reading, _ in unconfirmed:
             if start <= reading.time <= end:
                 delay = sensor.delay
                 self._accept(sensor, reading)
@@ -184,49 +189,53 @@ class Timeline:
                 detail = f"'{name}' gave a time {away:+.6g} s from the other readings"
                 tally.drop("late" if -86400 < away < 0 else "wild_time", 1, detail)
 
-    def _doubt(self, sensor: Sensor, reading: Reading, names: Sequence[str], tally: Tally) -> None:
+    def _hold_back(
+        self, sensor: Sensor, reading: Reading, names: Sequence[str], tally: Tally
+    ) -> None:
         name = names[reading.columns[0]]
-        if sensor.doubted:
-            before = sensor.doubted[-1][0].time
+        if sensor.unconfirmed:
+            before = sensor.unconfirmed[-1][0].time
             if reading.time < before or before < self.now < reading.time:
                 self._resolve(sensor, math.inf, math.inf, name, tally)
-        sensor.doubted.append((reading, self.now))
-        if len(sensor.doubted) < CONFIRMATIONS:
+        sensor.unconfirmed.append((reading, self.now))
+        if len(sensor.unconfirmed) < CONFIRMATIONS:
             return
-        (first, _), (_, then) = sensor.doubted[:2]
+        (first, _), (_, then) = sensor.unconfirmed[:2]
         span = reading.time - first.time
-        others = [s for s in self.sensors.values() if not s.doubted and s.last > -math.inf]
+        others = [s for s in self.sensors.values() if not s.unconfirmed and s.last > -math.inf]
         due = min((2 * (s.pace.patience + s.delay) or FIRST_REACH for s in others), default=0)
         if self.now > then:
             self._shift(sensor, name, tally)
-        elif span >= due or len(sensor.doubted) >= MOST_DOUBTED:
+        elif span >= due or len(sensor.unconfirmed) >= MOST_UNCONFIRMED:
             if first.time < self.now and sensor.last == -math.inf and others:
-                if len(sensor.doubted) >= MOST_DOUBTED:  # A newcomer cannot turn the clock back.
+                if (
+                    len(sensor.unconfirmed) >= MOST_UNCONFIRMED
+                ):  # A newcomer cannot turn the clock back.
                     self._shift(sensor, name, tally)
                 return
-            # The last may itself be wild: it stays doubted unless it fits the ones before.
-            end = sensor.doubted[-2][0].time
+            # The last may itself be wild: it stays unconfirmed unless it fits the ones before.
+            end = sensor.unconfirmed[-2][0].time
             end += max(self._reach(), 4 * (end - first.time))
             start = self.now
             if first.time < self.now:
                 start = first.time - self._reach()
                 self._restart()
             for column, other in self.sensors.items():
-                if other.doubted and start <= other.doubted[0][0].time <= end:
+                if other.unconfirmed and start <= other.unconfirmed[0][0].time <= end:
                     self._resolve(other, start, end, names[column], tally)
 
     def _shift(self, sensor: Sensor, name: str, tally: Tally) -> None:
-        shift = median(now - reading.time for reading, now in sensor.doubted)
+        shift = median(now - reading.time for reading, now in sensor.unconfirmed)
         zone = round(shift / TIME_ZONE) * TIME_ZONE
         if zone and abs(shift - zone) <= min(self._reach(), TIME_ZONE / 4):
             shift = zone
         elif sensor.last == -math.inf and 0 < shift < TIME_ZONE and self.lateness is None:
             shift = 0.0  # More likely a slow route than a wrong clock: it is waited for.
-        for reading, _ in sensor.doubted:
+        for reading, _ in sensor.unconfirmed:
             reading.time += shift
         sensor.offset += shift
         if not shift:
-            sensor.delay = self.now - sensor.doubted[-1][0].time
+            sensor.delay = self.now - sensor.unconfirmed[-1][0].time
         elif not sensor.was_shifted:
             sensor.was_shifted = True
             log.warning(

@@ -199,7 +199,7 @@ def test_an_ambiguous_date_order_is_refused_until_stated(tmp_path):
     assert np.diff(read_file(tmp_path, text, date_order="mdy").times).min() == 29 * 86400
 
 
-def test_a_date_far_down_the_file_settles_the_order(tmp_path):
+def test_a_date_far_down_the_file_decides_the_order(tmp_path):
     moments = [datetime(2024, 2, 1, tzinfo=UTC) + timedelta(minutes=n) for n in range(18_000)]
     found = read_file(tmp_path, dated(f"{moment:%m/%d/%Y %H:%M}" for moment in moments))
     assert found.times.tolist() == [moment.timestamp() for moment in moments]

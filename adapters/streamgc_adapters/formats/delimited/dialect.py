@@ -204,7 +204,7 @@ def _find_header(above: list[str], separator: str, row: list[str], needed: int) 
     return []
 
 
-def _refuse_doubt(header: str, row: str, separator: str) -> None:
+def _refuse_ambiguity(header: str, row: str, separator: str) -> None:
     """Raise if commas may be separators as well as decimal marks."""
     commas = len(re.findall(r",(?=\w)", header))
     if '"' in header + row or not (commas or (separator == "," and header.isidentifier())):
@@ -264,7 +264,7 @@ def find_table(lines: list[str], options: ReadOptions) -> Table:
     elif options.header is None:
         names = _find_header(lines[:start], separator, rows[first], needed)
         if first and not stated:
-            _refuse_doubt(lines[places[first - 1]], lines[start], separator)
+            _refuse_ambiguity(lines[places[first - 1]], lines[start], separator)
         if first and not names:
             names = _short_header(rows[first - 1], valued, width)
         if first and not names:

@@ -126,11 +126,11 @@ def find_layout(
     decimal = {"point": ".", "comma": ",", None: ""}[options.decimal]
     if not decimal:
         sample = [cell for row in spread(rows, 1 + 4000 // width) for cell in row]
-        decimal, doubt = decimal_mark([c for c in sample if not parts_of(c)], table.separator)
-        if doubt:
+        decimal, ambiguous = decimal_mark([c for c in sample if not parts_of(c)], table.separator)
+        if ambiguous:
             taken, other = ("a decimal mark", "point") if decimal == "," else ("thousands", "comma")
             notes.append(
-                f"The comma in '{doubt}' is ambiguous, and is read as {taken}. "
+                f"The comma in '{ambiguous}' is ambiguous, and is read as {taken}. "
                 f"If that is wrong, give --decimal {other}."
             )
     cells = list(zip_longest(*(row[:width] for row in rows), fillvalue=""))
@@ -151,7 +151,7 @@ def find_layout(
     if clock and options.date_order:
         clock = replace(clock, order=options.date_order)
     elif clock and clock.kind == "dated":
-        clock = timing.settle_date_order(
+        clock = timing.choose_date_order(
             clock, rows, lambda: (split_cells(line, table.separator) for line in later()), notes
         )
     if clock and clock.kind == "serial":

@@ -105,7 +105,7 @@ def common_unit(cells: Iterable[str], decimal: str) -> str | None:
 def decimal_mark(cells: Sequence[str], separator: str) -> tuple[str, str | None]:
     """The decimal mark that the cells show, and one of them if they could be read either way."""
     votes: Counter[str] = Counter()
-    doubtful: dict[str, str] = {}
+    ambiguous: dict[str, str] = {}
     for cell in cells:
         if len(cell) > _LONGEST or not (match := re.search(r"[\d.,]*\d", cell)):
             continue
@@ -117,11 +117,11 @@ def decimal_mark(cells: Sequence[str], separator: str) -> tuple[str, str | None]
         if marks.count(marks[-1]) > 1:
             votes[other] += 1
         elif _GROUPED[other].fullmatch(digits):
-            doubtful.setdefault(marks[-1], cell.strip())
+            ambiguous.setdefault(marks[-1], cell.strip())
         else:
             votes[marks[-1]] += 1
     if votes:
         return votes.most_common(1)[0][0], None
-    if "," in doubtful:
-        return "." if separator == "," or "." in doubtful else ",", doubtful[","]
+    if "," in ambiguous:
+        return "." if separator == "," or "." in ambiguous else ",", ambiguous[","]
     return ".", None

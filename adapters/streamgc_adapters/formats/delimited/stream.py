@@ -36,7 +36,7 @@ _CONVINCING_ROWS = 8
 
 
 class TextStream:
-    """Takes bytes as they come, holding the first lines until they fill a head or `settle`.
+    """Takes bytes as they come, holding the first lines until they fill a head or `flush_head`.
 
     Args:
         name: what messages call the text.
@@ -50,7 +50,7 @@ class TextStream:
         self._tried = 0
         self._reader: Reader | None = None
         self._pivot: Pivot | None = None
-        self.settled = bool(saved and saved["settled"])
+        self.detected = bool(saved and saved["settled"])
         self._gap = bool(saved and saved["gap"])
         if saved and saved["reader"]:
             self._reader = restore_reader(saved["reader"], options, tally, live=True)
@@ -65,11 +65,11 @@ class TextStream:
         return self._lines.held
 
     def get_state(self) -> dict[str, Any]:
-        """JSON values. Until the stream has `settled`, they stand for the start of the text."""
+        """JSON values. Until the stream is `detected`, they stand for the start of the text."""
         pivot = self._pivot
         return {
-            "encoding": self._lines.encoding if self.settled else None,
-            "settled": self.settled,
+            "encoding": self._lines.encoding if self.detected else None,
+            "settled": self.detected,
             "gap": self._gap,
             "reader": self._reader and self._reader.get_state(),
             "pivot": pivot and {"sparse": pivot.sparse, "held": pivot.held},
@@ -82,7 +82,7 @@ class TextStream:
         except InputError as error:
             self._refuse(error)
             self._lines.encoding, lines = "utf-8", []
-        if self.settled:
+        if self.detected:
             return self._read(lines)
         if lines[:1] == [TOO_LONG]:
             self._tally.reject("line_too_long", TOO_LONG_CAUSE)
@@ -93,20 +93,23 @@ class TextStream:
             blocks += self._detect(final=True)
         return blocks
 
-    def settle(self, *, paced: bool = False) -> list[Block]:
+    def flush_head(self, *, paced: bool = False) -> list[Block]:
         """Nothing more has come for now: start on the lines so far, if they show what they are."""
-        if self.settled or len(self._head) == self._tried:
+        if self.detected or len(self._head) == self._tried:
             return []
         self._tried = len(self._head)
         return self._detect(final=False, paced=paced)
+
+    settle = flush_head  # The released name.
+    settled = property(lambda self: self.detected)  # The released name.
 
     def finish(self) -> list[Block]:
         """The text is over. Its last line counts even if it has no line end."""
         rest = [line] if (line := self._lines.rest()) else []
         blocks = []
-        if not self.settled and not all(map(is_skipped, self._head + rest)):
+        if not self.detected and not all(map(is_skipped, self._head + rest)):
             blocks = self._detect(final=True, rest=rest)
-        return blocks + (self._read(rest, last=True) if self.settled else [])
+        return blocks + (self._read(rest, last=True) if self.detected else [])
 
     def restart(self, *, gap: bool) -> None:
         """Another file takes over, with a head of its own. `gap`: rows may have been lost."""
@@ -115,7 +118,7 @@ class TextStream:
             gap = True
         self._gap |= gap
         self._lines = LineReader(self._options.encoding)
-        self._head, self._tried, self.settled = [], 0, False
+        self._head, self._tried, self.detected = [], 0, False
 
     def _refuse(self, error: InputError) -> None:
         """A feed that has worked is not given up for one unreadable file."""
@@ -153,7 +156,7 @@ class TextStream:
             return []
         if found.reader is not self._reader:
             self._adopt(found)
-        self._head, self.settled = [], True
+        self._head, self.detected = [], True
         # The head alone decides how series are named, whatever else came with it.
         return self._read(lines[found.start : len(head)]) + self._read(lines[len(head) :])
 

@@ -100,7 +100,7 @@ def numeric_clock(column: int, name: str, numbers: Floats, unit: str | None) -> 
     return Clock((column,), "number", _UNITS[unit or "s"])
 
 
-def settle_date_order(
+def choose_date_order(
     clock: Clock, head: list[list[str]], later: Callable[[], Iterable[list[str]]], notes: list[str]
 ) -> Clock:
     """The clock with the order of day and month that its cells show.
@@ -124,7 +124,7 @@ def settle_date_order(
         unread = [np.isnan(each.from_text(rest, strict=True)).sum() for each in clocks]
     if unread[0] != unread[1]:
         return clocks[int(np.argmin(unread))]
-    doubt = f"The date order is ambiguous: '{example}' may be day first or month first."
+    problem = f"The date order is ambiguous: '{example}' may be day first or month first."
     steps = [np.abs(np.diff(times[np.isfinite(times)])) for times in readings]
     longest = [each.max(initial=0) for each in steps]
     if longest[0] == longest[1]:
@@ -132,9 +132,11 @@ def settle_date_order(
     elif min(longest) < DAY / 2:  # One order runs on through midnight; the other leaps a month.
         choice = int(np.argmin(longest))
     else:
-        raise InputError(f"{doubt} Give --date-order dmy or --date-order mdy.")
+        raise InputError(f"{problem} Give --date-order dmy or --date-order mdy.")
     taken, other = ("day", "mdy") if choice == 0 else ("month", "dmy")
-    notes.append(f"{doubt} It is read {taken} first; if that is wrong, give --date-order {other}.")
+    notes.append(
+        f"{problem} It is read {taken} first; if that is wrong, give --date-order {other}."
+    )
     return clocks[choice]
 
 
@@ -194,3 +196,6 @@ def _rounded_rate(step: float) -> float:
         if abs(whole / size - 1) < 2e-3:
             return float(whole) if step < 1 else 1 / whole
     return float(f"{1 / step:.6g}")
+
+
+settle_date_order = choose_date_order  # The released name.
