@@ -6,7 +6,16 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Bad input or usage. The message names the cause and the fix; a command exits with 2."""
+    """Bad input or usage. The message names the cause and the fix; a command exits with 2.
+
+    Examples:
+        >>> from streamgc import InputError, SequentialTest
+        >>> try:
+        ...     SequentialTest(["valve", "flow"], alpha=5)
+        ... except InputError as error:
+        ...     print(error)
+        alpha must lie between 0 and 1; got 5
+    """
 
 
 def listed(names: Iterable[str], most: int = 6) -> str:

@@ -210,15 +210,17 @@ class Aligner:
         }
 
     def set_state(self, saved: Saved) -> None:
-        self.channels, self.gaps = tuple(saved["channels"]), saved["gaps"]
-        self._column = {name: column for column, name in enumerate(self.channels)}
-        self._width, self._gap = saved["width"], saved["gap"]
+        # All is read before anything changes, so that a damaged state loses nothing.
+        channels, gaps = tuple(saved["channels"]), saved["gaps"]
+        columns = {name: column for column, name in enumerate(channels)}
+        width, gap = saved["width"], saved["gap"]
+        counters = msgspec.convert(saved["counters"], dict[str, SampleCounter])
+        grid = msgspec.convert(saved["grid"], Grid | None, str_keys=True)
+        clock = grid.clock if grid else msgspec.convert(saved["clock"], SampleClock)
         self._router.set_state(saved["router"])
-        self._counters = msgspec.convert(saved["counters"], dict[str, SampleCounter])
-        self._grid = msgspec.convert(saved["grid"], Grid | None, str_keys=True)
-        self._clock = (
-            self._grid.clock if self._grid else msgspec.convert(saved["clock"], SampleClock)
-        )
+        self.channels, self.gaps, self._column = channels, gaps, columns
+        self._width, self._gap = width, gap
+        self._counters, self._grid, self._clock = counters, grid, clock
 
 
 def _plain(state: object) -> Any:

@@ -8,6 +8,7 @@ import math
 
 from streamgc.stats.arrays import Floats
 from streamgc.stats.jit import exact_kernel
+from streamgc.stats.tolerances import SPIKE, SPIKE_AT_START
 
 BRIDGED = 16
 """A filter runs on through this many missing samples. After more, it finds its level anew."""
@@ -16,10 +17,6 @@ SEEN, MISSED, LAST = 0, 1, 2
 SCALE = 3
 LEVEL, SLOPE = 2, 3
 OFFSET, OUTPUT, DELAYS = 3, 4, 5
-
-SPIKE = 1e6
-"""A jump of this many usual jumps is a faulty reading."""
-SPIKE_AT_START = 1e18
 
 
 @exact_kernel

@@ -166,5 +166,9 @@ class FilterChain:
         return {"stages": [[stage.state.copy(), stage.rows, stage.gap] for stage in self._stages]}
 
     def set_state(self, saved: Saved) -> None:
-        for stage, (state, rows, gap) in zip(self._stages, saved["stages"], strict=True):
-            stage.state, stage.rows, stage.gap = np.array(state, dtype=np.float64), rows, gap
+        stages = [
+            (stage, np.array(state, dtype=np.float64), rows, gap)
+            for stage, (state, rows, gap) in zip(self._stages, saved["stages"], strict=True)
+        ]
+        for stage, state, rows, gap in stages:
+            stage.state, stage.rows, stage.gap = state, rows, gap

@@ -62,5 +62,9 @@ class RingBuffer:
         return {"values": self._values[rows], "after_gap": self._after_gap[rows]}
 
     def set_state(self, saved: Saved) -> None:
-        self.append(saved["values"])
-        self._after_gap[: self._held] = saved["after_gap"][len(saved["after_gap"]) - self._held :]
+        values = np.asarray(saved["values"], dtype=np.float64)
+        after_gap = np.asarray(saved["after_gap"], dtype=bool)
+        if values.ndim != 2 or after_gap.shape != (len(values),):
+            raise ValueError("the saved samples and their gap marks do not match")
+        self.append(values)
+        self._after_gap[: self._held] = after_gap[len(after_gap) - self._held :]

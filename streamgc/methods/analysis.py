@@ -8,12 +8,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from streamgc.arguments import check_flag
 from streamgc.errors import InputError
 from streamgc.methods.least_squares.reversal import survives_reversal
 from streamgc.methods.preparation.assembly import fit_around_gaps, restore_channels, restore_pairs
 from streamgc.methods.preparation.frozen import without_frozen
 from streamgc.methods.preparation.hygiene import screen
-from streamgc.methods.preparation.inputs import as_bands, as_table, check_settings
+from streamgc.methods.preparation.inputs import as_bands, as_table, check_hooks, check_settings
 from streamgc.methods.preparation.signals import Signals, survey
 from streamgc.methods.problem import Problem, Progress
 from streamgc.methods.registry import DEFAULT_METHOD, METHODS, check_options, rows_needed
@@ -39,7 +40,7 @@ def analyze(
     channels: Sequence[str] | None = None,
     rate: float | None = None,
     seed: int = 0,
-    bands: Mapping[str, Band] | Iterable[str] | None = None,
+    bands: Mapping[str, Band] | Iterable[str | Band] | None = None,
     reversal_check: bool = False,
     diagnose: bool = True,
     progress: Progress | None = None,
@@ -57,6 +58,7 @@ def analyze(
         rate: samples a second; a Raw knows its own.
         seed: makes a random method repeat exactly.
         bands: where to average PDC and DTF: `{"mu": (8, 13)}` in Hz, or `["alpha", "mu:8-13"]`.
+            A bare range, as in `[(8, 13)]`, is named "8-13".
         reversal_check: mark the links that instantaneous mixing could explain.
         diagnose: keep the last few thousand rows, for `Network.warnings` to examine.
         progress: called as `progress(done, total)` during a long fit.
@@ -65,9 +67,21 @@ def analyze(
 
     Raises:
         InputError: for input that cannot be analysed, with the cause and the fix.
+
+    Examples:
+        >>> import numpy as np
+        >>> from streamgc import analyze
+        >>> x = np.random.default_rng(0).standard_normal((1000, 2))
+        >>> x[2:, 1] += 0.8 * x[:-2, 0]  # The valve moves the flow two samples later.
+        >>> network = analyze(x, channels=["valve", "flow"])
+        >>> [(link.source, link.target, link.lags) for link in network.links]
+        [('valve', 'flow', (2,))]
     """
     check_options(method, method_options)
     check_settings(order, alpha, seed)
+    check_hooks(progress, executor)
+    reversal_check = check_flag("reversal_check", reversal_check)
+    diagnose = check_flag("diagnose", diagnose)
     values, names, rate = as_table(x, channels, rate)
     wanted_bands = as_bands(bands, rate)
     lags = 1 if order == "auto" else int(order)

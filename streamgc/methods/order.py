@@ -11,8 +11,8 @@ import numpy as np
 from streamgc.methods.penalised.lasso_path import lasso_path
 from streamgc.methods.penalised.sparse_model import choose, columns, gram_of, price, restricted
 from streamgc.methods.preparation.signals import survey
-from streamgc.stats.algebra import FLAT
 from streamgc.stats.arrays import Bools, Floats, Ints
+from streamgc.stats.tolerances import FLAT
 
 _LARGEST = 32
 _FEWEST_ROWS = 16

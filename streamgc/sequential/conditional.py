@@ -18,18 +18,18 @@ from streamgc.sequential.decisions import (
     Pairs,
     channel_fault,
     set_thresholds,
-    settle,
+    update_states,
 )
 from streamgc.sequential.intake import SPOILT, Intake, carry_over, take
 from streamgc.sequential.lanes import plain_int
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import kernel
+from streamgc.stats.tolerances import COLLINEAR
 
 # Added to the unit diagonal. Unlike dropping pivots, it treats dependent channels alike whatever
-# their order. A variable left with less than _DEPENDENT of its variance is taken as determined.
+# their order. A variable left with less than COLLINEAR of its variance is taken as determined.
 _RIDGE = 1e-13
-_DEPENDENT = 1e-10
 # The guard holds its first rows back until there are so many for each coefficient. A fit to fewer
 # passes through a burst, leaving no residual to show it, yet is bent by it for long afterwards.
 _ROWS_BEFORE_SCORING = 3
@@ -116,6 +116,19 @@ class ConditionalModel:
         new.members[:count] = old.members
         new.scores[:count, :count] = old.scores
 
+    def inherit_some(self, larger: "ConditionalModel", kept: Ints) -> None:
+        """Carry on a model with more channels, unless one that is not `kept` was a condition."""
+        old, new, order = larger._arrays, self._arrays, self._settings.order
+        if np.delete(old.members, kept).any():
+            return
+        lags = (1 + kept[:, None] * order + np.arange(order)).ravel()
+        variables = np.r_[0, lags, larger.terms + kept]
+        new.gram[:] = old.gram[np.ix_(variables, variables)]
+        new.design[:] = old.design[: len(new.design), variables]
+        new.squares[:], new.counts[:], new.members[:] = old.squares, old.counts, old.members[kept]
+        if self._settings.guard:
+            new.scores[:] = old.scores[np.ix_(kept, kept)]
+
     def advance(
         self, intake: Intake, pairs: Pairs, block: Floats, start: int, log: NDArray[Any]
     ) -> tuple[int, int]:
@@ -160,7 +173,7 @@ def _advance(
             if look:
                 if set_thresholds(pairs, intake, settings, terms, model.faults) and settings.guard:
                     _confirm(model, pairs)
-                logged = settle(pairs, settings.guard, clock.samples - 1, log, logged)
+                logged = update_states(pairs, settings.guard, clock.samples - 1, log, logged)
         if start == len(block) or logged + count * count > len(log):
             return start, logged
 
@@ -286,7 +299,7 @@ def _fit(model: _Arrays, pairs: Pairs) -> None:
                 small[a, b] = value
         _invert_root(small, block, 1e-15)
         for a in range(order):
-            free |= block[a, a] ** 2 > _DEPENDENT * gram[first + a, first + a]
+            free |= block[a, a] ** 2 > COLLINEAR * gram[first + a, first + a]
         for j in range(count):
             drop = 0.0
             for a in range(order):
@@ -295,7 +308,7 @@ def _fit(model: _Arrays, pairs: Pairs) -> None:
                     value += block[a, b] * slopes[j, first + b]
                 model.effects[j, i, a] = value
                 drop += value * value
-            full, floor = model.errors[j], _DEPENDENT * gram[size + j, size + j]
+            full, floor = model.errors[j], COLLINEAR * gram[size + j, size + j]
             pairs.rows[j, i] = rows if model.members[i] and model.members[j] else 0.0
             pairs.gain[j, i] = drop / max(full, drop / MAX_RATIO)
             if i == j or (free and drop + full > floor):
@@ -365,7 +378,7 @@ def _confirm(model: _Arrays, pairs: Pairs) -> None:
         for i in range(len(model.members)):
             if pairs.bar[j, i] > 0:
                 sums, score = model.scores[j, i], 0.0
-                _invert_root(sums, small, _DEPENDENT)
+                _invert_root(sums, small, COLLINEAR)
                 for a in range(order):
                     value = 0.0
                     for b in range(a + 1):

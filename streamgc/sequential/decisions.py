@@ -12,6 +12,7 @@ from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import exact_kernel
 from streamgc.stats.state import State
+from streamgc.stats.tolerances import STUCK_AFTER
 
 CAUSAL, WAITING, ABSENT, UNTESTABLE = (
     int(state) for state in (State.CAUSAL, State.WAITING, State.ABSENT, State.UNTESTABLE)
@@ -21,9 +22,8 @@ CAUSAL, WAITING, ABSENT, UNTESTABLE = (
 MISSING, CONSTANT, OF_TARGET = 1, 2, 2
 NO_OVERLAP, PREDICTABLE, REDUNDANT, DEPENDENT = 5, 6, 7, 8
 
-# Samples without a usable row, or without a change, before a channel is given up.
+# Samples without a usable row before a channel is given up.
 MISSING_AFTER = 128
-STUCK_AFTER = 256
 # A link is let go below this share of the upper threshold. The threshold then doubles, and eases
 # back over a memory length, so that a fading link is not announced again.
 RELEASE = 0.7
@@ -120,7 +120,7 @@ def set_thresholds(
 
 
 @exact_kernel
-def settle(pairs: Pairs, guard: bool, sample: int, log: NDArray[Any], logged: int) -> int:
+def update_states(pairs: Pairs, guard: bool, sample: int, log: NDArray[Any], logged: int) -> int:
     """Move each pair to its new state, append the changes to `log`, and return its new length."""
     for j in range(len(pairs.state)):
         for i in range(len(pairs.state)):
@@ -150,3 +150,6 @@ def settle(pairs: Pairs, guard: bool, sample: int, log: NDArray[Any], logged: in
                 entry.gain = pairs.gain[j, i]
                 logged += 1
     return logged
+
+
+settle = update_states  # The released name.

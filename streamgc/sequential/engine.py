@@ -1,27 +1,39 @@
 """The sequential test, as users and the pipeline see it."""
 
 import math
-from collections.abc import Sequence
-from numbers import Integral
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamgc.arguments import check_flag, check_ordered, is_whole
 from streamgc.errors import InputError
 from streamgc.sequential.conditional import ConditionalModel
 from streamgc.sequential.decisions import TRANSITION, new_pairs
 from streamgc.sequential.explanations import diagnose, reason
-from streamgc.sequential.intake import new_intake
-from streamgc.sequential.pairwise import NEGLIGIBLE, PairwiseModel
+from streamgc.sequential.intake import SPOILT, new_intake
+from streamgc.sequential.pairwise import PairwiseModel
 from streamgc.sequential.settings import Settings, check_names, check_room, check_settings
 from streamgc.stats.arrays import Floats, Ints, Saved
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.state import State
+from streamgc.stats.tolerances import COLLINEAR_UNCENTRED
 
 
 class Transition(NamedTuple):
-    """A pair's change of state. `sample` counts from 0; `reason` is given for `untestable`."""
+    """A pair's change of state. `sample` counts from 0; `reason` is given for `untestable`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from streamgc import SequentialTest
+        >>> x = np.random.default_rng(0).standard_normal((1000, 2))
+        >>> x[2:, 1] += 0.8 * x[:-2, 0]  # The valve moves the flow two samples later.
+        >>> test = SequentialTest(["valve", "flow"], order=2)
+        >>> first = test.update(x)[0]
+        >>> test.channels[first.source], test.channels[first.target], first.state.label
+        ('valve', 'flow', 'causal')
+    """
 
     sample: int
     source: int
@@ -50,6 +62,17 @@ class SequentialTest:
         guard: Confirm each crossing with a statistic that does not assume constant variance.
         conditional: Condition each pair on all other channels.
         min_effect: `absent` means that any effect is smaller than this strength.
+
+    Examples:
+        >>> import numpy as np
+        >>> from streamgc import SequentialTest, State
+        >>> x = np.random.default_rng(0).standard_normal((1000, 2))
+        >>> x[2:, 1] += 0.8 * x[:-2, 0]  # The valve moves the flow two samples later.
+        >>> test = SequentialTest(["valve", "flow"], order=2)
+        >>> for block in np.split(x, 10):
+        ...     transitions = test.update(block)
+        >>> State(test.state[0, 1]).label
+        'causal'
     """
 
     def __init__(
@@ -65,7 +88,7 @@ class SequentialTest:
         min_effect: float = 0.01,
     ) -> None:
         self._settings = check_settings(order, alpha, memory, hop, guard, min_effect)
-        self._conditional = bool(conditional)
+        self._conditional = check_flag("conditional", conditional)
         if len(names := check_names(channels)) == 1:
             raise InputError(
                 f"at least 2 channels are needed to form a pair; got {names[0]!r} alone"
@@ -108,6 +131,33 @@ class SequentialTest:
             if name not in model.memory:
                 array[tuple(map(slice, before[name].shape))] = before[name]
         self._model.inherit(model)
+
+    def remove_channels(self, names: Sequence[str]) -> None:
+        """Drop channels and free their memory. The others close up, in the same order.
+
+        Other pairs keep their past, unless they were conditional on a channel that is dropped.
+        """
+        check_ordered("names", names)
+        kept = np.delete(np.arange(len(self._names)), [self._index(name) for name in names])
+        smaller = self._blank(tuple(self._names[i] for i in kept))
+        smaller._model.inherit_some(self._model, kept)
+        old, new = self._intake, smaller._intake
+        new.clock[:], new.channels[:] = old.clock, old.channels[kept]
+        for rows in ("values", "as_target", "as_source"):
+            getattr(new, rows)[:, : len(kept)] = getattr(old, rows)[:, kept]
+        for name in self._pairs._fields:
+            before, after = getattr(self._pairs, name), getattr(smaller._pairs, name)
+            after[:, : len(kept)] = before[np.ix_(kept, kept)]
+        vars(self).update(vars(smaller))
+
+    def reset_channel(self, channel: str | int) -> None:
+        """Forget one channel's past, as when its column is given to another signal."""
+        i, intake = self._index(channel), self._intake
+        intake.channels[i] = 0
+        intake.channels["restart"][i] = SPOILT
+        intake.values[:, i] = intake.as_target[:, i] = intake.as_source[:, i] = 0
+        for array in self._pairs:
+            array[i] = array[:, i] = 0
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -169,9 +219,8 @@ class SequentialTest:
         if not (np.isfinite(gram).all() and np.isfinite(moment).all()):
             return np.zeros(2 * self._settings.order + 1)
         size = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
-        fit = (
-            np.linalg.lstsq(gram / np.outer(size, size), moment / size, NEGLIGIBLE / 100)[0] / size
-        )
+        cutoff = COLLINEAR_UNCENTRED / 100
+        fit = np.linalg.lstsq(gram / np.outer(size, size), moment / size, cutoff)[0] / size
         level, unit = self._intake.channels["level"], self._intake.channels["unit"]
         unit = np.where(unit > 0, unit, 1.0)
         slopes = fit[1:] * unit[j] / unit[owners]
@@ -184,16 +233,41 @@ class SequentialTest:
         return {"channels": list(self._names), "settings": self._describe(), "arrays": arrays}
 
     def set_state(self, saved: Saved) -> None:
-        """Carry on from `get_state` of a test with the same settings, with its channels."""
+        """Carry on from `get_state` of a test with the same settings, with its channels.
+
+        A state that is refused leaves this test as it was.
+        """
+        if not (
+            isinstance(saved, Mapping)
+            and saved.keys() >= {"settings", "channels", "arrays"}
+            and isinstance(saved["settings"], str)
+            and isinstance(saved["arrays"], Mapping)
+        ):
+            raise InputError("the saved test is damaged, or is not what get_state gives")
         if saved["settings"] != self._describe():
             raise InputError(
                 f"the saved test has {saved['settings']}, but this one has {self._describe()}"
             )
-        self._allocate(check_names(saved["channels"]))
-        for name, array in self._arrays().items():
-            if np.shape(saved["arrays"].get(name)) != array.shape:
+        restored = self._blank(check_names(saved["channels"]))
+        # Kernels index by these without checking.
+        ends = {"clock_buffered": self._settings.depth, "members": 2}
+        for name, array in restored._arrays().items():
+            try:
+                given = np.asarray(saved["arrays"].get(name))
+                np.copyto(array, given, casting="same_kind")
+                sound = given.shape == array.shape
+            except (TypeError, ValueError):
+                sound = False
+            if not sound or (name in ends and ((array < 0) | (array >= ends[name])).any()):
                 raise InputError(f"the saved test is damaged or from another version ({name})")
-            array[...] = saved["arrays"][name]
+        vars(self).update(vars(restored))
+
+    def _blank(self, names: tuple[str, ...]) -> "SequentialTest":
+        """A test with these settings that has seen nothing."""
+        test = SequentialTest.__new__(SequentialTest)
+        test._settings, test._conditional = self._settings, self._conditional
+        test._allocate(names)
+        return test
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The arrays are aligned views of one another, which plain pickling would copy apart."""
@@ -264,7 +338,7 @@ class SequentialTest:
     def _index(self, channel: str | int) -> int:
         if isinstance(channel, str) and channel in self._names:
             return self._names.index(channel)
-        if isinstance(channel, Integral) and 0 <= channel < len(self._names):
+        if is_whole(channel) and 0 <= int(channel) < len(self._names):
             return int(channel)
         raise InputError(f"there is no channel {channel!r}; there are {', '.join(self._names)}")
 

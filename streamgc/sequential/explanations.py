@@ -7,10 +7,11 @@ import numpy as np
 from streamgc.errors import listed
 from streamgc.sequential import decisions
 from streamgc.sequential.boundary import steady_rows
-from streamgc.sequential.intake import SPIKE, Intake
+from streamgc.sequential.intake import Intake
 from streamgc.sequential.planner import memory_for, rows_to_absent, rows_to_decide
 from streamgc.sequential.settings import Settings
 from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.tolerances import SPIKE
 
 _MISSING = " is missing: it has had no {needed} usable samples in a row lately"
 _REASONS = {

@@ -10,12 +10,9 @@ from streamgc.sequential.lanes import LANES
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats
 from streamgc.stats.jit import exact_kernel
+from streamgc.stats.tolerances import SPIKE, WARM_UP_JUMPS
 
-# A jump this many times any remembered one would leave 4 digits of the ordinary signal in sums of
-# squares, and take tens of memory lengths to fade. Heavy tails and switched loads stay below it.
-SPIKE = 1e6
-# So many spikes in a row are a new level; so many changes show what is ordinary for a channel.
-SETTLING = 32
+SETTLING = WARM_UP_JUMPS  # The released name.
 # After this many memory lengths the past weighs 1e-13. Dropping it then keeps out denormals.
 FADED_AFTER = 30
 # A channel's `restart`: its past is to be dropped because it has faded, or is spoilt.
@@ -27,7 +24,7 @@ CHANNEL = np.dtype(
         ("unit", "f8"),  # 0 until the first change.
         ("last", "f8"),
         ("peak", "f8"),  # The largest remembered change between samples.
-        ("log_changes", "f8"),  # Summed over the first SETTLING changes.
+        ("log_changes", "f8"),  # Summed over the first WARM_UP_JUMPS changes.
         ("weight", "f8"),  # Weighted count, sum and sum of squares of the buffered values.
         ("total", "f8"),
         ("squares", "f8"),
@@ -125,7 +122,7 @@ def _screen(channel: Any, x: float, settings: Settings) -> bool:
             restart = FADED
     elif channel.peak > 0 and change > SPIKE * channel.peak:
         channel.spike_run += 1
-        if channel.spike_run <= SETTLING:
+        if channel.spike_run <= WARM_UP_JUMPS:
             channel.spikes += 1
             return False
         restart = SPOILT
@@ -137,17 +134,17 @@ def _screen(channel: Any, x: float, settings: Settings) -> bool:
         channel.changes += 1
         channel.peak = max(change, settings.decay * channel.peak)
         # The first change had nothing to be compared with, so it is judged in hindsight.
-        if channel.changes <= SETTLING:
+        if channel.changes <= WARM_UP_JUMPS:
             channel.log_changes += math.log(change)
-            if channel.changes == SETTLING:
-                typical = math.exp(channel.log_changes / SETTLING)
+            if channel.changes == WARM_UP_JUMPS:
+                typical = math.exp(channel.log_changes / WARM_UP_JUMPS)
                 if channel.peak > SPIKE * typical:
                     restart, ordinary = SPOILT, typical
                     channel.spikes += 1
     if restart:
         channel.restart = max(channel.restart, restart)
         channel.level, channel.unit, channel.peak = x, ordinary, ordinary
-        channel.changes = SETTLING if ordinary > 0 else 0
+        channel.changes = WARM_UP_JUMPS if ordinary > 0 else 0
         channel.weight = channel.total = channel.squares = channel.log_changes = 0.0
         channel.seen = channel.run = 0
     channel.last, channel.spike_run = x, 0

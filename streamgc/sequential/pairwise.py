@@ -11,7 +11,7 @@ from streamgc.sequential.decisions import (
     REDUNDANT,
     Pairs,
     set_thresholds,
-    settle,
+    update_states,
 )
 from streamgc.sequential.intake import Intake, carry_over, padded, take
 from streamgc.sequential.lanes import LANES, inverse_above, load, plain_int, prefetch, spread, store
@@ -30,10 +30,9 @@ from streamgc.sequential.moments import (
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import exact_kernel
+from streamgc.stats.tolerances import COLLINEAR_UNCENTRED
 
-# A variable that keeps less than this share of its sum of squares, once those before it are
-# projected out, is rounding error and is left out of the fit.
-NEGLIGIBLE = 1e-11
+NEGLIGIBLE = COLLINEAR_UNCENTRED  # The released name.
 _FADED_WEIGHT = 1e-13
 
 
@@ -76,6 +75,13 @@ class PairwiseModel:
         """Take over the pairs of a model with fewer channels."""
         sums = smaller._moments.sums
         self._moments.sums[:, : sums.shape[1], : sums.shape[2]] = sums
+
+    def inherit_some(self, larger: "PairwiseModel", kept: Ints) -> None:
+        """Take over the pairs among the `kept` channels of a model with more."""
+        sums = larger._moments.sums
+        for new, old in enumerate(kept):
+            of_source = sums[:, :, old // LANES, :, old % LANES]
+            self._moments.sums[:, :, new // LANES, :, new % LANES] = of_source[:, kept]
 
     def advance(
         self, intake: Intake, pairs: Pairs, block: Floats, start: int, log: NDArray[Any]
@@ -129,7 +135,7 @@ def _advance(
             terms = 2 * settings.order + 1
             if set_thresholds(pairs, intake, settings, terms, scratch.faults) and settings.guard:
                 _confirm(moments, scratch, pairs)
-            logged = settle(pairs, settings.guard, clock.samples - 1, log, logged)
+            logged = update_states(pairs, settings.guard, clock.samples - 1, log, logged)
         if start == len(block) or logged + count * count > len(log):
             return start, logged
 
@@ -167,7 +173,7 @@ def _unpack(sums: Floats, record: int, place: Ints, square: Floats, floors: Floa
             at = start + place[a, b] * LANES
             prefetch(sums, at + sums.shape[3] * LANES)
             store(square, (a * size + b) * LANES, load(sums, at))
-        store(floors, a * LANES, load(square, (a * size + a) * LANES) * spread(NEGLIGIBLE))
+        store(floors, a * LANES, load(square, (a * size + a) * LANES) * spread(COLLINEAR_UNCENTRED))
 
 
 @exact_kernel
@@ -182,7 +188,7 @@ def _fit_own_past(moments: Moments, scratch: _Scratch) -> None:
                 for b in range(a + 1):
                     element = 1 + a * (a + 1) // 2 + b
                     scaled[a, b, lane] = sums[PLAIN, tile * LANES + lane, tile, element, lane]
-                floors[a, lane] = NEGLIGIBLE * scaled[a, a, lane]
+                floors[a, lane] = COLLINEAR_UNCENTRED * scaled[a, a, lane]
         for lane in range(sums.shape[1] - tile * LANES, LANES):
             for a in range(terms + 1):
                 for b in range(a + 1):

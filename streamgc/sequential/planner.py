@@ -9,10 +9,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
+from streamgc.arguments import check_count, check_positive, check_share
 from streamgc.errors import InputError
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
 from streamgc.sequential.boundary import absence_margin, known_variance_boundary, upper_boundary
-from streamgc.sequential.settings import check_count, check_positive, check_share
 
 _MOST_ROWS = 10**15
 
@@ -24,6 +24,12 @@ class Plan:
     `single_look` is for one test of a finished recording, `sequential` for the running test, and
     `memory` is the least that holds that much evidence. `absent` is when a pair with no link
     typically reaches that state, and `absent_memory` the least memory that lets it.
+
+    Examples:
+        >>> from streamgc.sequential.planner import plan
+        >>> needed = plan(0.05, order=3, channels=8)
+        >>> needed.single_look < needed.sequential  # Looking all the time has a price.
+        True
     """
 
     single_look: int
@@ -42,7 +48,13 @@ def plan(
     power: float = 0.9,
     min_effect: float = 0.01,
 ) -> Plan:
-    """Plan for a link of strength `effect` = ln(SSE_restricted / SSE_full), on Gaussian signals."""
+    """Plan for a link of strength `effect` = ln(SSE_restricted / SSE_full), on Gaussian signals.
+
+    Examples:
+        >>> from streamgc.sequential.planner import plan
+        >>> plan(0.01).sequential > plan(0.1).sequential  # A weaker link takes longer to find.
+        True
+    """
     from scipy.special import chdtri
 
     effect = check_positive("effect", effect)

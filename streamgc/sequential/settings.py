@@ -3,9 +3,16 @@
 import math
 import os
 from collections.abc import Sequence
-from numbers import Integral, Real
 from typing import NamedTuple
 
+from streamgc.arguments import (
+    as_number,
+    check_count,
+    check_flag,
+    check_ordered,
+    check_positive,
+    check_share,
+)
 from streamgc.errors import InputError
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
 
@@ -36,45 +43,25 @@ def check_settings(
     order = check_count("order", order, 1, MAX_ORDER)
     if memory is None:
         memory = math.inf
-    if not _is_number(memory) or not memory > 1:
+    if not as_number(memory) > 1:
         raise InputError(
             f"memory must be more than 1 sample, or None to never forget; got {memory!r}"
         )
     return Settings(
         order=order,
         alpha=check_share("alpha", alpha),
-        memory=float(memory),
-        decay=1.0 - 1.0 / float(memory),
+        memory=as_number(memory),
+        decay=1.0 - 1.0 / as_number(memory),
         hop=check_count("hop", hop, 1, _MAX_HOP),
-        guard=bool(guard),
+        guard=check_flag("guard", guard),
         min_effect=check_positive("min_effect", min_effect),
     )
 
 
-def check_count(name: str, value: int, least: int, most: int) -> int:
-    """A whole number within bounds."""
-    if not (_is_number(value) and isinstance(value, Integral) and least <= value <= most):
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}; got {value!r}")
-    return int(value)
-
-
-def check_share(name: str, value: float) -> float:
-    """A number strictly between 0 and 1."""
-    if not (_is_number(value) and 0 < value < 1):
-        raise InputError(f"{name} must lie between 0 and 1; got {value!r}")
-    return float(value)
-
-
-def check_positive(name: str, value: float) -> float:
-    """A finite number above 0."""
-    if not (_is_number(value) and 0 < value < math.inf):
-        raise InputError(f"{name} must be a finite number above 0; got {value!r}")
-    return float(value)
-
-
 def check_names(names: Sequence[str], known: tuple[str, ...] = ()) -> tuple[str, ...]:
     """`known` followed by `names`, all distinct strings."""
-    if isinstance(names, str | bytes) or not hasattr(names, "__len__"):
+    check_ordered("channels", names)
+    if not hasattr(names, "__len__"):
         raise InputError(f"channels must be a list of names, such as ['a', 'b']; got {names!r}")
     if (count := len(known) + len(names)) > MAX_CHANNELS:
         raise InputError(f"{count:,} channels are more than the limit of {MAX_CHANNELS:,}")
@@ -99,7 +86,3 @@ def check_room(needed: int, count: int, order: int) -> None:
             f"{count:,} channels at order {order} need {needed / 2**30:,.1f} GiB, more than half "
             f"of this machine's {installed / 2**30:,.1f} GiB; use fewer channels or a lower order"
         )
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)

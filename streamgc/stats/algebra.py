@@ -4,16 +4,9 @@ import math
 
 from streamgc.stats.arrays import Floats
 from streamgc.stats.jit import kernel
+from streamgc.stats.tolerances import COLLINEAR, EXACT, FLAT
 
-COLLINEAR = 1e-10
-"""A term is redundant once other terms explain all but this share of its sum of squares."""
-
-EXACT = 1e-12
-"""No model is credited with leaving less than this share of its target's sum of squares, which
-caps every index at ln(1 / EXACT) = 27.6."""
-
-FLAT = 1e-9
-"""A standardised channel whose sum of squares over the rows in use is below this is constant."""
+__all__ = ["COLLINEAR", "EXACT", "FLAT", "extend_cholesky"]  # The tolerances were released here.
 
 
 @kernel

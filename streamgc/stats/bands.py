@@ -23,7 +23,7 @@ def parse_bands(specs: Iterable[str]) -> dict[str, Band]:
     for spec in specs:
         name, colon, span = (part.strip() for part in spec.partition(":"))
         if colon and name:
-            bands[name] = checked_band(name, span.split("-"))
+            bands[name] = checked_band(name, span)
         elif name.lower() == "eeg":
             bands |= EEG_BANDS
         elif name.lower() in EEG_BANDS:
@@ -37,10 +37,10 @@ def parse_bands(specs: Iterable[str]) -> dict[str, Band]:
 
 
 def checked_band(name: str, edges: Iterable[float | str]) -> Band:
-    """The two edges as numbers, if they make a band."""
+    """The two edges, or text such as `8-13`, as numbers, if they make a band."""
     try:
-        low, high = map(float, edges)
-    except (TypeError, ValueError):
+        low, high = map(float, edges.split("-") if isinstance(edges, str) else edges)
+    except (TypeError, ValueError, OverflowError):
         low = high = math.nan
     if not 0 <= low <= high < math.inf:
         raise InputError(f"Band {name!r} needs a range in Hz from low to high, such as 8-13.")

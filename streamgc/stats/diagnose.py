@@ -9,7 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamgc.errors import listed
+from streamgc.stats import tolerances
 from streamgc.stats.arrays import Bools, Floats
+from streamgc.stats.dependence import dependent_channels
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.spectral_lines import Spectrum
 from streamgc.stats.whiteness import coloured_residuals
@@ -17,8 +19,7 @@ from streamgc.stats.whiteness import coloured_residuals
 EXAMINED_ROWS = 4096
 FEWEST_ROWS = 64
 ROWS_PER_COEFFICIENT = 5
-DEPENDENT = 1e-6
-"""An eigenvalue of the correlation matrix below this is rounding, not signal."""
+DEPENDENT = tolerances.DEPENDENT  # The released name.
 NAMES_SHOWN = 4
 
 
@@ -93,7 +94,7 @@ def _too_few(rows: int, order: int) -> list[Diagnostic]:
 
 def _standardised(x: Floats) -> tuple[Floats, Bools, Bools]:
     """(usable channels, samples) with mean 0, variance 1 and 0 where missing; where values are
-    present; and which channels are usable. Absurd spikes count as missing."""
+    present; and which channels are usable. Outliers count as missing."""
     z = np.array(x.T, dtype=np.float64, order="C")
     z[~(np.abs(z) < 1e150)] = np.nan
     probe = np.sort(z[:, :: max(1, z.shape[1] // 128) | 1], axis=1)
@@ -101,7 +102,7 @@ def _standardised(x: Floats) -> tuple[Floats, Bools, Bools]:
     low, middle, high = (probe[np.arange(len(z)), count * q // 20] for q in (1, 10, 19))
     usable = (high > low) & (2 * count > probe.shape[1])
     z = z[usable] - middle[usable, None]
-    present = np.abs(z) <= 50 * (high - low)[usable, None]
+    present = np.abs(z) <= tolerances.DIAGNOSIS_OUTLIER * (high - low)[usable, None]
     z[~present] = 0
     z /= (high - low)[usable, None]
     rows = present.sum(axis=1, keepdims=True)
@@ -135,9 +136,8 @@ def _dependent(z: Floats, present: Bools) -> Bools:
     if len(z) < 2 or z.shape[1] < 2 * len(z) + 10:
         return found
     means = z.mean(axis=1)
-    values, vectors = np.linalg.eigh(z @ z.T / z.shape[1] - np.outer(means, means))
-    found[whole] = (vectors[:, values < DEPENDENT] ** 2).sum(axis=1) > 0.01 / len(z)
-    return found & (found.sum() > 1)
+    found[whole] = dependent_channels(z @ z.T / z.shape[1] - np.outer(means, means))
+    return found
 
 
 def _cycle_words(period: float, rate: float | None) -> str:

@@ -16,7 +16,17 @@ _LINKS_PRINTED = 20
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """One significant ordered pair. `p_value` is NaN for a method that has none."""
+    """One significant ordered pair. `p_value` is NaN for a method that has none.
+
+    Examples:
+        >>> import numpy as np
+        >>> from streamgc import analyze
+        >>> x = np.random.default_rng(0).standard_normal((1000, 2))
+        >>> x[2:, 1] += 0.8 * x[:-2, 0]  # The valve moves the flow two samples later.
+        >>> (link,) = analyze(x, channels=["valve", "flow"]).links
+        >>> link.source, link.target, link.lags, link.p_value < 0.001
+        ('valve', 'flow', (2,), True)
+    """
 
     source: str
     target: str
@@ -42,6 +52,17 @@ class Network:
         mixing_suspect: (K, K) links that fail the time-reversal check, where asked for.
         ranking: the method's own `score`, if it has one.
         examine: finds the warnings about the data, when `warnings` is first read.
+
+    Examples:
+        >>> import numpy as np
+        >>> from streamgc import analyze
+        >>> x = np.random.default_rng(0).standard_normal((1000, 2))
+        >>> x[2:, 1] += 0.8 * x[:-2, 0]  # The valve moves the flow two samples later.
+        >>> network = analyze(x, channels=["valve", "flow"])
+        >>> network
+        <Network: 1 link among 2 channels (mbts-refined, order 5, alpha 0.05, 1000 samples)>
+        >>> network.significant.tolist()
+        [[False, True], [False, False]]
     """
 
     channels: tuple[str, ...]

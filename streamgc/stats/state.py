@@ -4,7 +4,13 @@ from enum import IntEnum
 
 
 class State(IntEnum):
-    """The decision on one ordered pair."""
+    """The decision on one ordered pair.
+
+    Examples:
+        >>> from streamgc import State
+        >>> State(1), State.ABSENT.label
+        (<State.CAUSAL: 1>, 'absent')
+    """
 
     CAUSAL = 1
     WAITING = 0

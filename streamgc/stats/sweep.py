@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc.stats.algebra import COLLINEAR, EXACT, FLAT
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.gram import Gram
 from streamgc.stats.jit import kernel
+from streamgc.stats.tolerances import COLLINEAR, EXACT, FLAT
 
 
 class Regression(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from streamgc.arguments import is_whole
 from streamgc.errors import InputError
 from streamgc.systems import (
     restricted_var,
@@ -57,7 +58,7 @@ SYSTEMS = {
 
 def stream(name: str, *, seed: int = 0, **options: Any) -> Iterator[Simulation]:
     """One endless realisation, a few hundred samples at a time."""
-    if (system := SYSTEMS.get(name.lower())) is None:
+    if not isinstance(name, str) or (system := SYSTEMS.get(name.lower())) is None:
         raise InputError(f"There is no system '{name}'. Choose from: {', '.join(SYSTEMS)}.")
     if unknown := [key for key in options if key not in system.options]:
         takes = (
@@ -84,13 +85,20 @@ def simulate(name: str, samples: int, *, seed: int = 0, **options: Any) -> Simul
         >>> run.data.shape, run.channels[:2]
         ((1000, 6), ('valve', 'flow'))
     """
+    if not is_whole(samples):
+        raise InputError(f"samples must be a whole number, not {samples!r}.")
     if samples < 1:
         raise InputError(f"A simulation needs at least 1 sample, not {samples}.")
     schedule: list[tuple[int, np.ndarray]] = []
     done = 0
     for part in stream(name, seed=seed, **options):
         if not schedule:
-            data = np.empty((samples, len(part.channels)))
+            try:
+                data = np.empty((samples, len(part.channels)))
+            except (MemoryError, ValueError) as error:
+                raise InputError(
+                    f"{samples:,} samples do not fit in memory. Take them in parts from `stream`."
+                ) from error
         if not schedule or not np.array_equal(part.links, schedule[-1][1]):
             schedule.append((done, part.links))
         data[done : done + len(part.data)] = part.data[: samples - done]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamgc.arguments import as_number
 from streamgc.errors import InputError
 from streamgc.systems.simulation import BURN_IN, Simulation, check_channels, numbered
 from streamgc.systems.var import from_terms, spectral_radius, var_process
@@ -51,21 +52,21 @@ def s3(rng: np.random.Generator, channels: int = 20) -> Iterator[Simulation]:
 
 def s4(rng: np.random.Generator, channels: int = 5, coupling: float = 0.5) -> Iterator[Simulation]:
     """A chain of coupled Henon maps, each inner one driven by both neighbours."""
-    if not 0 <= coupling <= 1:
-        raise InputError(f"The coupling should be from 0 to 1, not {coupling}.")
+    if not 0 <= as_number(coupling) <= 1:
+        raise InputError(f"The coupling should be from 0 to 1, not {coupling!r}.")
     mixing = np.eye(check_channels(channels, 3))
     for inner in range(1, channels - 1):
         mixing[inner - 1 : inner + 2, inner] = [coupling / 2, 1 - coupling, coupling / 2]
     links = (mixing > 0) & ~np.eye(channels, dtype=bool)
-    values, settled = rng.uniform(0, 0.1, (2, channels)), False
+    values, burnt_in = rng.uniform(0, 0.1, (2, channels)), False
     while True:
         values = np.concatenate([values[-2:], np.empty((BURN_IN, channels))])
         with np.errstate(over="ignore", invalid="ignore"):
             for t in range(2, len(values)):
                 values[t] = 1.4 - (values[t - 1] @ mixing) ** 2 + 0.3 * values[t - 2]
         if not np.abs(values).max() < 10:  # The orbit left the attractor: start another.
-            values, settled = rng.uniform(0, 0.1, (2, channels)), False
-        elif settled:
+            values, burnt_in = rng.uniform(0, 0.1, (2, channels)), False
+        elif burnt_in:
             yield Simulation(values[2:], numbered(channels), links)
         else:
-            settled = True
+            burnt_in = True

@@ -1,10 +1,12 @@
 """Samples with their true links."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamgc.arguments import is_whole
 from streamgc.errors import InputError
 from streamgc.limits import MAX_CHANNELS
 
@@ -32,7 +34,7 @@ def numbered(channels: int) -> tuple[str, ...]:
     return tuple(f"x{number}" for number in range(1, channels + 1))
 
 
-def check_channels(channels: object, least: int) -> int:
-    if not isinstance(channels, int) or not least <= channels <= MAX_CHANNELS:
-        raise InputError(f"This system takes {least} to {MAX_CHANNELS} channels, not {channels}.")
-    return channels
+def check_channels(channels: Any, least: int) -> int:
+    if not is_whole(channels) or not least <= channels <= MAX_CHANNELS:
+        raise InputError(f"This system takes {least} to {MAX_CHANNELS} channels, not {channels!r}.")
+    return int(channels)

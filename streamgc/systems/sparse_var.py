@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from streamgc.arguments import check_flag
 from streamgc.errors import InputError
 from streamgc.systems.simulation import Simulation
 from streamgc.systems.var import Array, spectral_radius, var_process
@@ -25,7 +26,7 @@ def sparse_var(
         raise InputError(f"There is no noise {noise!r}. Choose from: {', '.join(NOISES)}.")
     used = np.eye(_CHANNELS, dtype=bool)
     others = np.flatnonzero(~used)
-    used &= bool(own_past)
+    used &= check_flag("own_past", own_past)
     used.flat[rng.choice(others, _LINKS, replace=False)] = True
     signal = var_process(_stable(rng, used, _ORDER), rng)
     if noise == "none":

@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 
+from streamgc.arguments import is_whole
 from streamgc.errors import InputError
 from streamgc.systems.simulation import BURN_IN, Simulation, check_channels
 from streamgc.systems.var import Var, links_of
@@ -27,8 +28,8 @@ def switching(
     channel both drives and is driven, and each acts at one lag, so pairwise tests see no more
     links than there are.
     """
-    if not isinstance(period, int) or period < _PHASES:
-        raise InputError(f"The period should be a whole number of samples from 3, not {period}.")
+    if not is_whole(period) or period < _PHASES:
+        raise InputError(f"The period should be a whole number of samples from 3, not {period!r}.")
     names = tuple(_name(channel, channels) for channel in range(check_channels(channels, 3)))
     targets = list(range(1, channels, 2))
     pairs = [(target - 1, target) for target in targets]

@@ -138,10 +138,11 @@ class Router:
         }
 
     def set_state(self, saved: Saved) -> None:
-        self.independent, self._feed = saved["independent"], set(saved["feed"])
+        independent, feed = saved["independent"], set(saved["feed"])
+        aside = [(Block.restored(block), source) for block, source in saved["aside"]]
+        turns = {name: list(turns) for name, turns in saved["turns"].items()}
         self._source, self._messages = saved["source"], saved["messages"]
-        self._aside = [(Block.restored(block), source) for block, source in saved["aside"]]
-        self._turns = {name: list(turns) for name, turns in saved["turns"].items()}
+        self.independent, self._feed, self._aside, self._turns = independent, feed, aside, turns
 
 
 def _overlap(one: Block, other: Block) -> bool:

@@ -10,7 +10,14 @@ _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space"
 
 
 class ReadOptions(Options):
-    """How a file or a stream of text is read. What is left unset is detected."""
+    """How a file or a stream of text is read. What is left unset is detected.
+
+    Examples:
+        >>> from streamgc.ingest.options.reading import ReadOptions
+        >>> options = ReadOptions(channels="valve,flow", separator="semicolon", missing=[-200])
+        >>> options.channels, options.separator, options.missing
+        (('valve', 'flow'), ';', ('-200',))
+    """
 
     channels: Names = Field((), description="Use only these channels: a,b,c.")
     exclude: Names = Field((), description="Leave these channels out: a,b.")

@@ -27,7 +27,14 @@ Payload = Literal[
 
 
 class SourceOptions(ReadOptions):
-    """How a live source connects, and how its messages are decoded."""
+    """How a live source connects, and how its messages are decoded.
+
+    Examples:
+        >>> from streamgc.ingest.options.sources import SourceOptions
+        >>> options = SourceOptions(payload="json", fields="power=ENERGY.Power")
+        >>> options.fields, options.qos
+        (('power=ENERGY.Power',), 1)
+    """
 
     payload: Payload = Field("auto", description="The shape of the messages.")
     fields: Names = Field(

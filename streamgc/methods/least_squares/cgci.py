@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc.methods.problem import Fit
-from streamgc.stats.algebra import COLLINEAR, EXACT, FLAT, extend_cholesky
+from streamgc.stats.algebra import extend_cholesky
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.ftest import f_test
 from streamgc.stats.gram import Gram, by_pair
 from streamgc.stats.jit import kernel
+from streamgc.stats.tolerances import COLLINEAR, EXACT, FLAT
 
 
 class Models(NamedTuple):

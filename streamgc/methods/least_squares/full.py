@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from streamgc.methods.problem import Fit, Problem
-from streamgc.stats.algebra import COLLINEAR, EXACT, FLAT
 from streamgc.stats.arrays import Floats
 from streamgc.stats.ftest import f_test
 from streamgc.stats.gram import by_pair
+from streamgc.stats.tolerances import COLLINEAR, EXACT, FLAT
 
 _INVOLVED = 1e-3
 _REDUNDANT = "the other channels determine the source's past; try a method that selects terms"

@@ -3,10 +3,10 @@
 import numpy as np
 
 from streamgc.methods.problem import Fit, Problem
-from streamgc.stats.algebra import COLLINEAR, EXACT, FLAT
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.ftest import f_test
 from streamgc.stats.jit import kernel
+from streamgc.stats.tolerances import COLLINEAR, EXACT, FLAT
 
 
 def pairwise(problem: Problem) -> Fit:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from streamgc.errors import InputError
+from streamgc.arguments import check_choice
 from streamgc.methods.least_squares.cgci import fit_terms
 from streamgc.methods.least_squares.mbts import bic_ratio
 from streamgc.methods.problem import Fit, Problem
@@ -48,8 +48,7 @@ def bottom_up_var(problem: Problem, *, criterion: str = "bic") -> Fit:
 
 
 def _pruned(problem: Problem, criterion: str, *, from_full: bool, by_lag: bool) -> Fit:
-    if criterion not in ("bic", "aic"):
-        raise InputError(f"criterion must be 'bic' or 'aic', not {criterion!r}.")
+    check_choice("criterion", criterion, ("bic", "aic"))
     gram = problem.gram
     model, ratio = Regression.of(gram), bic_ratio(gram)
     # The factor by which the last of k terms must shrink the SSE to stay.

@@ -8,7 +8,8 @@ neighbour in the whole space (Kraskov et al. 2004; Frenzel and Pompe 2007).
 
 import numpy as np
 
-from streamgc.methods.nonlinear.resampling import check_count, spread_rows
+from streamgc.arguments import check_count
+from streamgc.methods.nonlinear.resampling import spread_rows
 from streamgc.methods.problem import Problem
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic

@@ -10,7 +10,7 @@ Singles = NDArray[np.float32]
 
 _FIRST_RATE, _FASTER, _SLOWER, _TOP_RATE, _MOMENTUM = 0.001, 1.2, 0.5, 10.0, 0.8
 _CHECK_EVERY = 25
-_SETTLED = 1.0
+_CONVERGED = 1.0
 """Training stops when the epochs between two checks gain less than this many rows' error, which
 is what one more weight would gain on noise."""
 
@@ -63,7 +63,7 @@ def _train(inputs: Singles, target: Singles, weights: Floats, epochs: int, error
             for t in range(rows):
                 kept[t] = error[t]
         if epoch % _CHECK_EVERY == 0 and epoch > _CHECK_EVERY:
-            if (checked - best) * rows <= _SETTLED * best:
+            if (checked - best) * rows <= _CONVERGED * best:
                 break
             checked = best
         _backward(inputs, weights, activity, error, slope)

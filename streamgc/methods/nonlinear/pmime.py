@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from scipy.special import stdtrit
 
+from streamgc.arguments import check_count
 from streamgc.methods.nonlinear.information import Information, embed, time_shifts
-from streamgc.methods.nonlinear.resampling import MOST_SURROGATES, check_count
+from streamgc.methods.nonlinear.resampling import MOST_SURROGATES
 from streamgc.methods.problem import Fit, Problem
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic

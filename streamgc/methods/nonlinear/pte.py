@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from streamgc.arguments import check_count
 from streamgc.methods.nonlinear.information import Information, embed, time_shifts
-from streamgc.methods.nonlinear.resampling import MOST_SURROGATES, check_count, race_pairs
+from streamgc.methods.nonlinear.resampling import MOST_SURROGATES, race_pairs
 from streamgc.methods.problem import Fit, Problem
 from streamgc.stats.arrays import Floats, Ints
 

@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice, permutations
-from numbers import Integral
 
 import numpy as np
 
-from streamgc.errors import InputError
+from streamgc import arguments
 from streamgc.methods.problem import Fit, Problem
 from streamgc.stats.arrays import Ints
 from streamgc.stats.diagnostic import Diagnostic
@@ -19,6 +18,8 @@ Pair = tuple[int, int]
 Statistics = Callable[[int, int, int], Iterator[float]]
 """`(source, target, skipped)` yields the pair's statistic, large for a link, then that of each
 surrogate after the first `skipped`. It must depend on nothing but its arguments."""
+
+check_count = arguments.check_count  # The released name.
 
 MOST_SURROGATES = 99_999
 _FIRST_ROUND = 99
@@ -43,18 +44,6 @@ class _Race:
         if self.losses == _HOPELESS:
             return self.losses / self.drawn
         return (self.losses + 1) / (self.drawn + 1)
-
-
-def check_count(name: str, value: object, least: int, most: int) -> None:
-    """Refuse an option that is not a whole number in its range."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise InputError(
-            f"The option {name} should be a whole number from {least} to {most}, not {value!r}."
-        )
 
 
 def spread_rows(problem: Problem, max_rows: int) -> tuple[Ints, tuple[Diagnostic, ...]]:

@@ -12,11 +12,10 @@ from typing import Literal
 
 import numpy as np
 
-from streamgc.errors import InputError
+from streamgc.arguments import check_choice, check_count, check_flag
 from streamgc.methods.nonlinear.perceptron import first_weights, unexplained
 from streamgc.methods.nonlinear.resampling import (
     MOST_SURROGATES,
-    check_count,
     race_pairs,
     spread_rows,
 )
@@ -50,12 +49,8 @@ def surrogate(
         check_count("surrogates", surrogates, 1, MOST_SURROGATES)
     check_count("hidden", hidden, 1, 100)
     check_count("max_rows", max_rows, 100, 10**7)
-    if kind not in ("iaac", "permutation"):
-        raise InputError(f"The option kind should be 'iaac' or 'permutation', not {kind!r}.")
-    if instantaneous not in (True, False):
-        raise InputError(
-            f"The option instantaneous should be true or false, not {instantaneous!r}."
-        )
+    check_choice("kind", kind, ("iaac", "permutation"))
+    instantaneous = check_flag("instantaneous", instantaneous)
     rows, notes = spread_rows(problem, max_rows)
     taps = rows - np.arange(problem.order + 1)[:, None]
     used = np.unique(taps)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc.methods.penalised.lasso_path import Path
-from streamgc.stats.algebra import FLAT
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.gram import Gram
 from streamgc.stats.jit import kernel
+from streamgc.stats.tolerances import FLAT
 
 _STEP = 0.9
 _STEPS = 90

@@ -14,8 +14,8 @@ from streamgc.methods.penalised.lasso_path import lasso_path
 from streamgc.methods.penalised.sparse_model import Solver, choose, columns, gram_of, price
 from streamgc.methods.penalised.sparse_network import Model, confirm
 from streamgc.methods.problem import Fit, Problem
-from streamgc.stats.algebra import COLLINEAR, EXACT, FLAT
 from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.tolerances import COLLINEAR, EXACT, FLAT
 
 _PASSES = 3
 _SHORTLIST = 16

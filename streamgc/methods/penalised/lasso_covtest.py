@@ -13,9 +13,9 @@ from streamgc.methods.least_squares.cgci import fit_terms
 from streamgc.methods.penalised.lasso_path import lasso_knots, lasso_path
 from streamgc.methods.penalised.sparse_model import choose, price
 from streamgc.methods.problem import Fit, Problem
-from streamgc.stats.algebra import COLLINEAR, EXACT, FLAT
 from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.gram import Gram
+from streamgc.stats.tolerances import COLLINEAR, EXACT, FLAT
 
 _MOST_TERMS = 128
 _FEWEST_SPARE = 10

@@ -11,9 +11,9 @@ from scipy.special import erfc, fdtrc
 
 from streamgc.methods.penalised.sparse_network import check_penalty
 from streamgc.methods.problem import Fit, Problem
-from streamgc.stats.algebra import EXACT, FLAT
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.gram import Gram, by_pair
+from streamgc.stats.tolerances import EXACT, FLAT
 
 _FOLDS = 10
 _PENALTIES = np.logspace(-8, 2, 31)

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from streamgc.methods.penalised.lasso_path import Path
-from streamgc.stats.algebra import FLAT
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.gram import Gram
 from streamgc.stats.jit import kernel
 from streamgc.stats.sweep import Regression, can_enter, error, move, start
+from streamgc.stats.tolerances import FLAT
 
 Solver = Callable[[Gram, int, int], Path]
 """`(gram, target, most terms) -> Path`."""

@@ -4,21 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
+from streamgc.arguments import as_number
 from streamgc.errors import InputError
 from streamgc.methods.least_squares.cgci import fit_terms
 from streamgc.methods.penalised.lasso_path import Path
 from streamgc.methods.penalised.sparse_model import choose, price, restricted
 from streamgc.methods.problem import Fit, Problem
-from streamgc.stats.algebra import EXACT
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.fdr import discoveries
 from streamgc.stats.ftest import f_test
 from streamgc.stats.gram import Gram, by_pair
+from streamgc.stats.tolerances import EXACT
 
 
 class Model(NamedTuple):
@@ -31,8 +31,7 @@ class Model(NamedTuple):
 
 def check_penalty(penalty: object) -> None:
     """Refuse anything but None or a positive number."""
-    number = isinstance(penalty, Real) and not isinstance(penalty, bool)
-    if penalty is not None and not (number and 0 < float(penalty) < math.inf):  # type: ignore[arg-type]
+    if penalty is not None and not 0 < as_number(penalty) < math.inf:
         raise InputError(f"penalty must be a number above 0, or None to choose; got {penalty!r}.")
 
 

@@ -9,9 +9,7 @@ import numpy as np
 from streamgc.methods.preparation.signals import spans
 from streamgc.stats.arrays import Bools
 from streamgc.stats.diagnostic import Diagnostic
-
-_SHORTEST = 64
-_LEAST_SHARE = 0.1
+from streamgc.stats.tolerances import FROZEN_ROWS, FROZEN_SHARE
 
 
 def _repeats(rows: np.ndarray) -> Bools:
@@ -23,7 +21,7 @@ def _repeats(rows: np.ndarray) -> Bools:
 
 def without_frozen(values: np.ndarray) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
     """`values` (samples, K) with such stretches missing, and a note if there were any."""
-    shortest = max(_SHORTEST, int(_LEAST_SHARE * len(values)))
+    shortest = max(FROZEN_ROWS, int(FROZEN_SHARE * len(values)))
     if not _repeats(values[:: shortest // 2]).any():
         return values, ()
     repeats = np.concatenate(

@@ -4,21 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
 from streamgc.errors import listed
 from streamgc.methods.preparation.signals import Signals, spans
 from streamgc.methods.problem import Problem
 from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.dependence import dependent_channels
 from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.tolerances import COLLINEAR, FEWEST_VARIED, NEARLY_FLAT
 
-_FEWEST_VARIED = 3
 _FEWEST_SHARED = 10
-_LIVELY = 1e-3
-_SAME = 1e-10
-"""Two channels are one signal when 1 - r^2 is below this."""
-_DEPENDENT = 1e-7
-"""Above rounding to five digits, as in a text file, and far below any sensor's own noise."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +50,7 @@ def screen(problem: Problem) -> Screening:
         if concerned := tuple(names[k] for k in channels):
             notes.append(Diagnostic(kind, message.format(listed(concerned)), concerned))
 
-    dead = (signals.scale == 0) | (signals.varied < _FEWEST_VARIED)
+    dead = (signals.scale == 0) | (signals.varied < FEWEST_VARIED)
     unusable = {k: f"{names[k]} {_fault(signals, k)}" for k in np.flatnonzero(dead).tolist()}
     note("unusable_channels", "Constant or missing, so not tested: {}.", unusable)
     note(
@@ -69,7 +64,7 @@ def screen(problem: Problem) -> Screening:
         return Screening(problem, kept, {}, unusable, tuple(notes))
 
     slopes, joint, complete = _relations(problem)
-    same = slopes * slopes.T > 1 - _SAME
+    same = slopes * slopes.T > 1 - COLLINEAR
     copies: dict[int, tuple[int, float]] = {}
     if np.count_nonzero(same) > np.count_nonzero(same.diagonal()):
         originals: list[int] = []
@@ -93,7 +88,7 @@ def screen(problem: Problem) -> Screening:
             "These channels are linearly dependent, as after an average reference or with a "
             "total beside its parts, so a link may be credited to the wrong one: {}. "
             "Exclude one of them.",
-            kept[_dependent(joint)],
+            kept[dependent_channels(joint)],
         )
     return Screening(problem, kept, copies, unusable, tuple(notes))
 
@@ -112,7 +107,7 @@ def _relations(problem: Problem) -> tuple[Floats, Floats, int]:
         gram = problem.gram
         joint = gram.xx[:channels, :channels] / gram.count
         variance = joint.diagonal()
-        return joint / np.where(variance > _LIVELY, variance, np.inf), joint, gram.count
+        return joint / np.where(variance > NEARLY_FLAT, variance, np.inf), joint, gram.count
 
     count, total, square, product = np.zeros((4, channels, channels))
     joint, joint_total, complete = np.zeros((channels, channels)), np.zeros(channels), 0
@@ -132,18 +127,8 @@ def _relations(problem: Problem) -> tuple[Floats, Floats, int]:
     spread = square - mean * total
     # A few shared rows, or ones on which a channel is flat, cannot show that two are the same.
     fewer = np.minimum.outer(count.diagonal(), count.diagonal())
-    telling = (count >= np.maximum(fewer / 2, _FEWEST_SHARED)) & (spread > _LIVELY * count)
+    telling = (count >= np.maximum(fewer / 2, _FEWEST_SHARED)) & (spread > NEARLY_FLAT * count)
     telling &= telling.T
     share = 1 / max(complete, 1)
     joint = (joint - np.outer(joint_total, joint_total) * share) * share
     return (product - mean * total.T) / np.where(telling, spread.T, np.inf), joint, complete
-
-
-def _dependent(covariance: Floats) -> Ints:
-    """The channels that take part in a combination with next to no variance."""
-    _, failed = dpotrf(covariance - _DEPENDENT * np.eye(len(covariance)), clean=False)
-    if not failed:
-        return np.empty(0, dtype=int)
-    values, vectors = np.linalg.eigh(covariance)
-    weight = (vectors[:, values <= _DEPENDENT] ** 2).sum(axis=1)
-    return np.flatnonzero((weight > 1e-5) & (covariance.diagonal() > _DEPENDENT))

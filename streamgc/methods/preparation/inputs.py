@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamgc.arguments import as_number, check_ordered, check_share, is_whole
 from streamgc.errors import InputError
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
 from streamgc.stats.bands import Band, checked_band, parse_bands
@@ -25,6 +26,8 @@ def as_table(x: Any, channels: Sequence[str] | None, rate: float | None) -> Tabl
     """`channels` names the columns of an array, and picks from data that has names already."""
     if isinstance(channels, str):
         channels = channels.split(",")
+    if channels is not None:
+        check_ordered("channels", channels)
     names = None if channels is None else [str(name) for name in channels]
     if hasattr(x, "ch_names") and hasattr(x, "get_data"):
         rate = x.info["sfreq"] if rate is None else rate
@@ -47,31 +50,47 @@ def as_table(x: Any, channels: Sequence[str] | None, rate: float | None) -> Tabl
     if len(set(names)) < width:
         repeated = Counter(names).most_common(1)[0][0]
         raise InputError(f"More than one channel is named {repeated!r}. Rename or drop one.")
-    if rate is not None and not (isinstance(rate, Real) and 0 < rate < math.inf):
+    if rate is not None and not 0 < as_number(rate) < math.inf:
         raise InputError(f"rate must be a positive number of samples a second, not {rate!r}.")
-    return Table(values, tuple(names), rate)
+    return Table(values, tuple(names), None if rate is None else float(rate))
 
 
-def check_settings(order: object, alpha: object, seed: object) -> None:
+def check_settings(order: Any, alpha: object, seed: Any) -> None:
     """Refuse an order, level or seed that is out of range."""
-    if order != "auto" and not (_whole(order) and 1 <= order <= MAX_ORDER):  # type: ignore[operator]
+    automatic = isinstance(order, str) and order == "auto"
+    if not automatic and not (is_whole(order) and 1 <= order <= MAX_ORDER):
         raise InputError(
             f"order must be a whole number from 1 to {MAX_ORDER}, or 'auto', not {order!r}."
         )
-    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
-        raise InputError(f"alpha must lie between 0 and 1, not {alpha!r}.")
-    if not (_whole(seed) and seed >= 0):  # type: ignore[operator]
+    check_share("alpha", alpha)
+    if not (is_whole(seed) and seed >= 0):
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
 
 
+def check_hooks(progress: object, executor: object) -> None:
+    """Refuse now what would otherwise fail in the middle of a long fit."""
+    if progress is not None and progress is not False and not callable(progress):
+        raise InputError(f"progress must be a function of (done, total), not {progress!r}.")
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "map")):
+        raise InputError(
+            f"executor must be an Executor, such as ThreadPoolExecutor(4), not {executor!r}."
+        )
+
+
 def as_bands(
-    bands: Mapping[str, Band] | Iterable[str] | None, rate: float | None
+    bands: Mapping[str, Band] | Iterable[str | Band] | None, rate: float | None
 ) -> dict[str, Band]:
-    """Bands from a mapping, or from names as on the command line, checked against the rate."""
+    """Bands from a mapping, or a list of names and ranges, checked against the rate."""
     if isinstance(bands, Mapping):
         found = {str(name): checked_band(name, edges) for name, edges in bands.items()}
     else:
-        found = parse_bands(bands.split(",") if isinstance(bands, str) else bands or ())
+        found = {}
+        for band in _listed_bands(bands):
+            if isinstance(band, str):
+                found |= parse_bands([band])
+            else:
+                low, high = checked_band(str(band), band)
+                found[f"{low:g}-{high:g}"] = low, high
     for name, (low, _) in found.items():
         if rate is None:
             raise InputError("Bands are in Hz, so they need the sample rate: give rate.")
@@ -83,8 +102,17 @@ def as_bands(
     return found
 
 
-def _whole(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
+def _listed_bands(bands: Any) -> list[Any]:
+    if bands is None or bands is False:
+        return []
+    try:
+        listed = bands.split(",") if isinstance(bands, str) else list(bands)
+    except TypeError:
+        raise InputError(
+            f"bands must be like ['alpha'], [(8, 13)] or {{'mu': (8, 13)}}, not {bands!r}."
+        ) from None
+    is_one_range = len(listed) == 2 and all(isinstance(edge, Real) for edge in listed)
+    return [tuple(listed)] if is_one_range else listed
 
 
 def _as_array(x: Any) -> np.ndarray:
@@ -96,7 +124,7 @@ def _as_array(x: Any) -> np.ndarray:
         )
         if values.dtype.kind in "OUS":
             values = values.astype(float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The data must be a table of numbers: {error}.") from error
     if values.dtype.kind not in "biuf":
         raise InputError(f"The data must be real numbers, not {values.dtype}.")

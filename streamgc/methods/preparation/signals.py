@@ -8,12 +8,10 @@ import numpy as np
 
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import kernel
+from streamgc.stats.tolerances import FAR, OUT_OF_RANGE, SPIKE, WARM_UP_JUMPS
 
 _PIECE_VALUES = 2**19
 _LARGEST = 1e300
-SPIKE = 1e7
-"""A value this many typical deviations from the median is a fault: beside its square, the
-rest of the channel would be lost in rounding."""
 
 
 def spans(samples: int, channels: int, overlap: int = 0) -> Iterator[tuple[int, int]]:
@@ -91,7 +89,7 @@ def survey(raw: np.ndarray) -> Signals:
     still = np.flatnonzero((2 * moves < finite) & (scale > 0))
     for channel in still:
         median, typical, varied[channel] = _typical_deviation(raw[:, channel])
-        reach = min(SPIKE * typical, _LARGEST)
+        reach = min(_reach(raw[:, channel], median, typical), _LARGEST)
         low[channel], high[channel] = max(median - reach, -_LARGEST), min(median + reach, _LARGEST)
     if len(still):
         present, mean, scale, _ = _measure(raw, low, high)
@@ -122,13 +120,32 @@ def _measure(raw: np.ndarray, low: Floats, high: Floats) -> tuple[Ints, Floats, 
     return totals[0].astype(np.int64), middle + width * mean, scale, totals[3].astype(np.int64)
 
 
+def _pieces(column: np.ndarray) -> Iterator[Floats]:
+    for start, stop in spans(len(column), 8):
+        piece = _plain(column[start:stop])
+        yield piece[np.abs(piece) <= _LARGEST]
+
+
+def _reach(column: np.ndarray, median: float, typical: float) -> float:
+    """How far from the median values are kept: well short of the nearest spike."""
+    reach, largest = OUT_OF_RANGE * typical, 0.0
+    for piece in _pieces(column):
+        distance = np.abs(piece - median)
+        near = distance <= FAR * typical
+        jumps = np.zeros(len(piece))
+        jumps[np.flatnonzero(near)[1:]] = np.abs(np.diff(piece[near]))
+        if not jumps.any():
+            continue
+        largest = largest or float(np.median(jumps[jumps > 0][:WARM_UP_JUMPS]))
+        ordinary = np.maximum(np.maximum.accumulate(jumps), largest)
+        spikes = distance[~near & (distance / SPIKE > ordinary)]
+        reach = min(reach, max(float(spikes.min(initial=np.inf)) / 2, FAR * typical))
+        largest = float(ordinary[-1])
+    return reach
+
+
 def _typical_deviation(column: np.ndarray) -> tuple[float, float, int]:
     """The median, the median distance from it of the values that differ, and their number."""
-
-    def pieces() -> Iterator[Floats]:
-        for start, stop in spans(len(column), 8):
-            piece = _plain(column[start:stop])
-            yield piece[np.abs(piece) <= _LARGEST]
 
     def thinned(values: Floats) -> Floats:
         return values[:: len(values) // 1024 + 1].copy()
@@ -137,9 +154,9 @@ def _typical_deviation(column: np.ndarray) -> tuple[float, float, int]:
         values = np.sort(np.concatenate(parts))
         return float(values[(len(values) - 1) // 2])
 
-    median = middle([thinned(piece) for piece in pieces()])
+    median = middle([thinned(piece) for piece in _pieces(column)])
     distances, varied = [], 0
-    for piece in pieces():
+    for piece in _pieces(column):
         others = piece[piece != median]
         distances.append(thinned(np.abs(others - median)))
         varied += len(others)

@@ -1,0 +1,19 @@
+"""Which channels take part in an exact linear relation."""
+
+import numpy as np
+
+from streamgc.stats.arrays import Bools, Floats
+from streamgc.stats.tolerances import DEPENDENT, INVOLVED
+
+
+def dependent_channels(covariance: Floats) -> Bools:
+    """(K,) from the covariance of standardised channels. A relation takes at least two."""
+    count = len(covariance)
+    try:  # Far cheaper than eigenvectors, and nearly always enough.
+        np.linalg.cholesky(covariance - DEPENDENT * np.eye(count))
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+        weight = (vectors[:, values < DEPENDENT] ** 2).sum(axis=1)
+        found = (weight > INVOLVED / count) & (covariance.diagonal() > DEPENDENT)
+        return np.asarray(found & (found.sum() > 1))
+    return np.zeros(count, dtype=bool)
