@@ -2,6 +2,7 @@
 
 import doctest
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,3 +69,40 @@ def test_it_learns_inside_a_pipeline():
 def test_bad_parameters_are_refused_at_once():
     with pytest.raises(InputError, match="order"):
         GrangerTransformer(order=0)
+
+
+def test_a_model_pickled_by_the_first_release_carries_on():
+    """It had learnt the first 150 samples."""
+    model = pickle.loads((Path(__file__).parent / "fixtures/format-1/river.pickle").read_bytes())
+    assert model.links == [("a", "b")]
+    expected = learnt(SAMPLES).transform_one({})
+    assert learnt(SAMPLES[150:], model).transform_one({}) == pytest.approx(expected)
+    assert len(learnt([{"a": 1, "b": 2}] * 1100, model).transform_one({})) == 2
+
+
+def test_endlessly_changing_features_take_bounded_memory_and_new_ones_get_in(monkeypatch):
+    monkeypatch.setattr(streamgc.river, "MAX_CHANNELS", 24)
+    model = learnt({f"id{t // 8}": 1.0} for t in range(600))
+    size = len(pickle.dumps(model))
+    learnt(({f"id{t // 8}": 1.0} for t in range(600, 2000)), model)
+    assert len(pickle.dumps(model)) < 1.1 * size
+    learnt(({"z": s["a"], "y": s["b"], f"new{t}": 1.0} for t, s in enumerate(SAMPLES)), model)
+    assert model.links == [("z", "y")]
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_vanished_features_give_their_memory_back(conditional):
+    crowd = dict.fromkeys(range(20), 1.0)
+    model = learnt([SAMPLES[0] | crowd], GrangerTransformer(order=2, conditional=conditional))
+    size = len(pickle.dumps(model))
+    learnt(SAMPLES[1:], model)
+    assert len(pickle.dumps(model)) < size / 5
+    assert len(model.transform_one({})) == 6
+    assert model.links == [("a", "b")]
+
+
+def test_a_regular_feature_keeps_its_past_through_an_outage():
+    model = learnt([*SAMPLES, *({"c": s["c"]} for s in SAMPLES), *SAMPLES[:32]])
+    assert model.transform_one({})["a->b"] == pytest.approx(
+        learnt(SAMPLES).transform_one({})["a->b"], rel=0.1
+    )
