@@ -14,6 +14,6 @@ def dependent_channels(covariance: Floats) -> Bools:
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(covariance)
         weight = (vectors[:, values < DEPENDENT] ** 2).sum(axis=1)
-        found = (weight > INVOLVED / count) & (covariance.diagonal() > DEPENDENT)
+        found = (weight > INVOLVED) & (covariance.diagonal() > DEPENDENT)
         return np.asarray(found & (found.sum() > 1))
     return np.zeros(count, dtype=bool)

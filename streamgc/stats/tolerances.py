@@ -38,8 +38,9 @@ DEPENDENT = 1e-6
 """Channels are reported as dependent when an eigenvalue of their correlation matrix is below this:
 above rounding to four or five digits, as in a text file, and far below any sensor's own noise."""
 
-INVOLVED = 0.01
-"""A channel is named in that report if it has this much of an equal share in the relation."""
+INVOLVED = 1e-5
+"""A channel is named in that report if it has this share of the relation. A small part of a total
+counts; what an unrelated channel gets by chance is of the order of `DEPENDENT` over the rows."""
 
 COLLINEAR = 1e-10
 """A term or a channel is left out of a fit, or treated as a copy, below this. It is far stricter
