@@ -9,7 +9,7 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.ring import joined
 from streamgc.ingest.tally import Tally
 from streamgc.methods.analysis import analyze
-from streamgc.pipeline.preparation import Intake
+from streamgc.pipeline.preparation import Preparation
 from streamgc.pipeline.windows import fit_arguments
 from streamgc.results.events import Event, WarningEvent, WindowEvent
 from streamgc.results.exporter import Exporter
@@ -30,16 +30,16 @@ def analyze_playback(
         raise InputError("There is nothing to fit with --method none. Name a method.")
     tally = Tally(stream)
     # An automatic order is left to the fit, which sees all the data.
-    intake = Intake(
+    preparation = Preparation(
         stream, settings.model_copy(update={"order": 1}), tally, playback.rate, playback.sources
     )
     blocks: list[Block] = []
     for step in playback.steps:
         if isinstance(step, tuple):
-            blocks += intake.push(step[1], step[0])
+            blocks += preparation.push(step[1], step[0])
         elif isinstance(step, End):
             tally.resume(rejected=step.rejected, dropped=step.dropped)
-    blocks += intake.flush()
+    blocks += preparation.flush()
     if not blocks:
         raise InputError(f"{stream} has no samples. 'streamgc inspect' shows how it is read.")
     channels, time = blocks[-1].channels, blocks[-1].time_at(-1)
@@ -47,7 +47,7 @@ def analyze_playback(
     blocks.clear()
     windows = {}
     for method in settings.method:
-        arguments = fit_arguments(settings, method, settings.order, intake.rate)
+        arguments = fit_arguments(settings, method, settings.order, preparation.rate)
         network = analyze(
             values, channels=channels, executor=executor, progress=progress, **arguments
         )
@@ -59,10 +59,10 @@ def analyze_playback(
         channels,
         samples=samples,
         time=time,
-        rate=intake.rate,
+        rate=preparation.rate,
         order=networks[0].order,
         windows=windows,
-        gaps=intake.aligner.gaps,
+        gaps=preparation.aligner.gaps,
         warnings=tuple(warnings.values()),
         settings=settings.shaping() | {"command": "analyze"},
         health=Health(rejected=tally.rejected, dropped=tally.dropped),

@@ -1,6 +1,7 @@
 """Many recordings at once: a result for each, a combined table, and no work done twice."""
 
 import json
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass, replace
@@ -18,8 +19,11 @@ from streamgc.batch.replay import Replay
 from streamgc.errors import InputError
 from streamgc.export.json_events import JsonEvents
 from streamgc.export.tables import pair_rows, write_rows
+from streamgc.monitor.faults import describe_fault
 from streamgc.results.events import SummaryEvent
 from streamgc.storage.checkpoint import write_atomically
+
+log = logging.getLogger("streamgc")
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,11 @@ class Archive:
 
     def path(self, item: Item, ending: str) -> Path:
         return self.folder / f"{item.name}.{ending}"
+
+    def outputs(self, item: Item) -> list[Path]:
+        """Every file that is written for a recording."""
+        endings = ["events.jsonl", "result.json", "result.json.partial", self.report, self.graphml]
+        return [self.path(item, ending) for ending in endings if ending]
 
     def stamp(self, item: Item) -> dict[str, Any]:
         """All that a result depends on."""
@@ -110,7 +119,8 @@ def work_through(archive: Archive, items: Sequence[Item], executor: Executor) ->
             try:
                 error = task.result()
             except Exception as failure:
-                error = f"{type(failure).__name__}: {failure}"
+                log.debug("%s failed", item.name, exc_info=True)
+                error = describe_fault(failure)
             if error is None and (stored := archive.result(item)):
                 yield Outcome(item, stored["events"])
             else:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from streamgc.batch.playback import is_daemon_recording
 from streamgc.errors import InputError
+from streamgc.ingest.discovery import recording_files
 from streamgc.storage.recording import stream_of
 
 _COMPANIONS = {".eeg", ".vmrk", ".md", ".html", ".graphml", ".toml", ".partial"}
@@ -21,9 +22,13 @@ class Item:
     name: str
     paths: tuple[Path, ...]
 
+    def files(self) -> list[Path]:
+        """Every file that is read, such as the data and markers beside a BrainVision header."""
+        return [file for path in self.paths for file in recording_files(path)]
+
     def stamp(self) -> list[list[int]]:
         """Changes when a file does."""
-        return [[(stat := path.stat()).st_size, stat.st_mtime_ns] for path in self.paths]
+        return [[(stat := path.stat()).st_size, stat.st_mtime_ns] for path in self.files()]
 
 
 def _files(path: Path, skipped: set[Path]) -> list[Path]:
@@ -39,7 +44,8 @@ def _files(path: Path, skipped: set[Path]) -> list[Path]:
     ]
     if not found:
         raise InputError(f"There is no recording in the folder {path}.")
-    return found
+    parts = {part for file in found for part in recording_files(file) if part != file}
+    return [file for file in found if file not in parts]
 
 
 def find_items(paths: Sequence[Path], skip: Sequence[Path] = ()) -> list[Item]:

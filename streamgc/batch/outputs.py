@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from streamgc.batch.playback import Playback
+from streamgc.config.paths import refuse_overlap
 from streamgc.errors import InputError
 from streamgc.results.exporter import Exporter, Exporters
 from streamgc.results.snapshot import Snapshot
@@ -12,10 +13,7 @@ from streamgc.results.snapshot import Snapshot
 
 def check_writable(path: Path, inputs: list[Path]) -> None:
     """Refuse now a path that would fail after the work, or overwrite what is being read."""
-    if path.exists() and any(item.exists() and path.samefile(item) for item in inputs):
-        raise InputError(
-            f"{path} is being read, so it cannot also be written. Choose another name."
-        )
+    refuse_overlap([path], inputs)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file.")
     if not path.parent.is_dir():
@@ -33,9 +31,10 @@ class OutputPaths:
     graphml: Path | None = None
 
     def check(self, inputs: list[Path]) -> None:
-        for field in fields(self):
-            if path := getattr(self, field.name):
-                check_writable(path, inputs)
+        wanted = [path for field in fields(self) if (path := getattr(self, field.name))]
+        refuse_overlap(wanted, inputs)
+        for path in wanted:
+            check_writable(path, [])
 
 
 class Outputs(Exporters):

@@ -13,7 +13,7 @@ from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.discovery import open_recording
 from streamgc.ingest.recording import Annotation, Ignored, Recording
 from streamgc.ingest.tally import Tally
-from streamgc.storage.recording import End, Start, Step, Tape
+from streamgc.storage.recording import End, Start, Step, Tape, refuse_text_options
 
 
 def is_daemon_recording(path: Path) -> bool:
@@ -63,6 +63,7 @@ def open_playback(
     if is_daemon_recording(paths[0]):
         tape = Tape(paths)
         settings = validated(StreamSettings, {**tape.settings, **options})
+        refuse_text_options(settings, paths[0])
         yield Playback(stream or tape.stream, settings, _tape_steps(tape, settings), tape)
         return
     settings = validated(StreamSettings, options)
@@ -89,3 +90,4 @@ def _tape_steps(tape: Tape, settings: StreamSettings) -> Iterator[Step]:
     for source, block in tape.blocks():
         if (kept := channels.apply(block)) is not None:
             yield source, kept
+    tape.notes += [warning.message for warning in channels.warnings]

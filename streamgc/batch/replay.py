@@ -59,26 +59,45 @@ class Replay:
         return self._playback.origin.progress * self._rows / max(self._read, 1) * fitted
 
     def run(self) -> Snapshot:
-        """Replay to the end, and return the last snapshot."""
+        """Replay to the end, and return the last snapshot of the last run that was long enough."""
         run: _Run | None = None
+        result: Snapshot | None = None
         try:
             for step in self._playback.steps:
                 if isinstance(step, Start):
                     if run:
-                        run.abandon()
+                        result = self._end(run, killed=run.health is None) or result
                     run = self._run = self._start(step)
                 elif run and isinstance(step, End):
-                    run.finish(Health(rejected=step.rejected, dropped=step.dropped))
+                    run.health = Health(rejected=step.rejected, dropped=step.dropped)
                 elif run and isinstance(step, tuple):
                     self._read += len(step[1])
                     for piece in self._pieces(step[1]):
                         self._rows += len(piece)
                         run.feed(piece, step[0], hold=self._pacer is None)
-            assert run is not None
-            return run.last or run.finish(Health())
+            if run is None:
+                raise InputError(f"The files of {self._playback.stream} can no longer be read.")
+            if last := self._end(run, needed=result is None):
+                return last
+            assert result is not None
+            self._exporter.publish(result, [])
+            return result
         finally:
             if run:
                 run.scheduler.cancel()
+
+    def _end(self, run: "_Run", *, killed: bool = False, needed: bool = False) -> Snapshot | None:
+        """The run's last snapshot; None if it is too short, which is an error if it is `needed`."""
+        shortfall = run.shortfall() if killed else run.take_last_look()
+        if shortfall and needed:
+            raise InputError(shortfall)
+        snapshot = run.close(summary=not killed)
+        if not shortfall:
+            return snapshot
+        self._playback.origin.notes.append(
+            f"One run of the daemon, of {snapshot.samples} samples, is too short for a result."
+        )
+        return None
 
     def _start(self, start: Start) -> "_Run":
         settings = validated(StreamSettings, start.settings)
@@ -115,10 +134,11 @@ class _Run:
     ) -> None:
         self._pipeline, self.scheduler, self._exporter = pipeline, scheduler, exporter
         self._eager = eager
-        self._held: list[Output] = list(pipeline.unsettled)
+        self._held: list[Output] = list(pipeline.pending)
         self._events: list[Event] = []
         self._published = 0.0
-        self.last: Snapshot | None = None
+        self.health: Health | None = None
+        """The counts that a clean end left."""
 
     def feed(self, block: Block, source: int, *, hold: bool) -> None:
         outputs = self._held + self._pipeline.feed(block, source)
@@ -131,7 +151,7 @@ class _Run:
     @property
     def fitted(self) -> float:
         """The share of the samples so far whose windows are done."""
-        waiting = self._pipeline.unsettled
+        waiting = self._pipeline.pending
         return waiting[0].start / self._pipeline.samples if waiting else 1.0
 
     def _schedule(self, outputs: list[Output], *, drain: bool) -> None:
@@ -140,21 +160,24 @@ class _Run:
             if time.monotonic() - self._published > REFRESH:
                 self._publish(self._pipeline.snapshot())
 
-    def abandon(self) -> None:
-        """The daemon was killed here, if it did not finish."""
-        if self.last is None:
-            self._schedule(self._held, drain=True)
-            self._publish(self._pipeline.snapshot())
+    def shortfall(self) -> str | None:
+        return self._pipeline.shortfall()
 
-    def finish(self, health: Health) -> Snapshot:
-        outputs = in_sample_order(self._held + self._pipeline.finish())
-        if shortfall := self._pipeline.shortfall():
-            raise InputError(shortfall)
-        self._schedule(outputs, drain=True)
-        self.last = self._pipeline.snapshot(health)
-        self._events.append(SummaryEvent(self.last))
-        self._publish(self.last)
-        return self.last
+    def take_last_look(self) -> str | None:
+        """The data is over. Returns why it is too short for any answer, if it is."""
+        try:
+            self._held = in_sample_order(self._held + self._pipeline.finish())
+        except InputError as error:  # The samples were too few to show a rate or an order.
+            return str(error)
+        return self.shortfall()
+
+    def close(self, *, summary: bool) -> Snapshot:
+        self._schedule(self._held, drain=True)
+        snapshot = self._pipeline.snapshot(self.health or Health())
+        if summary:
+            self._events.append(SummaryEvent(snapshot))
+        self._publish(snapshot)
+        return snapshot
 
     def _publish(self, snapshot: Snapshot) -> None:
         events, self._events = self._events, []

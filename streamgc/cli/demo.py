@@ -17,7 +17,7 @@ RATE = 250
 @with_flags(
     EngineOptions,
     DaemonOptions,
-    without=["cluster", "state", "log_format"],
+    without=["cluster", "state", "log_format", "log_level"],
     # A short memory follows the switches within seconds, and can only rule out sizeable effects.
     defaults={"memory": 500, "min_effect": 0.1, "window": 500, "step": 125},
 )

@@ -10,7 +10,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from streamgc.config.loading import flag
+from streamgc.cli.logs import set_log_level
+from streamgc.config.loading import flag, validated
 from streamgc.config.options import (
     DaemonOptions,
     EngineOptions,
@@ -105,6 +106,28 @@ def _parameter(name: str, field: FieldInfo, panel: str, default: Any) -> inspect
     )
 
 
+def _taking(command: Command, parameters: list[inspect.Parameter]) -> Command:
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    return command
+
+
+def with_log_level(command: Command) -> Command:
+    """Give a command `--log-level`, unless it has it already as a key of its config."""
+    own = inspect.signature(command).parameters
+    if "log_level" in own:
+        return command
+    field = DaemonOptions.model_fields["log_level"]
+
+    @functools.wraps(command)
+    def wrapper(log_level: str | None = None, **arguments: Any) -> None:
+        if log_level is not None:
+            set_log_level(validated(DaemonOptions, {"log_level": log_level}).log_level)
+        command(**arguments)
+
+    return _taking(wrapper, [*own.values(), _parameter("log_level", field, "Log", field.default)])
+
+
 def with_flags(
     *models: type[Options],
     only: Collection[str] = (),
@@ -133,8 +156,6 @@ def with_flags(
             command(flags=flags, **arguments)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
-        wrapper.__signature__ = inspect.Signature([*own, *parameters.values()])  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {p.name: p.annotation for p in [*own, *parameters.values()]}
-        return wrapper
+        return _taking(wrapper, [*own, *parameters.values()])
 
     return decorate

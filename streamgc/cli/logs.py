@@ -44,6 +44,11 @@ class _Stderr(logging.Handler):
             self.handleError(record)
 
 
+def set_log_level(name: str) -> None:
+    """`name` is a value of the `log_level` option."""
+    logging.getLogger("streamgc").setLevel(name.upper())
+
+
 def set_up_logging(form: str, *, timed: bool = False, level: int = logging.INFO) -> None:
     """Send streamgc's log, and other libraries' warnings, to standard error as plain or json."""
     handler = _Stderr()

@@ -10,9 +10,13 @@ import typer
 
 import streamgc
 from streamgc.cli import analyze, check, demo, inspect, plan, replay, run, simulate
+from streamgc.cli.flags import with_log_level
 from streamgc.cli.logs import set_up_logging
 from streamgc.errors import InputError
+from streamgc.monitor.faults import InternalError, describe_fault
 from streamgc.stats.threads import single_threaded_blas
+
+log = logging.getLogger("streamgc")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -30,7 +34,7 @@ for command in (
     plan.plan,
     check.check,
 ):
-    app.command()(command)
+    app.command()(with_log_level(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -56,9 +60,16 @@ def main() -> None:
     try:
         app(prog_name="streamgc")
     except InputError as error:
-        logging.getLogger("streamgc").error("%s", error)
+        log.error("%s", error)
         sys.exit(2)
     except BrokenPipeError:
         # The reader has gone, as with `| head`. This keeps Python's own last flush quiet.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:  # The machine's trouble, such as a full disk under standard output.
+        log.error("%s", error, exc_info=log.isEnabledFor(logging.DEBUG))
+        sys.exit(1)
+    except Exception as error:
+        # A crash may not come again, so its traceback is logged at any level.
+        log.error("%s", describe_fault(error), exc_info=not isinstance(error, InternalError))
         sys.exit(1)

@@ -4,7 +4,7 @@ import logging
 import multiprocessing
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -17,6 +17,7 @@ from streamgc.cli.flags import Flags
 from streamgc.cli.logs import progress_bar, set_up_logging
 from streamgc.config.loading import validated
 from streamgc.config.options import StreamSettings
+from streamgc.config.paths import refuse_overlap
 from streamgc.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -91,12 +92,14 @@ def opened(item: "Item", flags: Flags) -> Iterator["Playback"]:
                 log.warning("%s", note)
 
 
-def find(files: list[Path], output: Path | None, outputs: "OutputPaths") -> list["Item"]:
+def find(
+    files: list[Path], output: Path | None, outputs: "OutputPaths", also_read: Sequence[Path] = ()
+) -> list["Item"]:
     """The recordings asked for, once it is sure that their results can be written."""
     from streamgc.batch.items import find_items
 
     items = find_items(files, skip=[output or DEFAULT_OUTPUT])
-    outputs.check([path for item in items for path in item.paths])
+    outputs.check([*also_read, *(path for item in items for path in item.files())])
     return items
 
 
@@ -117,6 +120,10 @@ def work_on_many(
     names = [path.name if path else None for path in (outputs.report, outputs.graphml)]
     archive = Archive(command, flags, folder.absolute(), *names)
     table = outputs.csv or folder / "results.csv"
+    refuse_overlap(
+        [table, *(path for item in items for path in archive.outputs(item))],
+        [path for item in items for path in item.files()],
+    )
     failed = reused = 0
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -145,7 +152,8 @@ def _file_executor(cluster: str | None, files: int) -> Iterator[Executor]:
         return
     # Processes, because reading text holds the GIL.
     context = multiprocessing.get_context("spawn")
-    quiet = partial(set_up_logging, "plain", level=logging.WARNING)
+    level = logging.WARNING if log.level == logging.INFO else log.level
+    quiet = partial(set_up_logging, "plain", level=level)
     with ProcessPoolExecutor(min(_cores(), files), context, quiet) as pool:
         yield pool
 

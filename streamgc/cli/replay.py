@@ -5,6 +5,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AsyncExitStack, ExitStack, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,9 +16,10 @@ from streamgc.cli.logs import progress_bar
 from streamgc.cli.publishing import CONNECTION_FLAGS, PublishFlag, publish
 from streamgc.config.loading import validated
 from streamgc.config.options import DaemonOptions, EngineOptions
+from streamgc.config.paths import CREDENTIAL_FILES
 from streamgc.errors import InputError
 from streamgc.ingest.options import ClockOptions, ReadOptions, SourceOptions
-from streamgc.results.events import Event
+from streamgc.results.events import Event, SummaryEvent
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Snapshot
 
@@ -69,11 +71,12 @@ def replay(
     """
     from streamgc.batch.outputs import OutputPaths
 
+    credentials = [Path(flags[key]) for key in CREDENTIAL_FILES if key in flags]
     daemon = validated(
         DaemonOptions, {key: flags.pop(key) for key in _DAEMON_FLAGS if key in flags}
     )
     outputs = OutputPaths(report, csv, graphml)
-    items = recordings.find(files, output, outputs)
+    items = recordings.find(files, output, outputs, credentials)
     if len(items) > 1 or output is not None:
         if speed or publish_to or daemon.listen != "off":
             raise InputError("--speed, --publish and --listen take one recording, and no --output.")
@@ -125,6 +128,8 @@ def _replay(
             playback, outputs, executor, ahead=2 * workers, speed=speed, traced=traced
         )
         snapshot = work.run()
+        if not as_json:  # The last summary may be of a daemon's run that was too short.
+            terminal.publish(snapshot, [SummaryEvent(snapshot)])
     for path in outputs.write(playback, snapshot):
         log.info("Wrote %s", path)
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from streamgc.cli.flags import Flags, JsonFlag, with_flags
-from streamgc.cli.logs import set_up_logging
+from streamgc.cli.logs import set_log_level, set_up_logging
 from streamgc.config.loading import build_config, load_config
 from streamgc.config.options import DaemonOptions, EngineOptions, LiveOptions
 from streamgc.errors import InputError
@@ -52,6 +52,7 @@ def run(
     reread = None if config is None else partial(load_config, config, given)
     loaded = reread() if reread else build_config({}, flags=given)
     set_up_logging(loaded.daemon.log_format, timed=True)
+    set_log_level(loaded.daemon.log_level)
 
     from streamgc.cli.serving import serve
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from functools import partial
 
+from streamgc.cli.logs import set_log_level
 from streamgc.config.loading import Config
 from streamgc.config.options import DaemonOptions, split_address
 from streamgc.errors import InputError
@@ -104,7 +105,9 @@ def _reload(daemon: Daemon, options: DaemonOptions, reread: Callable[[], Config]
     except InputError as error:
         log.error("The config was not reloaded, and the old one stays. %s", error)
         return
-    if fixed := [key for key, value in options if value != getattr(config.daemon, key)]:
+    set_log_level(config.daemon.log_level)
+    changed = [key for key, value in options if value != getattr(config.daemon, key)]
+    if fixed := [key for key in changed if key != "log_level"]:
         log.warning("A change of %s takes effect only after a restart", ", ".join(fixed))
     daemon.reload(config.streams)
     log.info("Reloaded the config: %s", ", ".join(list(config.streams)[:20]))

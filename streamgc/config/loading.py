@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from streamgc.config.options import DaemonOptions, StreamSettings
+from streamgc.config.paths import check_paths
 from streamgc.errors import InputError
 from streamgc.ingest.discovery import make_source, scheme_of
 from streamgc.ingest.options.base import Options
@@ -69,8 +70,13 @@ def default_name(sources: Iterable[str]) -> str:
     return Path(first).stem[:MAX_STREAM_NAME] if scheme_of(first) == "file" else "default"
 
 
-def build_config(table: Mapping[str, Any], flags: Mapping[str, Any] = {}) -> Config:
-    """Check a whole config. Top-level options are defaults for each stream; `flags` beat both."""
+def build_config(
+    table: Mapping[str, Any], flags: Mapping[str, Any] = {}, *, path: Path | None = None
+) -> Config:
+    """Check a whole config. Top-level options are defaults for each stream; `flags` beat both.
+
+    `path` is the file that the table came from, which no output may overwrite.
+    """
     shared = {**table, **flags}
     own = {key: shared.pop(key) for key in DaemonOptions.model_fields if key in shared}
     lone_name = shared.pop("name", None)
@@ -113,6 +119,10 @@ def build_config(table: Mapping[str, Any], flags: Mapping[str, Any] = {}) -> Con
         if not isinstance(stream, str) or not 0 < len(stream) <= MAX_STREAM_NAME:
             mistakes.append(f"name: {stream!r} is not a text of 1 to {MAX_STREAM_NAME} characters")
         streams[str(stream)] = settings
+    try:
+        check_paths(daemon or DaemonOptions(), streams, path)
+    except InputError as error:
+        mistakes.append(str(error))
     if mistakes or daemon is None:
         raise InputError("\n".join(dict.fromkeys(mistakes)))
     return Config(daemon, streams)
@@ -168,7 +178,7 @@ def load_config(path: Path, flags: Mapping[str, Any] = {}) -> Config:
         raise InputError(f"{path} is not valid TOML: {error}") from error
     _anchor_paths(table, path.absolute().parent)
     try:
-        return build_config(table, flags=flags)
+        return build_config(table, flags=flags, path=path)
     except InputError as error:
         lines = str(error).splitlines()
         count = "a mistake" if len(lines) == 1 else f"{len(lines)} mistakes"

@@ -35,6 +35,10 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | Path | dict) else value
 
 
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
 def _bytes(value: Any) -> Any:
     if not isinstance(value, str):
         return value
@@ -231,4 +235,8 @@ class DaemonOptions(Options):
     )
     state: Path | None = Field(None, description="Folder of checkpoints, to resume from.")
     log_format: Literal["plain", "json"] = Field("plain", description="Form of the log on stderr.")
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"],
+        BeforeValidator(_lower),
+    ] = Field("info", description="The least that is logged. debug adds tracebacks.")
     cluster: str | None = Field(None, description="Run on the Dask scheduler at this address.")

@@ -27,6 +27,13 @@ def scheme_of(url: str) -> str:
     return "stdin" if url == "-" else "file"
 
 
+def source_path(url: str) -> Path | None:
+    """The file that a source reads, if it reads one. Standard input may be redirected from one."""
+    if scheme_of(url) == "file":
+        return Path(url.removeprefix("file://"))
+    return Path("/dev/stdin") if url == "-" else None
+
+
 def without_secrets(url: str) -> str:
     """The address as logs and metrics may show it: with no user or password."""
     # A password may hold a slash, but after HOST:PORT/ an @ belongs to the topic.
@@ -54,18 +61,27 @@ def make_publisher(url: str, options: SourceOptions) -> Publisher:
     return publisher
 
 
+def _format_of(path: Path) -> EntryPoint:
+    formats = _adapters("formats")
+    return formats.get(path.suffix.lower().removeprefix("."), formats["text"])
+
+
+def recording_files(path: Path) -> list[Path]:
+    """Every file that is read when this one is opened, itself included."""
+    files = getattr(_format_of(path).load(), "files", None)  # An adapter may be a plain function.
+    return list(files(path)) if files else [path]
+
+
 def open_recording(
     path: str | Path, options: ReadOptions | None = None, tally: Tally | None = None
 ) -> Recording:
     """Open a file by its suffix. One that no adapter claims is read as text."""
     path = Path(path)
-    formats = _adapters("formats")
-    entry = formats.get(path.suffix.lower().removeprefix("."), formats["text"])
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the files in it.")
         path.stat()
-        reader = entry.load()
+        reader = _format_of(path).load()
         recording: Recording = reader(
             path, options=options or ReadOptions(), tally=tally or Tally()
         )

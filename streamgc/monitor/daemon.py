@@ -8,6 +8,7 @@ from typing import Protocol
 
 from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
+from streamgc.monitor.faults import describe_fault
 from streamgc.monitor.silence import without_decisions
 from streamgc.results.events import Event
 from streamgc.results.exporter import Exporter
@@ -45,32 +46,32 @@ class Daemon(Exporter):
         self._running: dict[str, _Running] = {}
         self._latest: dict[str, Snapshot] = {}
         self._failures: dict[str, Exception] = {}
-        self._stirred = asyncio.Event()
+        self._wakeup = asyncio.Event()
         self._stopping = False
 
     def reload(self, streams: Mapping[str, StreamSettings]) -> None:
         """Start new and stopped streams, restart changed ones, and leave the rest alone."""
         self._wanted = streams
-        self._stirred.set()
+        self._wakeup.set()
 
     def stop(self) -> None:
         self._stopping = True
         for running in self._running.values():
             running.stream.stop()
-        self._stirred.set()
+        self._wakeup.set()
 
     async def run(self) -> None:
         """If every stream fails, raises the last failure."""
         try:
             while not self._stopping:
-                self._stirred.clear()
+                self._wakeup.clear()
                 if (wanted := self._wanted) is not None:
                     self._wanted = None
                     await self._apply(wanted)
                 elif all(running.task.done() for running in self._running.values()):
                     break
                 else:
-                    await self._stirred.wait()
+                    await self._wakeup.wait()
         finally:
             self.stop()
             await asyncio.gather(*(running.task for running in self._running.values()))
@@ -101,11 +102,12 @@ class Daemon(Exporter):
         try:
             await stream.run()
         except Exception as failure:
-            self._failures[name], error = failure, str(failure) or type(failure).__name__
+            unexpected = not isinstance(failure, InputError)
+            self._failures[name] = failure
+            error = describe_fault(failure) if unexpected else str(failure)
             if len(self._failures) < len(self._running):  # Otherwise `run` raises it.
-                unexpected = not isinstance(failure, InputError)
                 log.error("%s has stopped: %s", name, error, exc_info=unexpected)
-        self._stirred.set()
+        self._wakeup.set()
         if not self._stopping and sum(not r.task.done() for r in self._running.values()) > 1:
             self._show_stopped(name, error)
 

@@ -22,7 +22,7 @@ class Inbox:
 
     Attributes:
         samples: how many are waiting.
-        stirred: set when there is something for the engine to do.
+        wakeup: set when there is something for the engine to do.
     """
 
     def __init__(self, limit: int, tally: Tally) -> None:
@@ -31,7 +31,8 @@ class Inbox:
         self._weight = 0
         self._overloaded: set[int] = set()
         self._taken = asyncio.Event()
-        self.stirred = asyncio.Event()
+        self.wakeup = asyncio.Event()
+        self.stirred = self.wakeup  # The released name.
         self.samples = 0
 
     def __bool__(self) -> bool:
@@ -45,7 +46,7 @@ class Inbox:
         self._blocks.append((source, block))
         self.samples += len(block)
         self._weight += _weight(block)
-        self.stirred.set()
+        self.wakeup.set()
 
     def offer(self, source: int, block: Block) -> None:
         """Add a block, or drop it and mark a gap if there is no room."""

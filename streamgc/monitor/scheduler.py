@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
+from streamgc.monitor.faults import describe_fault
 from streamgc.pipeline.pipeline import Output, Pipeline
 from streamgc.pipeline.windows import WindowFit, WindowJob, fit_window, fit_windows
 from streamgc.results.events import Event
@@ -73,7 +74,7 @@ class ReplayScheduler:
                 if isinstance(output, WindowJob):
                     fit = next(fits)
                     self._seconds[output.method] = fit.seconds
-                    events += self._pipeline.settle(output, fit.outcome)
+                    events += self._pipeline.complete(output, fit.outcome)
                 else:
                     events.append(output)
             yield events
@@ -131,7 +132,7 @@ class LiveScheduler:
         """Take the pipeline's outputs, and return the events that are ready."""
         for output in outputs:
             self._outbox.append(self._start(output) if isinstance(output, WindowJob) else output)
-        events = self._settle()
+        events = self._complete()
         while self._outbox:
             head = self._outbox[0]
             if not isinstance(head, _Fitting):
@@ -183,21 +184,21 @@ class LiveScheduler:
         except Exception as error:
             if not self._closed:
                 log.debug("%s: %s failed", self._pipeline.stream, job.method, exc_info=True)
-            return WindowFit(f"{type(error).__name__}: {error}", 0.0)
+            return WindowFit(describe_fault(error), 0.0)
 
     def _carry_on(self, _done: int, _total: int) -> None:
         if self._closed:
             raise _AbandonedError
 
-    def _settle(self) -> list[Event]:
-        """Settle the finished fits, and return the events of those that were overtaken."""
+    def _complete(self) -> list[Event]:
+        """Complete the finished fits, and return the events of those that were overtaken."""
         events: list[Event] = []
         for method, lane in self._lanes.items():
             while lane.fitting and lane.fitting[0].future.done():
                 fitting = lane.fitting.popleft()
                 fit = fitting.future.result()
                 self.seconds[method] = fit.seconds
-                fitting.events = self._pipeline.settle(fitting.job, fit.outcome)
+                fitting.events = self._pipeline.complete(fitting.job, fit.outcome)
                 if fitting.overtaken:
                     events += fitting.events
         return events

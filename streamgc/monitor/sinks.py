@@ -70,7 +70,7 @@ class EventPublisher:
         self._name = without_secrets(publisher.url)
         self._lines: deque[bytes] = deque()
         self._bytes = 0
-        self._stirred = asyncio.Event()
+        self._wakeup = asyncio.Event()
         self._closing = False
         self._task = asyncio.create_task(self._run())
 
@@ -80,12 +80,12 @@ class EventPublisher:
             return
         self._lines += lines
         self._bytes += sum(map(len, lines))
-        self._stirred.set()
+        self._wakeup.set()
 
     async def close(self, seconds: float) -> None:
         """Send what is queued, for up to `seconds`."""
         self._closing = True
-        self._stirred.set()
+        self._wakeup.set()
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._task, seconds)
         if self._lines:
@@ -104,8 +104,8 @@ class EventPublisher:
     async def _send_all(self) -> None:
         while self._lines or not self._closing:
             if not self._lines:
-                self._stirred.clear()
-                await self._stirred.wait()
+                self._wakeup.clear()
+                await self._wakeup.wait()
                 continue
             await self._publisher.send(self._lines[0])
             self._bytes -= len(self._lines.popleft())

@@ -5,7 +5,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,10 +15,11 @@ from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
 from streamgc.ingest.tally import Tally
+from streamgc.monitor.faults import InternalError
 from streamgc.monitor.inbox import Inbox
 from streamgc.monitor.silence import SilenceWatch, without_decisions
 from streamgc.monitor.sinks import EventPublisher
-from streamgc.monitor.supervisor import Feed
+from streamgc.monitor.supervisor import Supervisor
 from streamgc.monitor.warmup import warm_up
 from streamgc.monitor.worker import DRAIN_SECONDS, Batch, Worker
 from streamgc.results.events import Event, json_lines
@@ -59,7 +60,7 @@ class LiveStream:
         self._inbox = Inbox(settings.queue, self._tally)
         self._thread = ThreadPoolExecutor(1, f"streamgc-{name}")
         self._silence = SilenceWatch(settings.stale_after)
-        self._feeds: list[Feed] = []
+        self._supervisors: list[Supervisor] = []
         self._readers: list[asyncio.Task[None]] = []
         self._publishers: list[EventPublisher] = []
         self._stopping = False
@@ -89,10 +90,12 @@ class LiveStream:
                 self._settings,
                 state=self._state,
                 tally=self._tally,
-                on_fit=lambda: _call_soon(loop, self._inbox.stirred.set),
+                on_fit=lambda: _call_soon(loop, self._inbox.wakeup.set),
             )
-            worker = await self._off_loop(build)
-            stack.push_async_callback(self._off_loop, worker.close)
+            # Even if this is cancelled, the lock is held until the worker is built and closed.
+            building = self._thread.submit(build)
+            stack.push_async_callback(self._off_loop, partial(_close, building))
+            worker = await asyncio.wrap_future(building)
             stack.push_async_callback(self._disconnect)
             self._connect(worker)
             self._samples = (first := worker.snapshot(self._health())).samples
@@ -101,7 +104,7 @@ class LiveStream:
             await self._monitor(worker)
             ended = not self._stopping
             if ended and not first.samples and (shortfall := worker.shortfall()):
-                raise InputError(shortfall)
+                raise (InternalError if worker.fault else InputError)(shortfall)
             # When the data is simply over, nobody is waiting for the daemon to be gone.
             seconds = 3600.0 if ended else DRAIN_SECONDS
             self._publish(*await self._off_loop(partial(worker.finish, self._health(), seconds)))
@@ -117,12 +120,12 @@ class LiveStream:
             zip(settings.source, worker.positions, strict=True)
         ):
             source = make_source(url, settings, self._tally, position)
-            self._feeds.append(
-                Feed(self._name, number, source, self._inbox, resumed=worker.resumed)
+            self._supervisors.append(
+                Supervisor(self._name, number, source, self._inbox, resumed=worker.resumed)
             )
-        for feed in [] if self._stopping else self._feeds:
-            self._readers.append(reader := asyncio.create_task(feed.run()))
-            reader.add_done_callback(lambda _: self._inbox.stirred.set())
+        for supervisor in [] if self._stopping else self._supervisors:
+            self._readers.append(reader := asyncio.create_task(supervisor.run()))
+            reader.add_done_callback(lambda _: self._inbox.wakeup.set())
 
     async def _disconnect(self) -> None:
         self.stop()
@@ -133,7 +136,10 @@ class LiveStream:
         """Sources are already being read, and their health shows, while the kernels load."""
         await asyncio.wait(self._readers or [asyncio.create_task(asyncio.sleep(0))], timeout=0.2)
         self._check_readers()
-        warming = asyncio.ensure_future(self._off_loop(partial(warm_up, self._settings)))
+        # On a thread of its own, so that a cancelled stream does not wait for the compiler.
+        thread = ThreadPoolExecutor(1, f"streamgc-{self._name}-warm-up")
+        warming = asyncio.wrap_future(thread.submit(warm_up, self._settings))
+        thread.shutdown(wait=False)
         while not warming.done():
             health = replace(snapshot.health, sources=self._health().sources)
             self._publish(replace(snapshot, health=health), [])
@@ -145,7 +151,7 @@ class LiveStream:
         while self._inbox or not all(reader.done() for reader in self._readers):
             self._check_readers()
             began = time.monotonic()
-            self._inbox.stirred.clear()
+            self._inbox.wakeup.clear()
             batch = self._inbox.take()
             due = worker.unsaved and began - saved >= self._settings.checkpoint_every
             due = due and self._state is not None
@@ -160,7 +166,7 @@ class LiveStream:
                 behind = snapshot is None or worker.scheduler.holding
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(REFRESH if behind else HEARTBEAT):
-                        await self._inbox.stirred.wait()
+                        await self._inbox.wakeup.wait()
         self._check_readers()
 
     def _check_readers(self) -> None:
@@ -169,9 +175,9 @@ class LiveStream:
                 reader.result()
 
     def _turn(
-        self, worker: Worker, batch: Batch, settle: bool
+        self, worker: Worker, batch: Batch, drain: bool
     ) -> tuple[Snapshot | None, list[Event]]:
-        events = worker.handle(batch, settle=settle)
+        events = worker.handle(batch, drain=drain)
         if batch:
             self._lag = max(0.0, time.time() - (batch[0][1].received or 0.0))
         # Messages that give the engine no sample are no sign of life, except the first ones, which
@@ -194,7 +200,7 @@ class LiveStream:
 
     def _health(self) -> Health:
         return Health(
-            sources={feed.name: feed.up for feed in self._feeds},
+            sources={supervisor.name: supervisor.up for supervisor in self._supervisors},
             rejected=self._tally.rejected,
             dropped=self._tally.dropped,
             last_sample=self._silence.last_sample,
@@ -212,6 +218,11 @@ class LiveStream:
 
     async def _off_loop(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+
+
+def _close(building: Future[Worker]) -> None:
+    if not building.cancelled() and building.exception() is None:
+        building.result().close()
 
 
 def _call_soon(loop: asyncio.AbstractEventLoop, callback: Callable[[], None]) -> None:

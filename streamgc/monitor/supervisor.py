@@ -10,6 +10,7 @@ from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.discovery import without_secrets
 from streamgc.ingest.source import Source
+from streamgc.monitor.faults import describe_fault
 from streamgc.monitor.inbox import Inbox
 
 log = logging.getLogger("streamgc")
@@ -33,8 +34,8 @@ class Backoff:
         self._woke = time.monotonic()
 
 
-class Feed:
-    """A source under supervision.
+class Supervisor:
+    """Reads one source, and connects again whenever it is lost.
 
     Attributes:
         name: the source's address, without secrets.
@@ -101,9 +102,9 @@ class Feed:
         return block
 
     def _complain(self, error: Exception) -> None:
-        trouble = str(error) or type(error).__name__
+        expected = isinstance(error, OSError | InputError)
+        trouble = (str(error) or type(error).__name__) if expected else describe_fault(error)
         if trouble != self._trouble:
-            expected = isinstance(error, OSError | InputError)
             log.warning(
                 "%s: %s is down, and will be retried: %s",
                 self._stream,
@@ -117,3 +118,6 @@ class Feed:
 def _cancelled() -> bool:
     task = asyncio.current_task()
     return task is not None and task.cancelling() > 0
+
+
+Feed = Supervisor  # The released name.

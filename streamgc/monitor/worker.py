@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from streamgc.config.options import StreamSettings
+from streamgc.config.paths import event_files
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.channels import ChannelFilter
-from streamgc.ingest.discovery import scheme_of
 from streamgc.ingest.tally import Tally
+from streamgc.monitor.faults import describe_fault
 from streamgc.monitor.scheduler import PATIENCE, LiveScheduler
 from streamgc.monitor.sinks import EventFile, WriteErrors
 from streamgc.pipeline.pipeline import Output, Pipeline, in_sample_order
@@ -38,6 +39,7 @@ class Worker:
         positions: where each source would carry on after the blocks handled so far.
         resumed: whether the stream began from a checkpoint.
         unsaved: whether blocks were handled since the last checkpoint.
+        fault: the latest internal error that cost a block, in words.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Worker:
         self._channels = ChannelFilter(settings.channels, settings.exclude, settings.counter)
         self._warned = False
         self._gap = False
+        self.fault: str | None = None
         self._checkpoint = None if state is None else Checkpoint(state, stream, settings.identity())
         restored = self._checkpoint.load(self._restore) if self._checkpoint else None
         self.resumed = restored is not None
@@ -64,11 +67,11 @@ class Worker:
         self._recorder = (
             Recorder(stream, settings, self._pipeline.get_state) if settings.record else None
         )
-        self._files = [EventFile(Path(url)) for url in settings.events if scheme_of(url) == "file"]
+        self._files = [EventFile(path) for path in event_files(settings)]
         written = {"checkpoint": state, "recording": settings.record, "events": settings.events}
         self.errors = WriteErrors(stream, [kind for kind, used in written.items() if used])
         self.scheduler = LiveScheduler(self._pipeline, on_fit)
-        self._events = self.scheduler.add(list(self._pipeline.unsettled))
+        self._events = self.scheduler.add(list(self._pipeline.pending))
 
     def _new_pipeline(self) -> Pipeline:
         return Pipeline(self._stream, self._settings, sources=len(self._settings.source))
@@ -76,16 +79,18 @@ class Worker:
     def _restore(self, saved: Saved) -> tuple[Pipeline, list[Any]]:
         pipeline = self._new_pipeline()
         pipeline.set_state(saved["pipeline"])
+        positions = list(saved["positions"])
         self._tally.resume(rejected=saved["rejected"], dropped=saved["dropped"])
-        return pipeline, list(saved["positions"])
+        return pipeline, positions
 
-    def handle(self, batch: Batch, *, settle: bool = False) -> list[Event]:
+    def handle(self, batch: Batch, *, drain: bool = False, settle: bool = False) -> list[Event]:
         """Take some blocks, or none, and return the events that are ready.
 
-        With `settle`, no event stays held, so that a checkpoint can follow without losing one.
+        With `drain`, no event stays held, so that a checkpoint can follow without losing one.
+        `settle` is its released name.
         """
         self._events += self.scheduler.add(self._feed(batch))
-        if settle and self.scheduler.holding:
+        if (drain or settle) and self.scheduler.holding:
             self._events += self.scheduler.drain(PATIENCE)
         if not self._warned and (warnings := self._channels.warnings):
             self._warned = True
@@ -122,7 +127,11 @@ class Worker:
         return self._pipeline.samples
 
     def shortfall(self) -> str | None:
-        return self._pipeline.shortfall()
+        shortfall = self._pipeline.shortfall()
+        if shortfall and self.fault:
+            lost = self._tally.dropped.get("internal_error", 0)
+            return f"There is no result, because {lost:,} samples were lost to an {self.fault}."
+        return shortfall
 
     def close(self) -> None:
         self.scheduler.close()
@@ -159,7 +168,8 @@ class Worker:
             raise  # The settings do not fit this feed, and no later message will change that.
         except Exception as error:
             log.debug("%s: a block failed", self._stream, exc_info=True)
-            self._tally.drop("internal_error", len(block), f"{type(error).__name__}: {error}")
+            self.fault = describe_fault(error)
+            self._tally.drop("internal_error", len(block), self.fault)
             self._gap = True
             return []
         self._gap = False

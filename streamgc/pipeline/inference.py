@@ -19,8 +19,8 @@ FIRST_CHECK = 256
 CHECK_EVERY = 8192
 
 
-class Engine:
-    """Takes aligned, filtered samples of two or more channels, once order and rate are settled.
+class Inference:
+    """Takes aligned, filtered samples of two or more channels, once order and rate are known.
 
     Attributes:
         test: the sequential test.
@@ -144,14 +144,17 @@ class Engine:
         }
 
     @classmethod
-    def restored(cls, stream: str, options: EngineOptions, saved: Saved) -> "Engine":
+    def restored(cls, stream: str, options: EngineOptions, saved: Saved) -> "Inference":
         channels = tuple(saved["channels"])
         # The default window follows the number of channels that the stream began with.
         first = channels[: saved["first_width"]]
-        engine = cls(stream, options, channels=first, order=saved["order"], rate=saved["rate"])
+        inference = cls(stream, options, channels=first, order=saved["order"], rate=saved["rate"])
         if channels != first:
-            engine.widen(channels)
-        engine.samples, engine.time = saved["samples"], saved["time"]
-        engine.test.set_state(saved["test"])
-        engine._ring.set_state(saved["ring"])
-        return engine
+            inference.widen(channels)
+        inference.samples, inference.time = saved["samples"], saved["time"]
+        inference.test.set_state(saved["test"])
+        inference._ring.set_state(saved["ring"])
+        return inference
+
+
+Engine = Inference  # The released name.

@@ -10,8 +10,8 @@ from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.tally import Tally
 from streamgc.pipeline.change import ChangeDetector
-from streamgc.pipeline.inference import Engine
-from streamgc.pipeline.preparation import Intake
+from streamgc.pipeline.inference import Inference
+from streamgc.pipeline.preparation import Preparation
 from streamgc.pipeline.windows import WindowJob
 from streamgc.results.events import ChangeEvent, DecisionEvent, Event, WarningEvent, WindowEvent
 from streamgc.results.snapshot import Health, Snapshot
@@ -34,11 +34,11 @@ class Pipeline:
     """Blocks in, events out, with no I/O and no wall clock. Chunking changes no result.
 
     Windows come out as jobs, so that the caller chooses where they are fitted. Each goes back
-    through `settle` or `skip`, a method's jobs in the order they came.
+    through `complete` or `skip`, a method's jobs in the order they came.
 
     Attributes:
         tally: samples that the clock left out.
-        unsettled: the jobs that have not come back.
+        pending: the jobs that have not come back.
     """
 
     def __init__(
@@ -50,11 +50,12 @@ class Pipeline:
         sources: int = 1,
     ) -> None:
         self.stream, self.settings = stream, settings
+        self._rate_hint, self._sources = rate_hint, sources
         self.tally = Tally(stream)
-        self.unsettled: list[WindowJob] = []
+        self.pending: list[WindowJob] = []
         self._shown_settings = settings.shaping()
-        self._intake = Intake(stream, settings, self.tally, rate_hint, sources)
-        self._engine: Engine | None = None
+        self._preparation = Preparation(stream, settings, self.tally, rate_hint, sources)
+        self._inference: Inference | None = None
         self._detector: ChangeDetector | None = None
         self._changes = 0
         self._lost = 0
@@ -65,23 +66,23 @@ class Pipeline:
 
     @property
     def samples(self) -> int:
-        return self._engine.samples if self._engine else 0
+        return self._inference.samples if self._inference else 0
 
     def feed(self, block: Block, source: int = 0) -> list[Output]:
         """Take a block from the stream's `source`-th source."""
-        return self._run(self._intake.push(block, source))
+        return self._run(self._preparation.push(block, source))
 
     def finish(self) -> list[Output]:
         """The data is over: use up what the clock holds, and take a last look."""
-        outputs = self._run(self._intake.flush())
-        if engine := self._engine:
-            outputs += self._issued(engine.finish())
-            outputs += self._warn("data", engine.diagnose(self._intake.rate))
+        outputs = self._run(self._preparation.flush())
+        if inference := self._inference:
+            outputs += self._issued(inference.finish())
+            outputs += self._warn("data", inference.diagnose(self._preparation.rate))
         return in_sample_order(outputs)
 
     def shortfall(self) -> str | None:
         """Why the samples so far are too few for any answer, if they are."""
-        order = self._intake.order or 1
+        order = self._preparation.order or 1
         # The first `order` only fill the lags; then 2 order + 1 coefficients, and one to spare.
         if self.samples >= (needed := 3 * order + 2):
             return None
@@ -93,58 +94,58 @@ class Pipeline:
     def _run(self, blocks: list[Block]) -> list[Output]:
         outputs: list[Output] = []
         for block in blocks:
-            engine = self._engine_for(block)
-            if len(block.channels) > (width := len(engine.channels)):
-                block = replace(block, channels=engine.channels, values=block.values[:, :width])
+            inference = self._inference_for(block)
+            if len(block.channels) > (width := len(inference.channels)):
+                block = replace(block, channels=inference.channels, values=block.values[:, :width])
             done = 0
             while done < len(block):
-                check = engine.next_check
-                part = block.rows(done, done + check - engine.samples)
+                check = inference.next_check
+                part = block.rows(done, done + check - inference.samples)
                 done += len(part)
-                outputs += self._issued(engine.feed(part))
-                if engine.samples == check:
-                    outputs += self._warn("data", engine.diagnose(self._intake.rate))
+                outputs += self._issued(inference.feed(part))
+                if inference.samples == check:
+                    outputs += self._warn("data", inference.diagnose(self._preparation.rate))
         return in_sample_order(outputs)
 
-    def _engine_for(self, block: Block) -> Engine:
-        if self._engine is None:
-            assert self._intake.order is not None
-            self._engine = Engine(
+    def _inference_for(self, block: Block) -> Inference:
+        if self._inference is None:
+            assert self._preparation.order is not None
+            self._inference = Inference(
                 self.stream,
                 self.settings,
                 channels=block.channels,
-                order=self._intake.order,
-                rate=self._intake.rate,
+                order=self._preparation.order,
+                rate=self._preparation.rate,
             )
-        elif len(block.channels) > len(self._engine.channels):
+        elif len(block.channels) > len(self._inference.channels):
             try:
-                self._engine.widen(block.channels)
+                self._inference.widen(block.channels)
             except InputError as error:
                 self.tally.drop("too_many_channels", len(block), str(error))
-        return self._engine
+        return self._inference
 
     def _issued(self, outputs: list[DecisionEvent | WindowJob]) -> list[Output]:
-        self.unsettled += [output for output in outputs if isinstance(output, WindowJob)]
+        self.pending += [output for output in outputs if isinstance(output, WindowJob)]
         return list(outputs)
 
     def _warn(self, origin: str, diagnostics: tuple[Diagnostic, ...]) -> list[WarningEvent]:
-        assert self._engine is not None
+        assert self._inference is not None
         self._warnings[origin] = diagnostics
         events = []
         for diagnostic in diagnostics:
             if self.samples - self._last_held.get(diagnostic.kind, -QUIET_SAMPLES) >= QUIET_SAMPLES:
-                time = self._engine.time
+                time = self._inference.time
                 events.append(WarningEvent(self.stream, self.samples - 1, time, diagnostic))
             self._last_held[diagnostic.kind] = self.samples
         return events
 
-    def settle(self, job: WindowJob, outcome: Network | str) -> list[Event]:
+    def complete(self, job: WindowJob, outcome: Network | str) -> list[Event]:
         """The events of a fitted window. A string says why the window could not be fitted."""
         if isinstance(outcome, str):
             self.skip(job)
             message = f"{job.method} could not fit samples {job.start}-{job.end - 1}: {outcome}"
             return list(self._warn(job.method, (Diagnostic("window_not_fitted", message),)))
-        self.unsettled.remove(job)
+        self.pending.remove(job)
         window = WindowEvent(self.stream, job.start, job.end, job.time, outcome)
         self._latest[job.method] = job, window
         warnings = self._warn(job.method, outcome.notes)
@@ -161,13 +162,20 @@ class Pipeline:
 
     def skip(self, job: WindowJob) -> None:
         """Give a window up, and count it."""
-        self.unsettled.remove(job)
+        self.pending.remove(job)
         self._skipped[job.method] += not job.repeat
+
+    settle = complete  # The released name.
+
+    @property
+    def unsettled(self) -> list[WindowJob]:
+        """The released name of `pending`."""
+        return self.pending
 
     def _change_detector(self) -> ChangeDetector:
         if self._detector is None:
-            assert self._engine is not None
-            schedule = self._engine.schedule_of(self.settings.method[0].name)
+            assert self._inference is not None
+            schedule = self._inference.schedule_of(self.settings.method[0].name)
             self._detector = ChangeDetector(schedule.window, schedule.step)
         return self._detector
 
@@ -178,32 +186,32 @@ class Pipeline:
         rejected = {**self.tally.rejected, **health.rejected}
         warnings = {w.kind: w for found in reversed(self._warnings.values()) for w in found}
         fields: dict[str, Any] = {
-            "rate": self._intake.rate,
-            "order": self._intake.order,
+            "rate": self._preparation.rate,
+            "order": self._preparation.order,
             "windows": {
                 name: self._latest[name][1] for name in self._skipped if name in self._latest
             },
             "changes": self._changes,
-            "gaps": self._intake.aligner.gaps,
+            "gaps": self._preparation.aligner.gaps,
             "warnings": tuple(warnings.values()),
             "settings": self._shown_settings,
             "health": replace(
                 health, rejected=rejected, dropped=dropped, skipped_windows=dict(self._skipped)
             ),
         }
-        if (engine := self._engine) is None:
+        if (inference := self._inference) is None:
             return Snapshot.blank(self.stream, **fields)
         return Snapshot(
             stream=self.stream,
-            channels=engine.channels,
-            samples=engine.samples,
-            time=engine.time,
-            state=engine.test.state,
-            statistic=engine.test.statistic,
-            strength=engine.test.strength,
-            upper=engine.test.upper,
-            lower=engine.test.lower,
-            reasons=engine.test.reasons,
+            channels=inference.channels,
+            samples=inference.samples,
+            time=inference.time,
+            state=inference.test.state,
+            statistic=inference.test.statistic,
+            strength=inference.test.strength,
+            upper=inference.test.upper,
+            lower=inference.test.lower,
+            reasons=inference.test.reasons,
             **fields,
         )
 
@@ -214,12 +222,13 @@ class Pipeline:
         return dict(dropped + Counter(lost=self._lost))
 
     def get_state(self) -> Saved:
-        engine = self._engine
-        jobs = [replace(job, repeat=True) for job, _ in self._latest.values()] + self.unsettled
+        """These keys are stored: a change to them needs a step in `storage/migrations.py`."""
+        inference = self._inference
+        jobs = [replace(job, repeat=True) for job, _ in self._latest.values()] + self.pending
         return {
-            "intake": self._intake.get_state(),
-            "engine": engine.get_state() if engine else None,
-            "jobs": [engine.save_job(job) for job in jobs] if engine else [],
+            "intake": self._preparation.get_state(),
+            "engine": inference.get_state() if inference else None,
+            "jobs": [inference.save_job(job) for job in jobs] if inference else [],
             "detector": self._detector.get_state() if self._detector else None,
             "changes": self._changes,
             "warnings": [asdict(warning) for warning in self._warnings.get("data", ())],
@@ -227,11 +236,21 @@ class Pipeline:
         }
 
     def set_state(self, saved: Saved) -> None:
-        """Carry on from `get_state`. The caller then has the jobs in `unsettled` to fit."""
-        self._intake.set_state(saved["intake"])
+        """Carry on from `get_state`. The caller then has the jobs in `pending` to fit.
+
+        If this raises, the pipeline is as it was.
+        """
+        fresh = Pipeline(
+            self.stream, self.settings, rate_hint=self._rate_hint, sources=self._sources
+        )
+        fresh._restore(saved)
+        vars(self).update(vars(fresh))
+
+    def _restore(self, saved: Saved) -> None:
+        self._preparation.set_state(saved["intake"])
         if saved["engine"] is not None:
-            self._engine = Engine.restored(self.stream, self.settings, saved["engine"])
-            self.unsettled = [self._engine.restore_job(job) for job in saved["jobs"]]
+            self._inference = Inference.restored(self.stream, self.settings, saved["engine"])
+            self.pending = [self._inference.restore_job(job) for job in saved["jobs"]]
         if saved["detector"] is not None:
             self._change_detector().set_state(saved["detector"])
         self._changes = saved["changes"]

@@ -29,7 +29,7 @@ def _uses_rate(settings: StreamSettings) -> bool:
     return durations or bool(settings.bands) or needs_rate(settings.filter)
 
 
-class Intake:
+class Preparation:
     """Turns what sources give into what the engine takes, holding it until that is possible.
 
     Attributes:
@@ -125,3 +125,6 @@ class Intake:
         self._unfiltered = [Block.restored(block) for block in saved["unfiltered"]]
         self._unordered = [Block.restored(block) for block in saved["unordered"]]
         self.order = saved["order"]
+
+
+Intake = Preparation  # The released name.

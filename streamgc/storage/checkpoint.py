@@ -8,15 +8,15 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import quote
 
+from streamgc.config.paths import checkpoint_path, file_stem
 from streamgc.errors import InputError
 from streamgc.stats.arrays import Saved
 from streamgc.storage.frames import DamagedError, pack, read_frame
+from streamgc.storage.migrations import FORMAT, migrate_checkpoint
 
 log = logging.getLogger("streamgc")
 
-FORMAT = 1
 _MAGIC = b"streamgc checkpoint\n"
 
 T = TypeVar("T")
@@ -24,11 +24,6 @@ T = TypeVar("T")
 
 class InUseError(InputError):
     """Another process holds the lock."""
-
-
-def file_stem(stream: str) -> str:
-    """A stream's name as part of a file name."""
-    return quote(stream, safe=" ").replace(".", "%2E")
 
 
 @contextmanager
@@ -75,7 +70,7 @@ class Checkpoint:
     """The stored state of one stream, valid only under the settings that made it."""
 
     def __init__(self, folder: Path, stream: str, settings: Mapping[str, Any]) -> None:
-        self.path = folder / f"{file_stem(stream)}.checkpoint"
+        self.path = checkpoint_path(folder, stream)
         self._stream = stream
         self._settings = dict(settings)
 
@@ -93,7 +88,7 @@ class Checkpoint:
             if state is None:
                 raise DamagedError("it is cut short")
             if (objection := self._objection(head)) is None:
-                return restore(state)
+                return restore(migrate_checkpoint(head, state))
         except FileNotFoundError:
             return None
         except OSError as error:

@@ -5,19 +5,18 @@ ended cleanly closes with a frame of the run's counts. The head carries the sett
 pipeline's state, so a replay can start from whichever file is the oldest left.
 """
 
-import glob
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, BinaryIO
 
 from streamgc.config.options import StreamSettings
+from streamgc.config.paths import file_stem, recorded_files
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.stats.arrays import Saved
-from streamgc.storage.checkpoint import file_stem
 from streamgc.storage.frames import pack
+from streamgc.storage.migrations import FORMAT
 
-FORMAT = 1
 MAGIC = b"streamgc recording\n"
 FILES = 8
 """The limit is shared by about this many files, so that deleting the oldest loses little."""
@@ -39,7 +38,7 @@ class Recorder:
     def __init__(self, stream: str, settings: StreamSettings, state: Callable[[], Saved]) -> None:
         assert settings.record is not None
         self._folder, self._limit, self._state = settings.record, settings.record_limit, state
-        self._stem = file_stem(stream)
+        self._stream = stream
         self._head = {
             "format": FORMAT,
             "stream": stream,
@@ -125,7 +124,7 @@ class Recorder:
 
     def _rotate(self, needed: int) -> None:
         self.close()
-        files = sorted(self._folder.glob(f"{glob.escape(self._stem)}.{'[0-9]' * 8}.sgc"))
+        files = recorded_files(self._folder, self._stream)
         number = int(files[-1].suffixes[-2][1:]) + 1 if files else 1
         fields = self._head | {"number": number, "continues": self._continues}
         if len(head := pack(fields | {"state": self._state()})) > self._limit // 4:
@@ -135,7 +134,7 @@ class Recorder:
         while files and used + size > self._limit:
             used -= files[0].stat().st_size
             files.pop(0).unlink()
-        path = self._folder / f"{self._stem}.{number:08d}.sgc"
+        path = self._folder / f"{file_stem(self._stream)}.{number:08d}.sgc"
         self._file = path.open("xb", buffering=0)
         self._room = size - _END_BYTES
         try:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from streamgc.errors import InputError
+from streamgc.config.loading import flag
+from streamgc.errors import InputError, listed
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ClockOptions, ReadOptions
 from streamgc.ingest.recording import Recording
@@ -14,7 +15,8 @@ from streamgc.ingest.selection import select_channels
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Saved
 from streamgc.storage.frames import DamagedError, read_frame
-from streamgc.storage.recorder import FORMAT, MAGIC
+from streamgc.storage.migrations import FORMAT, migrate_recording
+from streamgc.storage.recorder import MAGIC
 
 
 @dataclass(frozen=True)
@@ -38,15 +40,27 @@ Step = Start | End | tuple[int, Block]
 
 
 def _read_head(file: BinaryIO, path: Path) -> dict[str, Any]:
+    """The head in today's format. Raises `DamagedError` if there is none to be read."""
+    if not MAGIC.startswith(magic := file.read(len(MAGIC))):
+        raise DamagedError("it is not a recording made by streamgc run --record")
+    if (head := read_frame(file)) is None:
+        raise DamagedError("it is cut short" if magic else "it is empty")
     try:
-        head = read_frame(file) if file.read(len(MAGIC)) == MAGIC else None
-    except DamagedError as error:
-        raise InputError(f"The head of {path} is damaged: {error}. Leave this file out.") from error
-    if not isinstance(head, dict) or "format" not in head:
-        raise InputError(f"{path} is not a recording made by streamgc run --record.")
-    if head["format"] > FORMAT:
-        raise InputError(f"{path} has format {head['format']}, from a newer streamgc. Upgrade.")
-    return head
+        if head["format"] <= FORMAT:
+            return migrate_recording(head)
+    except (LookupError, TypeError, ValueError) as error:
+        raise DamagedError(f"its head is damaged ({error!r})") from error
+    raise InputError(f"{path} has format {head['format']}, from a newer streamgc. Upgrade.")
+
+
+def refuse_text_options(options: ReadOptions, path: Path) -> None:
+    """A `.sgc` file holds numbers that were read already, so only channels can still be chosen."""
+    keys = [key for key in ReadOptions.model_fields if key not in {"channels", "exclude"}]
+    if given := [flag(key) for key in keys if getattr(options, key) not in (None, ())]:
+        raise InputError(
+            f"{', '.join(given)} cannot apply to {path}: a .sgc recording holds samples as the "
+            "daemon had already read them. Leave it out here, and give it to 'streamgc run'."
+        )
 
 
 def stream_of(path: Path) -> str:
@@ -58,7 +72,7 @@ class Tape:
     """One stream's recorded files, as the steps that the daemon took.
 
     Attributes:
-        stream, settings, sources: as the first file states them.
+        stream, settings, sources: as the first readable file states them.
         notes: what was wrong with the files; complete once the steps are read.
         progress: the share read so far.
     """
@@ -67,8 +81,7 @@ class Tape:
         self._paths = sorted(paths)
         try:
             self._size = sum(path.stat().st_size for path in self._paths)
-            with self._paths[0].open("rb") as file:
-                head = _read_head(file, self._paths[0])
+            head = self._first_head()
         except OSError as error:
             raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from error
         self.stream: str = head["stream"]
@@ -77,11 +90,30 @@ class Tape:
         self.notes: list[str] = []
         self.progress = 0.0
 
+    def _first_head(self) -> dict[str, Any]:
+        causes = []
+        for path in self._paths:
+            try:
+                with path.open("rb") as file:
+                    return _read_head(file, path)
+            except DamagedError as error:
+                causes.append(f"{path}: {error}")
+        raise InputError(f"Cannot read {listed(causes, 3)}.")
+
     def steps(self) -> Iterator[Step]:
         done, unbroken, previous = 0, False, -1
         for path in self._paths:
-            with path.open("rb") as file:
-                head = _read_head(file, path)
+            try:
+                file = path.open("rb")
+            except OSError as error:  # A running daemon may have deleted it since.
+                self.notes.append(f"{path.name} is left out: {error.strerror}.")
+                continue
+            with file:
+                try:
+                    head = _read_head(file, path)
+                except DamagedError as error:
+                    self.notes.append(f"{path.name} is left out, because {error}.")
+                    continue
                 if not (head["continues"] and unbroken and head["number"] == previous + 1):
                     yield Start(head["settings"], head["state"], head["sources"])
                     if head["state"] is None:
@@ -127,6 +159,7 @@ class DaemonRecording(Recording):
     def __init__(self, path: Path, *, options: ReadOptions, tally: Tally) -> None:
         super().__init__(path, options=options, tally=tally)
         self.format = "streamgc"
+        refuse_text_options(options, path)
         self._tape = Tape([path])
         self._all: tuple[str, ...] = ()
         for block in self._aligned(Tally(quiet=True)):

@@ -9,6 +9,7 @@ import pytest
 from streamgc import InputError, Monitor, State
 from streamgc.results.events import DecisionEvent, json_lines
 from streamgc.storage import recorder
+from streamgc.storage.checkpoint import locked
 from tests.support.commands import causal, streamgc, strict_json
 from tests.support.monitors import connected, send, until
 from tests.support.plant import LINK, csv_text, lines, plant
@@ -157,3 +158,34 @@ async def test_recording_resumes_when_it_can_and_what_follows_replays_exactly(
         await until(monitor, lambda snapshot: snapshot.samples == 900)
     live = strict_json(json_lines([event async for event in monitor])[-1].decode())
     assert streamgc("replay", folder, "--json").events[-1:] == live
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"listen": "127.0.0.1:9464"}, "listen: only the daemon"),
+        ({"log_level": "debug"}, "log_level: only the daemon"),
+        ({"streams": {"a": {}, "b": {}}}, "streams: only the daemon"),
+        ({"state": 5}, "state: "),
+        ({"bands": [(8, 13)]}, "bands: "),
+        ({"conditional": "perhaps"}, "conditional: "),
+    ],
+)
+def test_arguments_are_checked_like_flags(options, message):
+    with pytest.raises(InputError, match=message):
+        Monitor("-", **options)
+
+
+@pytest.mark.parametrize("connecting", [False, True])
+async def test_a_cancelled_entry_leaves_no_task_and_no_lock(tmp_path, connecting):
+    before = asyncio.all_tasks()
+    monitor = Monitor(f"tcp://127.0.0.1:{free_port()}", name="lab", state=tmp_path)
+    entering = asyncio.create_task(monitor.__aenter__())
+    while not (monitor.snapshot.health.sources if connecting else any(tmp_path.iterdir())):  # noqa: ASYNC110
+        await asyncio.sleep(0)
+    entering.cancel()
+    with pytest.raises(asyncio.CancelledError):
+        await entering
+    assert asyncio.all_tasks() == before
+    with locked(tmp_path, "lab"):
+        pass

@@ -14,18 +14,18 @@ from tests.support.commands import strict_json
 from tests.support.plant import CHANNELS, plant
 
 
-def settled(pipeline, outputs):
+def completed(pipeline, outputs):
     events = []
     for output in outputs:
         is_job = isinstance(output, WindowJob)
-        events += pipeline.settle(output, fit_window(output).outcome) if is_job else [output]
+        events += pipeline.complete(output, fit_window(output).outcome) if is_job else [output]
     return events
 
 
 def run(pipeline, blocks, finish=True):
-    events = [event for block in blocks for event in settled(pipeline, pipeline.feed(block))]
+    events = [event for block in blocks for event in completed(pipeline, pipeline.feed(block))]
     if finish:
-        events += [*settled(pipeline, pipeline.finish()), SummaryEvent(pipeline.snapshot())]
+        events += [*completed(pipeline, pipeline.finish()), SummaryEvent(pipeline.snapshot())]
     return strict_json(b"\n".join(json_lines(events)).decode())
 
 
@@ -61,7 +61,7 @@ def test_a_restored_pipeline_carries_on_as_an_unbroken_one(tmp_path, at, options
     (tmp_path / "state").write_bytes(pack(first.get_state()))
     with (tmp_path / "state").open("rb") as file:
         second.set_state(read_frame(file))
-    assert settled(second, list(second.unsettled)) == []
+    assert completed(second, list(second.pending)) == []
     assert second.snapshot().windows.keys() == first.snapshot().windows.keys()
     assert before + run(second, [block.rows(at, 2403)]) == run(pipeline_with(**options), [block])
 
@@ -138,3 +138,15 @@ def test_a_duration_without_a_rate_names_the_option():
 def test_a_window_too_short_for_its_model_names_the_length_needed():
     with pytest.raises(InputError, match=r"needs \d+"):
         pipeline_with(window=12, method="full").feed(Block(CHANNELS, plant(10)))
+
+
+@pytest.mark.parametrize("lacking", ["engine", "jobs", "dropped"])
+def test_a_failed_set_state_changes_nothing(lacking):
+    block, kept = timed(900), pipeline_with(filter="difference")
+    before = run(kept, [block.rows(0, 300)], finish=False)
+    other = pipeline_with(filter="difference")
+    run(other, [block.rows(0, 700)], finish=False)
+    with pytest.raises(KeyError):
+        kept.set_state({key: part for key, part in other.get_state().items() if key != lacking})
+    unbroken = run(pipeline_with(filter="difference"), [block])
+    assert before + run(kept, [block.rows(300, 900)]) == unbroken

@@ -1,6 +1,7 @@
 """BrainVision recordings: a `.vhdr` header, a data file and a `.vmrk` file of markers."""
 
 import math
+import os
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ from streamgc_adapters.formats.binary import (
 LARGEST_HEADER = 2**25
 MOST_SIGNALS = 2**14
 _TYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}
+_DATA_SUFFIXES, _MARKER_SUFFIXES = (".eeg", ".dat"), (".vmrk",)
 
 Sections = dict[str, dict[str, str]]
 
@@ -58,6 +60,16 @@ def _number(text: str | None, default: float = math.nan) -> float:
     return number if abs(number) < 1e100 else default
 
 
+def _beside(header: Path, name: str, suffixes: tuple[str, ...]) -> Path | None:
+    """The named file in the header's folder; or, after a renaming, one with its stem."""
+    name = PureWindowsPath(name.replace("$b", header.stem)).name
+    if os.path.isfile(named := header.parent / name):  # noqa: PTH113 (never raises for a bad name)
+        return named
+    wanted = [name.lower(), *((header.stem + suffix).lower() for suffix in suffixes)]
+    found = [p for p in header.parent.iterdir() if p.name.lower() in wanted and p.is_file()]
+    return min(found, key=lambda p: wanted.index(p.name.lower()), default=None)
+
+
 class BrainVisionRecording(BinaryRecording):
     """Values are in each channel's own unit. A "New Segment" marker is a gap."""
 
@@ -78,7 +90,7 @@ class BrainVisionRecording(BinaryRecording):
         entries = [_parts(described.get(f"ch{k + 1}", ""), 3) for k in range(self._count)]
         self._kept = self.choose(unique_names(entry[0] for entry in entries))
         self._gain = np.array([_number(entries[k][2], 1.0) for k in self._kept])
-        if (data := self._beside(common.get("datafile", ""), (".eeg", ".dat"))) is None:
+        if (data := _beside(path, common.get("datafile", ""), _DATA_SUFFIXES)) is None:
             raise InputError(
                 f"The data file '{common.get('datafile', '')}' that {path} names is not in its "
                 "folder. Keep the .vhdr, .eeg and .vmrk files together."
@@ -94,19 +106,20 @@ class BrainVisionRecording(BinaryRecording):
             raise self._refusal("its data is text with a line for each channel")
         self._segments = self._read_markers(common.get("markerfile", ""))
 
+    @classmethod
+    def files(cls, path: Path) -> list[Path]:
+        try:
+            common = _sections(path).get("common infos", {}) if path.is_file() else {}
+            data = _beside(path, common.get("datafile", ""), _DATA_SUFFIXES)
+            markers = _beside(path, common.get("markerfile", ""), _MARKER_SUFFIXES)
+        except OSError:
+            return [path]
+        return [file for file in (path, data, markers) if file]
+
     def _refusal(self, why: str) -> InputError:
         return InputError(
             f"{self.path} is not a readable BrainVision header: {why}. "
             "Export the recording again as binary, multiplexed data."
-        )
-
-    def _beside(self, name: str, suffixes: tuple[str, ...]) -> Path | None:
-        """The named file in the header's folder; or, after a renaming, one with its stem."""
-        name = PureWindowsPath(name.replace("$b", self.path.stem)).name
-        wanted = [name.lower(), *((self.path.stem + suffix).lower() for suffix in suffixes)]
-        found = [p for p in self.path.parent.iterdir() if p.name.lower() in wanted and p.is_file()]
-        return min(
-            found, key=lambda p: (wanted.index(p.name.lower()), p.name != name), default=None
         )
 
     def _lay_out(self, binary: dict[str, str], by_column: bool, stated: int) -> None:
@@ -129,7 +142,7 @@ class BrainVisionRecording(BinaryRecording):
 
     def _read_markers(self, name: str) -> list[int]:
         """Keep the markers as annotations, and give the rows that start a new segment."""
-        if (path := self._beside(name, (".vmrk",))) is None:
+        if (path := _beside(self.path, name, _MARKER_SUFFIXES)) is None:
             if name:
                 self.note(f"The marker file '{name}' is missing, so markers and gaps are unknown.")
             return []
