@@ -15,10 +15,11 @@ LAYERS = [
     {"config"},
     {"incidents"},
     {"links"},
-    {"ingest"},
     {"sequential", "methods"},
+    {"ingest"},
     {"stats"},
     {"systems"},
+    {"arguments"},
     {"errors", "limits"},
 ]
 
