@@ -2,28 +2,46 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from streamgc.arguments import as_number, check_ordered, check_share, is_whole
 from streamgc.errors import InputError
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
+from streamgc.stats.arrays import Floats
 from streamgc.stats.bands import Band, checked_band, parse_bands
+from streamgc.stats.diagnostic import Diagnostic
 
 
-class Table(NamedTuple):
-    """`values` (samples, K) may be the caller's own array, and is never written to."""
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Data as every fit takes it. Unpacks as `values, names, rate`.
+
+    Attributes:
+        values: (samples, K), oldest first; a row of NaN is a gap. May be the caller's own array,
+            and is never written to.
+        times: (samples,) seconds on the data's own clock, NaN in a gap; None without a clock.
+        notes: what was left out, reordered or assumed in reading.
+    """
 
     values: np.ndarray
     names: tuple[str, ...]
     rate: float | None
+    times: Floats | None = None
+    notes: tuple[Diagnostic, ...] = ()
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.values, self.names, self.rate))
 
 
 def as_table(x: Any, channels: Sequence[str] | None, rate: float | None) -> Table:
     """`channels` names the columns of an array, and picks from data that has names already."""
+    if isinstance(x, Table):
+        return x
     if isinstance(channels, str):
         channels = channels.split(",")
     if channels is not None:
