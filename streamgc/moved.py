@@ -1,10 +1,12 @@
 """Serves the module paths of earlier releases. Both paths give the very same module."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 MOVED = {
     "methods.assembly": "methods.preparation.assembly",
@@ -54,16 +56,34 @@ MOVED = {
     "monitor.snapshot": "results.snapshot",
     "monitor.windows": "pipeline.windows",
 }
+MOVED_ADAPTERS = {
+    "formats.delimited.dates": "cells.dates",
+    "formats.delimited.numbers": "cells.numbers",
+}
+_PATHS = {
+    f"{package}.{old}": f"{package}.{new}"
+    for package, moved in (("streamgc", MOVED), ("streamgc_adapters", MOVED_ADAPTERS))
+    for old, new in moved.items()
+}
 
 
 class MovedModules(MetaPathFinder, Loader):
-    """Finds the old paths in `MOVED`."""
+    """Finds the old paths in `MOVED` and `MOVED_ADAPTERS`."""
 
     def find_spec(self, fullname: str, path: object, target: object = None) -> ModuleSpec | None:
-        package, _, rest = fullname.partition(".")
-        return ModuleSpec(fullname, self) if package == "streamgc" and rest in MOVED else None
+        return ModuleSpec(fullname, self) if fullname in _PATHS else None
 
     def exec_module(self, module: ModuleType) -> None:
         # An import gives whatever stands in `sys.modules` once the module has run.
-        old = module.__name__
-        sys.modules[old] = import_module(f"streamgc.{MOVED[old.partition('.')[2]]}")
+        sys.modules[module.__name__] = import_module(_PATHS[module.__name__])
+
+
+def moved_names(path: str, names: str) -> Callable[[str], Any]:
+    """A module's `__getattr__` for `names` that are now in a module that it may not import."""
+
+    def find(name: str) -> Any:
+        if name not in names.split():
+            raise AttributeError(name)
+        return getattr(import_module(path), name)
+
+    return find

@@ -1,49 +1,18 @@
 """Which columns of a recording are channels, and what they are called."""
 
-import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from functools import lru_cache
 
 from streamgc.errors import InputError, listed
 from streamgc.ingest.options import ReadOptions
 from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
-
-TIME = "a time column"
-COUNTER = "a counter"
-MARKER = "a marker column"
-LABEL = "a label column"
-STATUS = "a status column"
+from streamgc.moved import moved_names
 
 _NAMES_SHOWN = 20
-_UNIT = r"( (s|secs?|seconds|ms|millis|us|ns|min|minutes|h|hours|utc|gmt|local|unix|epoch|iso))*"
 
-# Whole names only: "response time" and "particle count" are signals.
-_ROLES = {
-    TIME: r"((unix|epoch|utc|local|lsl|system|device|sample|elapsed|relative|record|log) ?)?"
-    rf"(times?|time ?stamps?|date ?time|date){_UNIT}|(ts|epoch|unix|elapsed){_UNIT}"
-    r"|t (s|sec|ms|us)|seconds|millis|micros|(created|recorded|updated) at|last (changed|updated)"
-    r"|datum( (uhr)?zeit)?|zeit(stempel|punkt)?|uhrzeit|fecha( hora)?|hora"
-    r"|(date )?heure|horodatage",
-    COUNTER: r"index|idx|id|counter|unnamed 0|(sample|record|packet|package|row|frame|scan|entry"
-    r"|seq|sequence) ?(index|id|no|nr|num|number|count|counter)?|rownames|recnbr",
-    MARKER: r"(markers?|triggers?|stim|events?|annotations?)( ?(channel|id|code|value))?( ?\d+)?"
-    r"|sti ?\d+|comments?|notes?|remarks?",
-    LABEL: r"labels?|class|anomaly|is anomaly|change ?point|ground truth|fault ?number",
-    STATUS: r"status|quality|(qc|quality|status) (flag|code)|qc|flags?",
-}
-
-
-def plain_words(name: str) -> str:
-    """The name in lower case, less its bracketed unit, with one space between words."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", name).lower()))
-
-
-@lru_cache(maxsize=4096)
-def role_of(name: str) -> str | None:
-    """Why a column of this name is not a signal (`TIME`, `COUNTER`, ...), or None if it may be."""
-    words = plain_words(name[:MAX_NAME_LENGTH])
-    return next((role for role, names in _ROLES.items() if re.fullmatch(names, words)), None)
+__getattr__ = moved_names(
+    "streamgc_adapters.cells.roles", "TIME COUNTER MARKER LABEL STATUS plain_words role_of"
+)
 
 
 def unique_names(names: Iterable[str]) -> list[str]:

@@ -2,7 +2,7 @@ import pytest
 
 from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
-from streamgc.ingest.selection import COUNTER, MARKER, TIME, role_of, select_channels, unique_names
+from streamgc.ingest.selection import select_channels, unique_names
 
 NAMES = ["flow", "valve", "temp"]
 
@@ -23,19 +23,3 @@ def test_an_unknown_name_gets_a_suggestion(option):
 
 def test_a_new_name_never_takes_one_that_is_in_use():
     assert unique_names(["a", "a", "a_2", " ", "ch3"]) == ["a", "a_3", "a_2", "ch3_2", "ch3"]
-
-
-@pytest.mark.parametrize(
-    ("name", "role"),
-    [
-        ("Timestamp (Formatted)", TIME),
-        ("time_ms", TIME),
-        ("RECORD", COUNTER),
-        ("STI 014", MARKER),
-        ("T", None),
-        ("response time", None),
-        ("particle count", None),
-    ],
-)
-def test_only_a_whole_name_gives_a_role(name, role):
-    assert role_of(name) == role

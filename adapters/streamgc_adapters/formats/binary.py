@@ -10,8 +10,9 @@ import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.ingest.recording import Annotation, Ignored, Recording
-from streamgc.ingest.selection import check_channel_count, role_of, select_channels
+from streamgc.ingest.selection import check_channel_count, select_channels
 from streamgc.stats.arrays import Floats
+from streamgc_adapters.cells.roles import role_of
 from streamgc_adapters.formats.delimited.rows import missing_codes
 
 BLOCK_VALUES = 2**17

@@ -13,9 +13,10 @@ from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Ignored
-from streamgc.ingest.selection import MARKER, plain_words, unique_names
+from streamgc.ingest.selection import unique_names
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Floats
+from streamgc_adapters.cells.roles import MARKER, plain_words
 from streamgc_adapters.formats.binary import BLOCK_VALUES, BinaryRecording, decode_text, read_at
 from streamgc_adapters.formats.edf_header import Signal, read_header
 

@@ -12,8 +12,9 @@ from numpy.lib import format as npy
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
-from streamgc.ingest.selection import TIME, check_channel_count, role_of, unique_names
+from streamgc.ingest.selection import check_channel_count, unique_names
 from streamgc.ingest.tally import Tally
+from streamgc_adapters.cells.roles import TIME, role_of
 from streamgc_adapters.formats.binary import BinaryRecording, Matrix, size_of
 
 NUMERIC = "biuf"

@@ -14,8 +14,8 @@ from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Recording
-from streamgc.ingest.selection import role_of
 from streamgc.ingest.tally import Tally
+from streamgc_adapters.cells.roles import role_of
 from streamgc_adapters.formats.delimited.detection import detect, head_length
 from streamgc_adapters.formats.delimited.findings import MAX_ANNOTATIONS, SuspectCodes
 from streamgc_adapters.formats.delimited.lines import (

@@ -14,9 +14,10 @@ from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Ignored
-from streamgc.ingest.selection import MARKER, unique_names
+from streamgc.ingest.selection import unique_names
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Floats
+from streamgc_adapters.cells.roles import MARKER
 from streamgc_adapters.formats import xdf_chunks as xdf
 from streamgc_adapters.formats.binary import BinaryRecording, decode_text, read_at, size_of
 

@@ -7,22 +7,14 @@ import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
-from streamgc.ingest.selection import (
-    COUNTER,
-    TIME,
-    place_of,
-    plain_words,
-    role_of,
-)
+from streamgc.ingest.selection import place_of
 from streamgc.stats.arrays import Floats
+from streamgc_adapters.cells.dates import parts_of
+from streamgc_adapters.cells.numbers import common_unit, read_number
+from streamgc_adapters.cells.roles import COUNTER, TIME, plain_words, role_of
+from streamgc_adapters.cells.words import is_missing
 from streamgc_adapters.formats.delimited import timing
-from streamgc_adapters.formats.delimited.dates import parts_of
 from streamgc_adapters.formats.delimited.dialect import spread
-from streamgc_adapters.formats.delimited.numbers import (
-    common_unit,
-    is_missing,
-    read_number,
-)
 from streamgc_adapters.formats.delimited.timing import Clock
 
 TEXT = "text, not numbers"

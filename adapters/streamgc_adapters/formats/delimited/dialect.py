@@ -9,10 +9,12 @@ from typing import TypeVar
 
 from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
-from streamgc.ingest.selection import COUNTER, TIME, check_channel_count, role_of
+from streamgc.ingest.selection import check_channel_count
 from streamgc.limits import MAX_CHANNELS
-from streamgc_adapters.formats.delimited.dates import parts_of
-from streamgc_adapters.formats.delimited.numbers import is_missing, quantity
+from streamgc_adapters.cells.dates import parts_of
+from streamgc_adapters.cells.numbers import quantity
+from streamgc_adapters.cells.roles import COUNTER, TIME, role_of
+from streamgc_adapters.cells.words import is_missing
 
 T = TypeVar("T")
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from streamgc.ingest.recording import Annotation
 from streamgc.stats.arrays import Floats
-from streamgc_adapters.formats.delimited.numbers import is_missing, quantity
+from streamgc_adapters.cells.numbers import quantity
+from streamgc_adapters.cells.words import is_missing
 
 MAX_ANNOTATIONS = 10_000
 

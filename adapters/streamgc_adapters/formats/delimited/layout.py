@@ -8,18 +8,13 @@ from unicodedata import normalize
 
 from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
-from streamgc.ingest.selection import (
-    COUNTER,
-    TIME,
-    unique_names,
-)
+from streamgc.ingest.selection import unique_names
+from streamgc_adapters.cells.dates import parts_of
+from streamgc_adapters.cells.numbers import MARKS, decimal_mark
+from streamgc_adapters.cells.roles import COUNTER, TIME
 from streamgc_adapters.formats.delimited import timing
 from streamgc_adapters.formats.delimited.columns import EMPTY, TEXT, Column, find_clock
-from streamgc_adapters.formats.delimited.dates import parts_of
 from streamgc_adapters.formats.delimited.dialect import Table, split_cells, spread
-from streamgc_adapters.formats.delimited.numbers import (
-    decimal_mark,
-)
 from streamgc_adapters.formats.delimited.timing import Clock
 
 AUXILIARY = "an auxiliary input, not an EXG channel"
@@ -123,7 +118,7 @@ def find_layout(
     names = unique_names(labels)
     rows = [row for row in table.rows if len(row) >= table.width and row != table.names]
     rows = rows or table.rows[:1]
-    decimal = {"point": ".", "comma": ",", None: ""}[options.decimal]
+    decimal = MARKS[options.decimal] if options.decimal else ""
     if not decimal:
         sample = [cell for row in spread(rows, 1 + 4000 // width) for cell in row]
         decimal, ambiguous = decimal_mark([c for c in sample if not parts_of(c)], table.separator)

@@ -8,10 +8,10 @@ import numpy as np
 
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions, SourceOptions
-from streamgc.ingest.selection import role_of
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS
-from streamgc_adapters.formats.delimited.dates import read_times
+from streamgc_adapters.cells.dates import read_times
+from streamgc_adapters.cells.roles import role_of
 from streamgc_adapters.formats.delimited.dialect import is_skipped, spread
 from streamgc_adapters.formats.delimited.lines import TOO_LONG, TOO_LONG_CAUSE
 from streamgc_adapters.formats.delimited.reader import Reader, choose, readings_of

@@ -10,11 +10,12 @@ import numpy as np
 
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Bools, Floats
-from streamgc_adapters.formats.delimited.dates import DAY, LONGEST
+from streamgc_adapters.cells.dates import DAY, LONGEST
+from streamgc_adapters.cells.numbers import quantity, read_number
+from streamgc_adapters.cells.words import is_missing
 from streamgc_adapters.formats.delimited.dialect import BLANK, COMMENT, is_skipped, split_cells
 from streamgc_adapters.formats.delimited.layout import Layout
 from streamgc_adapters.formats.delimited.lines import TOO_LONG, TOO_LONG_CAUSE
-from streamgc_adapters.formats.delimited.numbers import is_missing, quantity, read_number
 
 _COMMENTED = re.compile("\n" + COMMENT)
 _SUMMARY = re.compile(r'"?(grand )?(totals?|sum|summe|average|mean)\b', re.IGNORECASE)

@@ -10,9 +10,9 @@ import numpy as np
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
-from streamgc.ingest.selection import role_of
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS
+from streamgc_adapters.cells.roles import role_of
 from streamgc_adapters.formats.delimited.detection import (
     Detected,
     detect,

@@ -10,9 +10,10 @@ import numpy as np
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Ignored
-from streamgc.ingest.selection import LABEL, MARKER, check_channel_count, unique_names
+from streamgc.ingest.selection import check_channel_count, unique_names
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
+from streamgc_adapters.cells.roles import LABEL, MARKER
 from streamgc_adapters.formats.delimited.columns import EMPTY, TEXT
 from streamgc_adapters.formats.delimited.findings import Marks
 from streamgc_adapters.formats.delimited.layout import SERIES_NAME, Layout

@@ -9,18 +9,9 @@ import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.stats.arrays import Bools, Floats
-from streamgc_adapters.formats.delimited.dates import DAY, parts_of, read_times
+from streamgc_adapters.cells.dates import DAY, parts_of, read_times
+from streamgc_adapters.cells.times import UNITS, epoch_scale, named_unit
 
-_UNITS = {"d": DAY, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_UNIT_WORDS = {
-    "d": "d|days?",
-    "h": "h|hrs?|hours?",
-    "min": "min|minutes?",
-    "s": "s|secs?|seconds?",
-    "ms": "ms|msec|millis|milliseconds?",
-    "us": "us|µs|μs|usec|micros|microseconds?",
-    "ns": "ns|nanos|nanoseconds?",
-}
 _SERIAL_EPOCH = 25569
 _LOGGING_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600])
 _STATED_RATE = re.compile(
@@ -74,12 +65,6 @@ class Clock:
         return read_times(cells, self.order, strict=strict)
 
 
-def epoch_scale(numbers: Floats) -> float | None:
-    """The unit in which these numbers are dates from 1990 to 2100, if there is one."""
-    middle = float(np.median(numbers))
-    return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 6e8 < middle * unit < 4.1e9), None)
-
-
 def numeric_clock(column: int, name: str, numbers: Floats, unit: str | None) -> Clock:
     """The clock of a column of plain numbers. Its unit is stated, named, or shown by their size."""
     middle = float(np.median(numbers))
@@ -89,15 +74,13 @@ def numeric_clock(column: int, name: str, numbers: Floats, unit: str | None) -> 
         compact = read_times([f"{number:.0f}" for number in numbers], "ymd")
         if ((compact > -2e9) & (compact < 4.1e9)).all():
             return Clock((column,), "dated")
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    named = (key for key, names in _UNIT_WORDS.items() for w in words if re.fullmatch(names, w))
-    unit = unit or next(named, None)
+    unit = unit or named_unit(name)
     if _SERIAL_EPOCH < middle < 73000 and unit in {None, "d"}:
         steps = np.abs(np.diff(np.unique(numbers))) * DAY
         usual = len(steps) and np.isclose(np.median(steps), _LOGGING_STEPS, rtol=0.01).any()
         if unit or usual or re.search("dat[eu]", name.lower()):
             return Clock((column,), "serial")
-    return Clock((column,), "number", _UNITS[unit or "s"])
+    return Clock((column,), "number", UNITS[unit or "s"])
 
 
 def choose_date_order(

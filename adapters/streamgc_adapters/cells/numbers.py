@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-_MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "null", "nil", "none", "\\n"}
-_MISSING |= {"missing", "unavailable", "unknown", "undefined", "no data"}
-_MISSING |= {"-", "--", "---", "\u2013", "\u2014", "?", ".", "inf", "-inf", "infinity", "-infinity"}
-_MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
-_SWITCHES = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
+from streamgc_adapters.cells.words import SWITCHES, is_missing
+
+MARKS = {"point": ".", "comma": ","}
+"""By the `decimal` option."""
+
 _LONGEST = 400
 _QUANTITY = re.compile(
     r"([-+]?)[$€£]?([.,]?\d[\d.,' ]*?)([eEdD][-+]?\d+)?(-?) ?"
@@ -28,19 +28,14 @@ _MULTIPLES = {"K": 1e3, "k": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9, "Tri": 1e12}
 _DURATIONS = {"min": 60.0, "h": 3600.0, "hour": 3600.0, "day": 86400.0, "week": 604800.0}
 
 
-def is_missing(cell: str) -> bool:
-    """Whether the cell is empty, or one of the usual words for "no value"."""
-    return cell.strip(' \t",').lower() in _MISSING
-
-
 def quantity(cell: str, decimal: str) -> tuple[float, str] | None:
     """The cell's number and its unit ("" if it has none), or None if it holds no number."""
     if len(cell) > _LONGEST:
         return None
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip().rstrip(",")
     text = text.removeprefix("=").strip('"')
-    if text.lower() in _SWITCHES:
-        return _SWITCHES[text.lower()], ""
+    if text.lower() in SWITCHES:
+        return SWITCHES[text.lower()], ""
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     if not (match := _QUANTITY.fullmatch(text)):
