@@ -36,5 +36,5 @@ $(BIN)/python:
 
 .venv/developing: pyproject.toml | $(BIN)/python
 	@echo "Installing streamgc, its extras and the test tools into .venv ..."
-	$(PIP) --editable '.[cluster,frames,lsl,sparkplug]' --group test --group lint
+	$(PIP) --editable '.[cluster,files,frames,lsl,sparkplug]' --group test --group lint
 	@touch $@ .venv/installed
