@@ -18,8 +18,10 @@ class Block:
         rate: the fixed rate in Hz, where the source states one.
         gap: samples were lost, or may have been, just before this block.
         sparse: rows are readings of independent sensors, and NaN means "did not report".
+            Such a sensor says that it has no value with a NaN in a block that is not sparse.
         received: when a live source got the block, in epoch seconds.
         position: where a resumable source would carry on after this block, as JSON values.
+        on_change: the sender reports only changes, so on a grid each value stands until the next.
 
     Examples:
         >>> import numpy as np
@@ -36,6 +38,17 @@ class Block:
     sparse: bool = False
     received: float | None = None
     position: Any = None
+    on_change: bool = False
+
+    def __post_init__(self) -> None:
+        # These reach stored state, which has no place for numpy's scalars.
+        if self.received is not None and type(self.received) is not float:
+            object.__setattr__(self, "received", float(self.received))
+        if self.rate is not None and type(self.rate) is not float:
+            object.__setattr__(self, "rate", float(self.rate))
+        if not (type(self.gap) is type(self.sparse) is type(self.on_change) is bool):
+            for flag in ("gap", "sparse", "on_change"):
+                object.__setattr__(self, flag, bool(getattr(self, flag)))
 
     def __len__(self) -> int:
         return len(self.values)

@@ -59,6 +59,11 @@ class Decoder:
         if options.payload == "sparkplug" or (subscription or "").startswith(sparkplug.NAMESPACE):
             sparkplug.payload_class()
 
+    @property
+    def holding(self) -> bool:
+        """Whether samples of earlier messages are held back."""
+        return bool(self._held)
+
     def decode(self, payload: bytes, topic: str = "", received: float | None = None) -> list[Block]:
         """The samples of one message, which arrived at `received` in epoch seconds."""
         found, error = self._read(payload, topic, received)

@@ -4,6 +4,9 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
 
 from streamgc.ingest.block import Block
 from streamgc.ingest.clocks.plan import plan
@@ -24,6 +27,21 @@ FIRST_MESSAGES = 3
 FIRST_READINGS_BUNDLED = 4096
 """...unless it has given this many readings."""
 LATEST_TIME = 1e15
+
+
+def _reports(block: Block, columns: list[int]) -> Iterator[tuple[list[int], list[float]]]:
+    """For each row, the columns that reported, in rising order, and their values."""
+    order = sorted(range(len(columns)), key=columns.__getitem__)
+    if block.sparse and len(block) > 1:  # A long table is mostly empty.
+        table = block.values[:, order]
+        rows, places = np.nonzero(table == table)
+        said, values = np.sort(columns)[places].tolist(), table[rows, places].tolist()
+        for start, stop in pairwise(np.searchsorted(rows, np.arange(len(block) + 1)).tolist()):
+            yield said[start:stop], values[start:stop]
+        return
+    for row in block.values.tolist():
+        said = [i for i in order if row[i] == row[i]] if block.sparse else order
+        yield [columns[i] for i in said], [row[i] for i in said]
 
 
 @dataclass
@@ -82,22 +100,21 @@ class Grid:
         if times is None and len(block) > 1 and not block.sparse and block.received is not None:
             rate = block.rate or (self.clock.rate if self.rate_asked else None)
             times, stamped = self.arrivals.times(min(columns), len(block), arrival, rate), False
-        order = sorted(range(len(columns)), key=columns.__getitem__)
         stamps = [math.nan] * len(block) if times is None else times.tolist()
         gap = block.gap
-        for time, row in zip(stamps, block.values.tolist(), strict=True):
-            said = [i for i in order if row[i] == row[i]] if block.sparse else order
+        for time, (said, values) in zip(stamps, _reports(block, columns), strict=True):
             if not said:
                 continue
             timed = abs(time) < LATEST_TIME
             self.any_stamped |= timed
             yield Reading(
                 time if timed else arrival,
-                [columns[i] for i in said],
-                [row[i] for i in said],
+                said,
+                values,
                 stamped=timed and stamped,
                 in_order=not self.any_stamped,
                 gap=gap,
+                on_change=block.on_change,
             )
             gap = False
 

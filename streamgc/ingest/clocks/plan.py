@@ -27,13 +27,18 @@ def plan(
         times.setdefault(reading.columns[0], []).append(reading.time)
     most = max(map(len, times.values()))
     members = {sensor for sensor, own in times.items() if len(own) >= 0.8 * most}
-    regulars = [own for own in times.values() if len(own) >= min(3, most)]
+    frequent = {sensor: own for sensor, own in times.items() if len(own) >= min(3, most)}
+    switches = _switches(readings)
+    # How often a switch happens to change says nothing of the rate that the others need.
+    regulars = [
+        own for sensor, own in frequent.items() if sensor not in switches and _interval(own)
+    ] or list(frequent.values())
     turns = [reading for reading in readings if reading.columns[0] in members]
     period = min(_interval(times[sensor]) for sensor in members)
     rounds, in_turn, tight = _rounds(turns, period, hold)
     stamped = any(reading.stamped for reading in turns)
     # Sensors that are much slower ride along; ones of a similar pace need a common grid.
-    alone = all(len(own) >= 0.8 * most or len(own) <= most / 8 for own in regulars)
+    alone = all(len(own) >= 0.8 * most or len(own) <= most / 8 for own in frequent.values())
     if period == 0 and not (rate and stamped and most == 1):
         return rounds
     if not (strict and rate):
@@ -56,6 +61,18 @@ def plan(
     }
     held = Held(hold, 1.5 * step, paces=paces)
     return Cells(step, _edge([reading.time for reading in turns], step), held)
+
+
+def _switches(readings: list[Reading]) -> set[int]:
+    """The sensors whose every report has turned one channel on or off."""
+    reports: dict[int, list[list[float]]] = {}
+    for reading in readings:
+        reports.setdefault(reading.columns[0], []).append(reading.values)
+    return {
+        sensor
+        for sensor, own in reports.items()
+        if all(sorted([*one, *other]) == [0, 1] for one, other in pairwise(own))
+    }
 
 
 def _share_stamps(turns: list[Reading]) -> bool:

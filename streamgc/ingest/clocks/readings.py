@@ -15,6 +15,7 @@ class Reading:
     Attributes:
         stamped: `time` is the sender's. If not, it comes from the time of arrival.
         in_order: no reading with an earlier time can follow.
+        on_change: its sender says that it reports only changes.
     """
 
     time: float
@@ -23,6 +24,7 @@ class Reading:
     stamped: bool
     in_order: bool
     gap: bool = False
+    on_change: bool = False
 
 
 @dataclass(slots=True)
@@ -50,6 +52,11 @@ class Pace:
     def patience(self) -> float:
         """A silence longer than this is unusual; it allows for one lost report."""
         return 2.5 * self.interval + 4 * self.spread
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether a timer seems to set it. Random events stray by 0.74 of their mean interval."""
+        return self.count >= 2 and self.spread <= 0.3 * self.interval
 
 
 @dataclass

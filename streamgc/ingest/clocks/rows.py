@@ -2,12 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import NamedTuple
 
 from streamgc.ingest.clocks.readings import Pace, Reading
+from streamgc.ingest.clocks.states import State
 
 LONGEST_FILL = 1000
-"""More empty cells than this are a gap, however long values may be held."""
+"""More empty cells than this are a gap, however long values may be held..."""
+LONGEST_FILL_OF_STATES = 2**20
+"""...but among states alone a silence is no outage, and up to this many values are filled in."""
+ROWS_IN_DOUBT = 1000
+"""How many shortest holds a value stands while it is too soon to tell how its sensor reports."""
 ROUNDS_ABSENT = 3
 """A round no longer waits for a sensor that has missed this many."""
 TAKEOVER = 64
@@ -27,6 +33,7 @@ class Held:
     Attributes:
         limit: how long a value is held; None to go by each channel's pace.
         least: the shortest automatic hold.
+        states: by column, the channels that may be states; None for those that are not.
     """
 
     limit: float | None
@@ -35,6 +42,7 @@ class Held:
     since: list[float] = field(default_factory=list)
     until: list[float] = field(default_factory=list)
     paces: dict[int, Pace] = field(default_factory=dict)
+    states: list[State | None] = field(default_factory=list)
 
     def put(self, reading: Reading, at: float) -> None:
         sensor = reading.columns[0]
@@ -42,15 +50,45 @@ class Held:
             self.values += [math.nan] * more
             self.since += [-math.inf] * more
             self.until += [-math.inf] * more
-        if (hold := self.limit) is None:
-            if (pace := self.paces.get(sensor)) is None:
-                pace = self.paces[sensor] = Pace()
-            if self.since[sensor] > -math.inf:
-                pace.note(at - self.since[sensor])
-            hold = max(pace.patience, self.least)
+        if (more := len(self.values) - len(self.states)) > 0:
+            self.states += [State() for _ in range(more)]
+        last, hold = self.since[sensor], self.limit
+        if hold is None:
+            hold = math.inf if reading.on_change else max(self._patience(sensor, at), self.least)
         for column, value in zip(reading.columns, reading.values, strict=True):
-            if at >= self.since[column]:
-                self.values[column], self.since[column], self.until[column] = value, at, at + hold
+            if at < (since := self.since[column]):
+                continue
+            own = hold
+            if self.limit is None:
+                # A slower channel may share only some of its times with the first.
+                if column != sensor and (since != last or column in self.paces):
+                    own = max(own, self._patience(column, at))
+                if (state := self.states[column]) is not None:
+                    if state.note(value, self.values[column], at - since):
+                        own = max(own, state.hold(ROWS_IN_DOUBT * self.least))
+                    else:
+                        self.states[column] = None
+            self.values[column], self.since[column], self.until[column] = value, at, at + own
+
+    def _patience(self, column: int, at: float) -> float:
+        """How long the column's next report may take, after one at `at`."""
+        if (pace := self.paces.get(column)) is None:
+            pace = self.paces[column] = Pace()
+        if self.since[column] > -math.inf:
+            pace.note(at - self.since[column])
+        return pace.patience
+
+    def paced(self) -> list[float]:
+        """Until when each value stands, for the channels that are known to be due by then."""
+        if self.limit is not None:
+            return self.until
+        in_doubt = 0.999 * ROWS_IN_DOUBT * self.least
+        return [
+            until
+            for until, since, state in zip_longest(self.until, self.since, self.states)
+            if until < math.inf
+            and (state is None or state.pace.is_steady or until - since < in_doubt)
+        ]
 
     def row(self, at: float, fresh_after: float) -> list[float]:
         """The values as of `at`. One that came after `fresh_after` stands whatever the limit."""
@@ -59,9 +97,13 @@ class Held:
             for value, since, until in zip(self.values, self.since, self.until, strict=True)
         ]
 
+    def expire(self) -> None:
+        """End the values that were due to be reported again. States stand."""
+        self.until = [until if until == math.inf else -math.inf for until in self.until]
+
     def clear(self) -> None:
         self.since = [-math.inf] * len(self.values)
-        self.until = list(self.since)
+        self.expire()
 
 
 @dataclass
@@ -95,12 +137,14 @@ class Cells:
         if self.cell is not None:
             self._emit(self.cell, rows)
             self.cell, self.gap = None, True
-            self.held.until = [-math.inf] * len(self.held.until)
+            self.held.expire()
 
     def _is_outage(self, before: int, after: int) -> bool:
-        """Whether all were silent for so long that most values ran out."""
+        """Whether all were silent for so long that most values ran out. States have no say."""
         start, end = self.origin + before * self.step, self.origin + (after - 1) * self.step
-        live = [until for until in self.held.until if until > start - self.step]
+        live = [until for until in self.held.paced() if until > start - self.step]
+        if not live and math.inf in self.held.until:
+            return (after - before) * len(self.held.values) > LONGEST_FILL_OF_STATES
         return after - before > LONGEST_FILL or 2 * sum(u < end for u in live) > len(live)
 
     def _emit(self, cell: int, rows: list[Row]) -> None:

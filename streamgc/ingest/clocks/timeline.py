@@ -25,6 +25,8 @@ FIRST_REACH = 60.0
 SOURCE_PATIENCE = 5.0
 """Seconds of arrival time for which one source may run ahead of another."""
 TIME_ZONE = 900.0
+LONGEST_WAIT = 4
+"""A slow sensor's reading waits at most this many times as long as a busy sensor's."""
 
 
 class Sensor(msgspec.Struct):
@@ -61,6 +63,8 @@ class Timeline:
 
     Attributes:
         waiting: a heap of (era, time, arrival number, reading). A reset starts an era.
+        slowest: the sensor that was last waited for.
+        latest: the sensor that was last heard.
     """
 
     lateness: float | None
@@ -73,6 +77,7 @@ class Timeline:
     source: int = 0
     received: float = -math.inf
     slowest: int | None = None
+    latest: int | None = None
 
     def add(
         self, reading: Reading, source: int, received: float, names: Sequence[str], tally: Tally
@@ -82,6 +87,7 @@ class Timeline:
         if (sensor := self.sensors.get(reading.columns[0])) is None:
             sensor = self.sensors[reading.columns[0]] = Sensor()
         self.source = sensor.source = source
+        self.latest = reading.columns[0]
         sensor.messages += received != sensor.received
         self.received = sensor.received = received
         if reading.stamped:
@@ -136,18 +142,24 @@ class Timeline:
         """The time up to which all readings are in; or any time before `wanted`, if it is not."""
         if self.lateness is not None:
             return self.now - self.lateness
-        if self.slowest is not None and self._complete_to(self.sensors[self.slowest]) < wanted:
-            return -math.inf
-        horizon, _, self.slowest = min(
-            (self._complete_to(sensor), -column, column) for column, sensor in self.sensors.items()
-        )
+        patience = self.sensors[self.waiting[0][3].columns[0]].pace.patience
+        if self.latest is not None and (pace := self.sensors[self.latest].pace).count:
+            # A switch that changes once an hour must not hold up the rows for hours.
+            patience = min(patience, LONGEST_WAIT * pace.patience)
+        if self.slowest is not None:
+            slowest = self.sensors[self.slowest]
+            if self._complete_to(slowest, patience) < wanted:
+                return -math.inf
+        horizon = math.inf
+        for column, sensor in self.sensors.items():
+            if sensor.last <= horizon and (end := self._complete_to(sensor, patience)) <= horizon:
+                horizon, self.slowest = end, column
         return horizon
 
-    def _complete_to(self, sensor: Sensor) -> float:
+    def _complete_to(self, sensor: Sensor, patience: float) -> float:
         if sensor.source != self.source and self.received - sensor.received < SOURCE_PATIENCE:
             return sensor.last
-        pace = self.sensors[self.waiting[0][3].columns[0]].pace
-        return max(sensor.last, self.now - 2 * sensor.delay - 2 * pace.patience)
+        return max(sensor.last, self.now - 2 * sensor.delay - 2 * patience)
 
     def _reach(self) -> float:
         """How far from the stream's time a reading may lie and need no confirmation."""
