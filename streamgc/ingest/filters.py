@@ -1,17 +1,24 @@
 """Causal filters whose state carries across blocks."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from functools import lru_cache, partial
 
 import numpy as np
 
-from streamgc.errors import InputError
+from streamgc.errors import InputError, listed
 from streamgc.ingest import filter_kernels as kernels
 from streamgc.ingest.block import Block
 from streamgc.ingest.options.base import in_samples
-from streamgc.ingest.options.clock import FilterSpec, parse_filter
+from streamgc.ingest.options.clock import MAX_INTERVAL, FilterSpec, chosen_channels, parse_filter
+from streamgc.ingest.season import Season
 from streamgc.stats.arrays import Floats, Saved
+from streamgc.stats.kinds import held, increase, overdue, unwrapped
+
+log = logging.getLogger("streamgc")
 
 NOTCH_QUALITY = 30
 """The mains frequency over the width of each notch."""
@@ -19,11 +26,18 @@ MOST_HARMONICS = 40
 ANTI_ALIAS_ORDER = 8
 ANTI_ALIAS_CORNER = 0.8
 """As a share of the Nyquist frequency after decimation."""
+_FINE = 1e9
+"""A duration is counted in so many parts of a sample."""
 
 
 @dataclass
 class _Stage:
-    """A kernel and its state. Of what it gives, every `factor`-th row is kept."""
+    """A kernel and its state. Of what it gives, every `factor`-th row is kept.
+
+    Attributes:
+        chosen: the names or patterns of the channels that it applies to; empty for all.
+        locate: shown the state and the times before each run, for a filter that follows a clock.
+    """
 
     run: Callable[[Floats, Floats], None]
     slots: int = 4
@@ -31,19 +45,28 @@ class _Stage:
     heeds_gaps: bool = True
     rows: int = 0
     gap: bool = False
+    chosen: tuple[str, ...] = ()
+    locate: Callable[[Floats, Floats | None], None] | None = None
     state: Floats = field(init=False)
 
     def __post_init__(self) -> None:
         self.state = np.zeros((0, self.slots))
 
     def apply(
-        self, x: Floats, times: Floats | None, gap: bool
+        self, x: Floats, channels: tuple[str, ...], times: Floats | None, gap: bool
     ) -> tuple[Floats, Floats | None, bool]:
         if (more := x.shape[1] - len(self.state)) > 0:
             self.state = np.vstack([self.state, np.zeros((more, self.slots))])
         if gap and self.heeds_gaps:
             self.state[:, kernels.MISSED] = kernels.BRIDGED + 1
-        self.run(x, self.state)
+        if self.locate and len(x):
+            self.locate(self.state, times)
+        if not self.chosen:
+            self.run(x, self.state)
+        elif columns := _matching(self.chosen, channels):
+            part, state = x.take(columns, axis=1), self.state[columns]
+            self.run(part, state)
+            x[:, columns], self.state[columns] = part, state
         if self.factor == 1:
             return x, times, gap
         kept = slice(self.factor - 1 - self.rows, None, self.factor)
@@ -51,6 +74,17 @@ class _Stage:
         x, gap = x[kept].copy(), gap or self.gap
         self.gap = gap and not len(x)
         return x, None if times is None else times[kept], gap and not self.gap
+
+
+@lru_cache(maxsize=256)
+def _matching(chosen: tuple[str, ...], channels: tuple[str, ...]) -> list[int]:
+    """The columns that are named, or that fit a pattern which is itself no channel's name."""
+    patterns = [each for each in chosen if each not in channels]
+    return [
+        k
+        for k, name in enumerate(channels)
+        if name in chosen or any(fnmatchcase(name, pattern) for pattern in patterns)
+    ]
 
 
 def _difference(x: Floats, state: Floats) -> None:
@@ -61,6 +95,34 @@ def _difference(x: Floats, state: Floats) -> None:
         state[:, kernels.SEEN], state[:, kernels.MISSED], state[:, kernels.LAST] = 1, 0, x[-1]
         with np.errstate(over="ignore"):
             x[:] = np.diff(x, axis=0, prepend=before[None])
+
+
+def _increase(x: Floats, state: Floats, interval: int) -> None:
+    """From `LAST` on, the state holds the latest reading before the recent rows, then those."""
+    if not len(x):
+        return
+    fresh = (state[:, kernels.SEEN] == 0) | (state[:, kernels.MISSED] > 0)
+    state[fresh, kernels.LAST :] = np.nan
+    state[:, kernels.SEEN], state[:, kernels.MISSED] = 1, 0
+    for column, recent in zip(x.T, state[:, kernels.LAST :], strict=True):
+        readings, kept = np.concatenate([recent, column]), len(recent)
+        rises = increase(readings, interval)[kept:]
+        column[:] = np.where(np.isnan(readings[kept - 1 : -1]), np.nan, rises)
+        recent[:], recent[0] = readings[-kept:], held(readings[: len(x) + 1])[-1]
+
+
+def _angle(x: Floats, state: Floats, turn: float, centre: float) -> None:
+    """Whole turns are counted apart from the readings, so that no rounding builds up."""
+    if not math.isnan(centre):
+        x[:] = unwrapped(x, turn, centre)
+        return
+    for column, own in zip(x.T, state, strict=True):
+        if len(rows := np.flatnonzero(np.isfinite(column))):
+            before = own[kernels.LAST] if own[kernels.SEEN] else column[rows[0]]
+            readings = np.concatenate([[before], column[rows]])
+            turns = own[kernels.TURNS] + np.round((unwrapped(readings, turn) - readings) / turn)
+            own[kernels.SEEN], own[kernels.LAST], own[kernels.TURNS] = 1, readings[-1], turns[-1]
+            column[rows] += turn * turns[1:]
 
 
 def _butterworth(order: int, corner: float, *, high: bool) -> list[list[float]]:
@@ -113,6 +175,19 @@ def _cycles_a_sample(name: str, hertz: float, rate: float | None) -> float:
     return hertz / rate
 
 
+def _period(period: float | str, rate: float | None) -> float:
+    """In samples, and not rounded: a season need not last a whole number of them."""
+    if not isinstance(period, str):
+        return period
+    samples = in_samples(period, rate and rate * _FINE, "The period of season") / _FINE
+    if samples < 2:
+        raise InputError(
+            f"The filter season:{period} needs a period of 2 samples or more, and that is "
+            f"{samples:.3g}. Change the period or --rate, or filter before decimating."
+        )
+    return samples
+
+
 def _stage(spec: FilterSpec, rate: float | None) -> _Stage:
     name, argument = spec
     if name == "difference":
@@ -123,6 +198,19 @@ def _stage(spec: FilterSpec, rate: float | None) -> _Stage:
         length = argument if isinstance(argument, str) else int(argument)
         samples = float(max(2, in_samples(length, rate, "The length of detrend")))
         return _Stage(lambda x, state: kernels.detrend(x, state, samples))
+    if name == "season":
+        season = Season(_period(argument, rate), rate)
+        return _Stage(season.remove, slots=season.slots, locate=season.locate)
+    if name == "increase":
+        if (interval := in_samples(argument, rate, "The interval of increase")) > MAX_INTERVAL:
+            raise InputError(
+                f"The filter increase:{argument} spans {interval:,} samples, and the limit is "
+                f"{MAX_INTERVAL:,}. Lower --rate."
+            )
+        slots = kernels.LAST + overdue(interval) + 1
+        return _Stage(partial(_increase, interval=interval), slots=slots)
+    if name == "angle":
+        return _Stage(partial(_angle, turn=argument[0], centre=argument[1]), heeds_gaps=False)
     if name == "decimate":
         factor = int(argument)
         sections = _butterworth(ANTI_ALIAS_ORDER, ANTI_ALIAS_CORNER / 2 / factor, high=False)
@@ -144,22 +232,34 @@ class FilterChain:
 
     def __init__(self, specs: Sequence[str], rate: float | None) -> None:
         self._stages: list[_Stage] = []
-        parsed = [spec for spec in map(parse_filter, specs) if spec != ("decimate", 1)]
-        if any(spec.name != "difference" for spec in parsed):
+        specs = [spec for spec in specs if parse_filter(spec) != ("decimate", 1)]
+        if any(parse_filter(spec).name != "difference" for spec in specs):
             self._stages.append(_Stage(kernels.screen, heeds_gaps=False))
-        for spec in parsed:
-            self._stages.append(stage := _stage(spec, rate))
+        for spec in specs:
+            self._stages.append(stage := _stage(parse_filter(spec), rate))
+            stage.chosen = chosen_channels(spec)
             rate = rate and rate / stage.factor
         self.rate = rate
+        self._checked = False
+
+    def unmatched(self, channels: tuple[str, ...]) -> str | None:
+        """What to say if a filter names a channel that is not among these."""
+        chosen = dict.fromkeys(name for stage in self._stages for name in stage.chosen)
+        if not (absent := [name for name in chosen if not _matching((name,), channels)]):
+            return None
+        return f"A filter names {listed(absent)}, but the channels are {listed(channels, 12)}."
 
     def apply(self, block: Block) -> Block:
         """The filtered block, which may be empty. It may have more channels than the last."""
         if not self._stages:
             return block
+        if not self._checked and (fault := self.unmatched(block.channels)):
+            log.warning("%s It will apply if such a channel appears.", fault)
+        self._checked = True
         values = np.array(block.values, dtype=np.float64, order="C")
         times, gap = block.times, block.gap
         for stage in self._stages:
-            values, times, gap = stage.apply(values, times, gap)
+            values, times, gap = stage.apply(values, block.channels, times, gap)
         return Block(block.channels, values, times, self.rate, gap)
 
     def get_state(self) -> Saved:

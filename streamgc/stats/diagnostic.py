@@ -1,6 +1,30 @@
 """A finding about the data that bears on how far results can be trusted."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
+
+_WORDS = "filter|method"
+_NUMBERS = "order|memory|min-effect|alpha|rate"
+_SWITCHES = "keep-strays|keep-evoked|conditional|reversal-check"
+_FLAG = re.compile(
+    rf"(?<![\w-])--(?:(?P<word>{_WORDS}) (?P<text>'[^']+'|\S*[^\s.,;])"
+    rf"|(?P<number>{_NUMBERS})(?: (?P<value>\d(?:[\d.,]*\d)?|auto|HZ)\b)?"
+    rf"|(?P<switch>{_SWITCHES})|(?P<bare>trial))"
+)
+
+
+def in_python(message: str) -> str:
+    """The message with its flags spelt as keywords: `--order auto` becomes `order="auto"`."""
+
+    def keyword(flag: re.Match[str]) -> str:
+        name = (flag["word"] or flag["number"] or flag["switch"] or flag["bare"]).replace("-", "_")
+        if text := flag["text"] or (flag["value"] == "auto" and "auto"):
+            return name + '="' + text.strip("'") + '"'
+        if flag["value"]:
+            return f"{name}={flag['value'].replace(',', '_')}"
+        return f"{name}=True" if flag["switch"] else name
+
+    return _FLAG.sub(keyword, message.replace(" with --exclude", ""))
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,3 +47,7 @@ class Diagnostic:
     kind: str
     message: str
     channels: tuple[str, ...] = ()
+
+    def in_python(self) -> "Diagnostic":
+        """The same, with its advice spelt as Python's keywords and not as flags."""
+        return replace(self, message=in_python(self.message))

@@ -15,6 +15,7 @@ from tests.support.clock import through_a_checkpoint
 
 RATE = 250.0
 SPECS = ["difference", "detrend", "highpass:1", "notch:50", "decimate:3", "car"]
+SPECS += ["season:24", "season:7.3", "difference@b+d"]
 NAMES = tuple("abcd")
 TIMES = np.arange(4000) / RATE
 HUM = (np.sin(2 * np.pi * 50 * TIMES) + np.sin(2 * np.pi * 100 * TIMES + 1))[:, None]
@@ -104,7 +105,9 @@ def test_shared_hum_and_drift_leave_no_link():
     assert [change for change in changes if change.state == 1] == []
 
 
-@pytest.mark.parametrize("specs", [*([spec] for spec in SPECS), SPECS])
+@pytest.mark.parametrize(
+    "specs", [*([spec] for spec in (*SPECS, "increase", "increase:4", "angle:3")), SPECS[:6]]
+)
 def test_chunking_restarts_and_late_channels_change_no_bit(specs):
     rng, x = np.random.default_rng(4), noise() + 60_000
     x[rng.random(x.shape) < 0.01] = np.nan
@@ -132,7 +135,11 @@ def test_chunking_restarts_and_late_channels_change_no_bit(specs):
 
 
 @pytest.mark.parametrize(
-    "spec", ["lowpass:3", "notch", "notch:-5", "highpass:nan", "decimate:2.5", "car:1", "detrend:x"]
+    "spec",
+    [
+        *("lowpass:3", "notch", "notch:-5", "highpass:nan", "decimate:2.5", "car:1", "detrend:x"),
+        *("season", "season:1", "increase:0", "angle:0", "angle:360/x", "decimate:2@a", "car@"),
+    ],
 )
 def test_a_misspelt_filter_is_refused_with_the_options(spec):
     with pytest.raises(ValidationError, match=f"The filter '{spec}'"):
@@ -141,9 +148,58 @@ def test_a_misspelt_filter_is_refused_with_the_options(spec):
 
 def test_a_filter_says_when_it_needs_the_rate():
     assert not needs_rate(["difference", "detrend:50", "decimate:2", "car"])
-    for spec in ["notch:50", "highpass:1Hz", "detrend:2s"]:
+    for spec in ["notch:50", "highpass:1Hz", "detrend:2s", "season:1d", "increase:5m@a"]:
         assert needs_rate([spec])
         with pytest.raises(InputError, match="--rate"):
             FilterChain([spec], None)
     with pytest.raises(InputError, match="between 0 and 25 Hz"):
         FilterChain(["decimate:5", "notch:50"], RATE)
+
+
+@pytest.mark.parametrize("period", [2, 24, 288, 5.3, 52.18, 365.25])
+def test_a_season_of_any_period_leaves_the_noise(period):
+    turns = np.arange(4000)[:, None] / period + np.arange(4) / 7
+    y = filtered(f"season:{period}", noise() + 50 * np.cos(2 * np.pi * turns) ** 3)
+    assert np.isnan(y[: int(period)]).all()
+    assert (y - noise())[2000:].std() < 0.35
+
+
+def test_a_season_of_whole_samples_may_have_any_shape_and_shrugs_off_a_stray():
+    x = noise() + 100 * (np.arange(4000)[:, None] % 96 > 30)
+    x[1000] = -9999
+    assert np.abs(filtered("season:96", x) - noise())[1001:].max() < 2
+
+
+@pytest.mark.parametrize("spec", ["season:0.2s", "season:0.21s"])
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_season_keeps_its_phase_through_a_gap_or_starts_again(spec, timed):
+    x = noise() + 50 * np.sin(2 * np.pi * TIMES / float(spec[7:-1]))[:, None]
+    chain, block = FilterChain([spec], RATE), Block(NAMES, x, TIMES if timed else None)
+    chain.apply(block.rows(0, 2000))
+    y = chain.apply(replace(block.rows(2013, 4000), gap=True)).values
+    assert np.nanmax(np.abs(y)) < 7
+    assert np.isnan(y[:50]).all() != timed
+
+
+def test_a_counter_becomes_its_increase_and_a_reset_a_gap():
+    counter = np.array([[5.0, 7, 7, 10, 0, 2, np.nan, 9, 10]]).T
+    expected = [np.nan, 2, 0, 3, np.nan, 2, np.nan, np.nan, 1]
+    np.testing.assert_equal(filtered("increase", counter)[:, 0], expected)
+    held = np.repeat([[0.0], [4], [9], [9], [9]], 4, axis=0)
+    assert filtered("increase:4", held)[4:, 0].tolist() == [4] * 4 + [5] * 6 + [0] * 6
+
+
+@pytest.mark.parametrize(("spec", "turn"), [("angle", 360), ("angle:rad", 2 * np.pi)])
+def test_an_angle_loses_its_jumps(spec, turn):
+    x = noise().cumsum(axis=0) * turn / 20
+    np.testing.assert_allclose(np.diff(filtered(spec, x % turn), axis=0), np.diff(x, axis=0))
+    np.testing.assert_allclose(filtered("angle:360/10", (10 + 30 * noise()) % 360), 30 * noise())
+
+
+def test_a_filter_applies_to_the_chosen_channels_only(caplog):
+    x, names = noise(), ("Pump 1", "Pump 2", "T[0]", "T0")
+    y = FilterChain(["DIFFERENCE@Pump*+T[0]"], None).apply(Block(names, x)).values
+    np.testing.assert_equal(y[1:], np.c_[np.diff(x[:, :3], axis=0), x[1:, 3]])
+    assert not caplog.text
+    FilterChain(["difference@pump"], None).apply(Block(names, x))
+    assert "names pump, but the channels are Pump 1" in caplog.text

@@ -2,23 +2,31 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
 from streamgc.errors import InputError
 from streamgc.ingest.options.base import Names, Options, Seconds, parse_length
 
-FILTERS = "difference, detrend[:LENGTH], highpass:HZ, notch:HZ, decimate:N, car"
+FILTERS = (
+    "difference, detrend[:LENGTH], season:PERIOD, increase[:INTERVAL], angle[:TURN[/CENTRE]], "
+    "highpass:HZ, notch:HZ, decimate:N, car"
+)
 DETREND_LENGTH = 100
 MAX_DECIMATION = 10_000
+MAX_INTERVAL = 10_000
+"""The most samples between a counter's reports. The filter keeps that many for each channel."""
 
 
 class FilterSpec(NamedTuple):
-    """A filter's name and its argument: a number, a duration, or 0 where it takes none."""
+    """A filter's name and its argument: a number, a duration, or 0 where it takes none.
+
+    The argument of `angle` is its turn and its centre, which is NaN if there is none.
+    """
 
     name: str
-    argument: float | str = 0
+    argument: Any = 0
 
 
 def _number(text: str) -> float:
@@ -28,19 +36,51 @@ def _number(text: str) -> float:
         return math.nan
 
 
+def _length(text: str) -> int | str | None:
+    try:
+        return parse_length(text)
+    except ValueError:
+        return None
+
+
+def chosen_channels(spec: str) -> tuple[str, ...]:
+    """The names or patterns in `FILTER@CHANNEL+CHANNEL`. None at all stands for every channel."""
+    return tuple(name for part in spec.partition("@")[2].split("+") if (name := part.strip()))
+
+
 def parse_filter(spec: str) -> FilterSpec:
-    """Read `NAME` or `NAME:ARGUMENT`."""
-    name, _, argument = (part.strip() for part in spec.lower().partition(":"))
+    """Read `NAME` or `NAME:ARGUMENT`, which `@` and channels may follow."""
+    head, chooses, _ = spec.lower().partition("@")
+    name, _, argument = (part.strip() for part in head.partition(":"))
     match name:
+        case _ if chooses and not chosen_channels(spec):
+            fix = f"needs channels after the @, such as {head}@meter+pump*"
+        case "decimate" if chooses:
+            fix = f"changes the rate of every channel: write {head}"
         case "difference" | "car":
             if not argument:
                 return FilterSpec(name)
             fix = f"takes no argument: write {name}"
         case "detrend":
-            try:
-                return FilterSpec(name, parse_length(argument or DETREND_LENGTH))
-            except ValueError:
-                fix = "needs a length in samples or a duration, such as detrend:200 or detrend:6h"
+            if length := _length(argument or str(DETREND_LENGTH)):
+                return FilterSpec(name, length)
+            fix = "needs a length in samples or a duration, such as detrend:200 or detrend:6h"
+        case "season":
+            if 2 <= (period := _number(argument)) < math.inf:
+                return FilterSpec(name, period)
+            if isinstance(length := _length(argument), str):
+                return FilterSpec(name, length)
+            fix = "needs a period of 2 samples or more, such as season:24 or season:1d"
+        case "increase":
+            if length := _length(argument or "1"):
+                return FilterSpec(name, length)
+            fix = "takes the time between a counter's reports, such as increase:6 or increase:5m"
+        case "angle":
+            size, centred, middle = (argument or "360").partition("/")
+            turn, centre = math.tau if size == "rad" else _number(size), _number(middle)
+            if 0 < turn < math.inf and (math.isfinite(centre) or not centred):
+                return FilterSpec(name, (turn, centre))
+            fix = "takes a full turn, and perhaps a centre, such as angle:rad or angle:360/10"
         case "highpass" | "notch":
             if 0 < (hertz := _number(argument.removesuffix("hz"))) < math.inf:
                 return FilterSpec(name, hertz)
@@ -86,7 +126,11 @@ class ClockOptions(Options):
     counter: str | None = Field(
         None, description="A channel that counts samples, to reveal lost and repeated ones."
     )
-    filter: Names = Field((), description=f"Causal filters, applied in order: {FILTERS}.")
+    filter: Names = Field(
+        (),
+        description=f"Causal filters, applied in order: {FILTERS}. "
+        "FILTER@a+b applies one to channels a and b only.",
+    )
 
     @field_validator("filter")
     @classmethod
