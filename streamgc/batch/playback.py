@@ -10,14 +10,19 @@ from streamgc.config.loading import validated
 from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.channels import ChannelFilter
-from streamgc.ingest.discovery import open_recording
+from streamgc.ingest.discovery import is_address, open_recording, scheme_of
 from streamgc.ingest.recording import Annotation, Ignored, Recording
 from streamgc.ingest.tally import Tally
 from streamgc.storage.recording import End, Start, Step, Tape, refuse_text_options
 
 
-def is_daemon_recording(path: Path) -> bool:
-    return path.suffix.lower() == ".sgc"
+def is_daemon_recording(path: str | Path) -> bool:
+    return not is_address(path) and Path(path).suffix.lower() == ".sgc"
+
+
+def name_of(path: str | Path) -> str:
+    """What a recording's stream is called."""
+    return scheme_of(str(path)).partition("+")[0] if is_address(path) else Path(path).stem
 
 
 def need_two_channels(recording: Recording) -> None:
@@ -57,17 +62,17 @@ class Playback:
 
 @contextmanager
 def open_playback(
-    paths: Sequence[Path], options: Mapping[str, Any], stream: str | None = None
+    paths: Sequence[str | Path], options: Mapping[str, Any], stream: str | None = None
 ) -> Iterator[Playback]:
     """One recording, or the `.sgc` files of one stream, whose own settings `options` override."""
     if is_daemon_recording(paths[0]):
-        tape = Tape(paths)
+        tape = Tape([Path(path) for path in paths])
         settings = validated(StreamSettings, {**tape.settings, **options})
-        refuse_text_options(settings, paths[0])
+        refuse_text_options(settings, Path(paths[0]))
         yield Playback(stream or tape.stream, settings, _tape_steps(tape, settings), tape)
         return
     settings = validated(StreamSettings, options)
-    name = stream or paths[0].stem
+    name = stream or name_of(paths[0])
     with open_recording(paths[0], settings, Tally(name)) as recording:
         need_two_channels(recording)
         yield Playback(name, settings, _recording_steps(recording, settings), recording)

@@ -36,8 +36,12 @@ def _path_option(name: str, metavar: str, text: str) -> Any:
 
 
 Files = Annotated[
-    list[Path],
-    typer.Argument(metavar="FILE", help="Recordings, or folders of them.", show_default=False),
+    list[str],  # A Path would spoil the slashes of an address.
+    typer.Argument(
+        metavar="FILE",
+        help="Recordings, folders of them, or prometheus://HOST:PORT.",
+        show_default=False,
+    ),
 ]
 ReportFlag = Annotated[
     Path | None, _path_option("--report", "FILE.html", "Write a self-contained report.")
@@ -79,7 +83,7 @@ def opened(item: "Item", flags: Flags) -> Iterator["Playback"]:
     """Open a recording, and tell the user what was left out of it or is amiss with it."""
     from streamgc.batch.playback import open_playback
 
-    with open_playback(item.paths, flags) as playback:
+    with open_playback(item.origin, flags) as playback:
         reasons: dict[str, list[str]] = {}
         for ignored in playback.ignored:
             reasons.setdefault(ignored.reason, []).append(ignored.name)
@@ -93,12 +97,17 @@ def opened(item: "Item", flags: Flags) -> Iterator["Playback"]:
 
 
 def find(
-    files: list[Path], output: Path | None, outputs: "OutputPaths", also_read: Sequence[Path] = ()
+    files: Sequence[str | Path],
+    output: Path | None,
+    outputs: "OutputPaths",
+    also_read: Sequence[Path] = (),
 ) -> list["Item"]:
     """The recordings asked for, once it is sure that their results can be written."""
     from streamgc.batch.items import find_items
 
     items = find_items(files, skip=[output or DEFAULT_OUTPUT])
+    if output is not None and items[0].address:
+        raise InputError("--output is for files. For a server, give --json, --csv or --report.")
     outputs.check([*also_read, *(path for item in items for path in item.files())])
     return items
 

@@ -34,10 +34,19 @@ def source_path(url: str) -> Path | None:
     return Path("/dev/stdin") if url == "-" else None
 
 
+def split_parameters(url: str) -> tuple[str, str]:
+    """A Prometheus address before and after its `?`. In other addresses that is no separator."""
+    match = re.match(r"(prometheus[^:]*://.*?)\?([\w-]+=.*)", url, re.DOTALL | re.IGNORECASE)
+    return (match[1], match[2]) if match else (url, "")
+
+
 def without_secrets(url: str) -> str:
     """The address as logs and metrics may show it: with no user or password."""
+    url, parameters = split_parameters(url)
     # A password may hold a slash, but after HOST:PORT/ an @ belongs to the topic.
-    return re.sub(r"://(?![^/@]*:\d+/)[^/]*:.*@|://[^/]*@", "://", url, count=1)
+    url = re.sub(r"://(?![^/@]*:\d+/)[^/]*:.*@|://[^/]*@", "://", url, count=1)
+    parameters = re.sub(r"(^|&)[\w-]*(token|password|bearer)[\w-]*=[^&]*", "", parameters)
+    return f"{url}?{parameters.lstrip('&')}" if parameters else url
 
 
 def _load(group: str, url: str) -> Any:
@@ -61,6 +70,22 @@ def make_publisher(url: str, options: SourceOptions) -> Publisher:
     return publisher
 
 
+def is_address(path: str | Path) -> bool:
+    """Whether what was given for a recording is the address of a server."""
+    return isinstance(path, str) and scheme_of(path) not in {"file", "stdin"}
+
+
+def _history(url: str, options: ReadOptions, tally: Tally) -> Recording:
+    known = _adapters("sources").get(scheme_of(url))
+    if (history := known and getattr(known.load(), "history", None)) is None:
+        raise InputError(
+            f"'{without_secrets(url)}' has no past to read. Give a file or "
+            "prometheus://HOST:PORT, or follow a live feed with 'streamgc run'."
+        )
+    recording: Recording = history(url, options=options, tally=tally)
+    return recording
+
+
 def _format_of(path: Path) -> EntryPoint:
     formats = _adapters("formats")
     return formats.get(path.suffix.lower().removeprefix("."), formats["text"])
@@ -75,7 +100,12 @@ def recording_files(path: Path) -> list[Path]:
 def open_recording(
     path: str | Path, options: ReadOptions | None = None, tally: Tally | None = None
 ) -> Recording:
-    """Open a file by its suffix. One that no adapter claims is read as text."""
+    """Open a file by its suffix, or the past of a server that keeps one by its address.
+
+    A file that no adapter claims is read as text.
+    """
+    if is_address(path):
+        return _history(str(path), options or ReadOptions(), tally or Tally())
     path = Path(path)
     try:
         if path.is_dir():

@@ -4,14 +4,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from streamgc.ingest.options import SourceOptions
+from streamgc.ingest.options import ReadOptions
 from streamgc.stats.arrays import Floats
 
 
 class MissingCodes:
     """The numbers among the `missing` option, and the infinities."""
 
-    def __init__(self, options: SourceOptions) -> None:
+    def __init__(self, options: ReadOptions) -> None:
         self._codes: set[float] = set()
         for code in options.missing:
             with suppress(ValueError), np.errstate(over="ignore"):

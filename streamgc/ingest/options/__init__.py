@@ -2,6 +2,6 @@
 
 from streamgc.ingest.options.clock import ClockOptions
 from streamgc.ingest.options.reading import ReadOptions
-from streamgc.ingest.options.sources import SourceOptions
+from streamgc.ingest.options.sources import ServerOptions, SourceOptions
 
-__all__ = ["ClockOptions", "ReadOptions", "SourceOptions"]
+__all__ = ["ClockOptions", "ReadOptions", "ServerOptions", "SourceOptions"]

@@ -28,7 +28,7 @@ def _split(value: Any) -> Any:
     return value
 
 
-def _seconds(value: Any) -> Any:
+def parse_seconds(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     if match := _DURATION.fullmatch(value.strip()):
@@ -41,7 +41,7 @@ def _seconds(value: Any) -> Any:
 
 def parse_length(value: Any) -> int | str:
     text = str(value).strip()
-    if _DURATION.fullmatch(text) and _seconds(text) > 0:
+    if _DURATION.fullmatch(text) and parse_seconds(text) > 0:
         return text
     try:
         number = float(text)
@@ -55,7 +55,7 @@ def parse_length(value: Any) -> int | str:
 Names = Annotated[tuple[str, ...], BeforeValidator(_split)]
 """A list, or one comma-separated string."""
 
-Seconds = Annotated[float, BeforeValidator(_seconds), Field(ge=0, allow_inf_nan=False)]
+Seconds = Annotated[float, BeforeValidator(parse_seconds), Field(ge=0, allow_inf_nan=False)]
 """Seconds, or a duration with its unit."""
 
 Length = Annotated[int | str, BeforeValidator(parse_length)]
@@ -71,4 +71,4 @@ def in_samples(length: int | str, rate: float | None, option: str) -> int:
             f"{option} = {length} is a duration, but the sample rate is not known. "
             f"Give --rate HZ, or give {option} in samples."
         )
-    return max(1, round(float(_seconds(length)) * rate))
+    return max(1, round(float(parse_seconds(length)) * rate))

@@ -1,11 +1,14 @@
 """Options of live sources."""
 
+import re
+from datetime import date
+from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from streamgc.ingest.options.base import Names
+from streamgc.ingest.options.base import Names, Options, Seconds
 from streamgc.ingest.options.reading import ReadOptions
 
 Payload = Literal[
@@ -26,7 +29,67 @@ Payload = Literal[
 ]
 
 
-class SourceOptions(ReadOptions):
+QUOTED = r""""(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|`[^`]*+`"""
+"""A string in PromQL."""
+
+
+def _expressions(value: Any) -> Any:
+    """Splits a list of queries at the commas that are outside all brackets and strings."""
+    if not isinstance(value, str):
+        return value
+    cuts, depth = [-1], 0
+    for token in re.finditer(rf"{QUOTED}|[][(){{}},]", value):
+        depth += (token[0] in {"(", "[", "{"}) - (token[0] in {")", "]", "}"})
+        if token[0] == "," and depth == 0:
+            cuts.append(token.start())
+    parts = (value[start + 1 : stop].strip() for start, stop in pairwise([*cuts, len(value)]))
+    return tuple(filter(None, parts))
+
+
+def _text(value: Any) -> Any:
+    """TOML has dates and numbers of its own."""
+    return str(value) if isinstance(value, date | int | float) else value
+
+
+class ServerOptions(Options):
+    """How to log in to a broker or a Prometheus server, and what to ask Prometheus for."""
+
+    query: Annotated[tuple[str, ...], BeforeValidator(_expressions)] = Field(
+        (), description="PromQL for prometheus://, as EXPRESSION or NAME=EXPRESSION. Repeatable."
+    )
+    range: Seconds | None = Field(
+        None, description="How much of Prometheus' past to read, such as 6h. Default: 10,000 steps."
+    )
+    start: Annotated[str | None, BeforeValidator(_text)] = Field(
+        None, description="Where that range starts: a time (2025-03-01T12:00Z) or a while ago (2d)."
+    )
+    end: Annotated[str | None, BeforeValidator(_text)] = Field(
+        None, description="Where that range ends. Default: now."
+    )
+    resolution: (
+        Annotated[Seconds, Field(ge=0.001), AfterValidator(lambda s: round(s, 3))] | None
+    ) = Field(
+        None,
+        description="The step of Prometheus queries, such as 15s. Default: the scrape interval.",
+    )
+    bearer_file: Path | None = Field(
+        None, description="A file that holds Prometheus' token (or $STREAMGC_PROMETHEUS_TOKEN)."
+    )
+    username: str | None = Field(
+        None, description="The user at the server. For MQTT, $STREAMGC_MQTT_USERNAME will do."
+    )
+    password_env: str | None = Field(
+        None,
+        description="The environment variable that holds the password. "
+        "Default for MQTT: STREAMGC_MQTT_PASSWORD.",
+    )
+    password_file: Path | None = Field(None, description="A file that holds the password.")
+    ca_file: Path | None = Field(None, description="A private CA's certificate, for TLS.")
+    cert_file: Path | None = Field(None, description="A client certificate, for TLS.")
+    key_file: Path | None = Field(None, description="The client certificate's private key.")
+
+
+class SourceOptions(ServerOptions, ReadOptions):
     """How a live source connects, and how its messages are decoded.
 
     Examples:
@@ -43,22 +106,15 @@ class SourceOptions(ReadOptions):
     frame: Names = Field(
         (), description="The values in a float32 frame or an unnamed row: a count, or their names."
     )
+    device_field: Names = Field(
+        (),
+        description="The fields that say which device a message is from, or none. "
+        "Default: those named like id, device or sensor, and Telegraf's tags.",
+    )
     topic_names: Literal["auto", "short", "full"] = Field(
         "auto",
         description="Put the topic in channel names: where needed, its wildcard part, or in full.",
     )
-    username: str | None = Field(
-        None, description="The MQTT user. Without it, $STREAMGC_MQTT_USERNAME is used."
-    )
-    password_env: str | None = Field(
-        None,
-        description="The environment variable that holds the MQTT password, "
-        "if not STREAMGC_MQTT_PASSWORD.",
-    )
-    password_file: Path | None = Field(None, description="A file that holds the MQTT password.")
-    ca_file: Path | None = Field(None, description="A private CA's certificate, for mqtts://.")
-    cert_file: Path | None = Field(None, description="A client certificate, for mqtts://.")
-    key_file: Path | None = Field(None, description="The client certificate's private key.")
     qos: int = Field(1, ge=0, le=1, description="MQTT quality of service: 0 or 1.")
     client_id: str | None = Field(
         None,
