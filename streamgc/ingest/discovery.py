@@ -77,7 +77,7 @@ def is_address(path: str | Path) -> bool:
 
 def _history(url: str, options: ReadOptions, tally: Tally) -> Recording:
     known = _adapters("sources").get(scheme_of(url))
-    if (history := known and getattr(known.load(), "history", None)) is None:
+    if (history := getattr(known.load(), "history", None) if known else None) is None:
         raise InputError(
             f"'{without_secrets(url)}' has no past to read. Give a file or "
             "prometheus://HOST:PORT, or follow a live feed with 'streamgc run'."

@@ -119,8 +119,9 @@ class PrometheusHistory(Recording):
             values = np.full((len(steps), len(self._places)), np.nan)
             values[:, places] = np.load(self._file)
             page = Page(steps, [], missing.blank(values[:, self._chosen]))
-            for block, last in page.blocks(self.channels, self._step, last):  # noqa: B007, B020
+            for block, end in page.blocks(self.channels, self._step, last):
                 yield block
+                last = end
             self.progress = done / len(self._pages)
 
     def close(self) -> None:

@@ -91,7 +91,7 @@ def _telling(family: list[dict[str, str]]) -> list[str]:
     widths = {label: max(len(each.get(label, "")) for each in family) for label in telling}
     for label in sorted(telling, key=lambda label: -widths[label]):
         rest = [other for other in telling if other != label]
-        if label != METRIC and sum(widths[other] + 1 for other in telling) > READABLE:
-            if len({tuple(map(each.get, rest)) for each in family}) == len(family):
-                telling = rest
+        long = label != METRIC and sum(widths[other] + 1 for other in telling) > READABLE
+        if long and len({tuple(map(each.get, rest)) for each in family}) == len(family):
+            telling = rest
     return telling

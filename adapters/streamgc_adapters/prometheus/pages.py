@@ -59,13 +59,18 @@ class Page:
     def blocks(
         self, names: tuple[str, ...], step: float, last: int | None
     ) -> Iterator[tuple[Block, int]]:
-        """Each run of steps that have a value, and its last step. `last` is that of the one before."""
+        """Each run of steps with a value, and its last step. `last` is that of the run before."""
         filled = np.flatnonzero(np.isfinite(self.values).any(axis=1))
         for run in filter(len, np.split(filled, np.flatnonzero(np.diff(filled) > 1) + 1)):
             steps = self.steps.start + run
             gap = last is not None and steps[0] > last + 1
             last = int(steps[-1])
-            yield Block(names, self.values[run], steps * step, 1 / step, bool(gap)), last
+            yield (
+                Block(
+                    names, self.values[run], steps.astype(np.float64) * step, 1 / step, bool(gap)
+                ),
+                last,
+            )
 
 
 class Pager:
@@ -108,7 +113,7 @@ class Pager:
                 self._most = len(steps) // 2
 
     async def _read(self, client: Client, steps: range) -> Page:
-        times = np.arange(steps.start, steps.stop) * self._step
+        times = np.arange(steps.start, steps.stop, dtype=np.float64) * self._step
         found: dict[Key, tuple[Floats, Floats]] = {}
         for number in range(len(self._queries)):
             found |= await self._series(client, number, times)

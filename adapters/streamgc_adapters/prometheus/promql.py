@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 from streamgc.ingest.options.sources import QUOTED
@@ -67,8 +68,9 @@ def metric_of(selector: str) -> str:
 
 def selector_of(labels: Mapping[str, str]) -> str:
     """A selector of the series that has these labels."""
+    quoted = partial(json.dumps, ensure_ascii=False)
     matchers = (
-        f"{name if name.isidentifier() else json.dumps(name)}={json.dumps(value, ensure_ascii=False)}"
+        f"{name if name.isidentifier() else quoted(name)}={quoted(value)}"
         for name, value in labels.items()
     )
     return f"{{{','.join(matchers)}}}"

@@ -46,6 +46,7 @@ class PrometheusSource(Source):
         self._missing = MissingCodes(options)
         self._told: set[str] = set()
         self._pager: Pager | None = None
+        self._next = 0
         self._last: int | None = position["last"] if position else None
 
     @classmethod
@@ -128,8 +129,9 @@ class PrometheusSource(Source):
         names = self._names.of(page.keys)
         known = {"step": self._step, "names": self._names.saved, "counters": dict(pager.counters)}
         blocks = []
-        for block, self._last in page.blocks(names, self._step, self._last):
-            blocks.append(replace(block, position=known | {"last": self._last}))
+        for block, last in page.blocks(names, self._step, self._last):
+            blocks.append(replace(block, position=known | {"last": last}))
+            self._last = last
         return blocks
 
     def _miss_silent(self, pager: Pager) -> None:

@@ -67,8 +67,8 @@ def test_a_range_past_the_limit_of_one_query_is_read_whole(server):
 
 
 def test_its_link_is_found(server):
-    flags = ["--query", 'plant{job="rig",part=~".+"}', "--range", "1d", "--json"]
-    result = CliRunner().invoke(app, ["analyze", server.url(f"end={END}"), *flags])
+    url = server.url(f'query=plant{{job="rig",part=~".+"}}&range=1d&end={END}')
+    result = CliRunner().invoke(app, ["analyze", url, "--json"])
     window = json.loads(result.stdout.splitlines()[-1])
     assert [(link["source"], link["target"]) for link in window["links"]] == [("valve", "flow")]
 
