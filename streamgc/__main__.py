@@ -1,6 +1,18 @@
-"""`python -m streamgc` is the `streamgc` command."""
+"""The `streamgc` command, and `python -m streamgc`."""
 
-from streamgc.cli.main import main
+import sys
+
+from streamgc.cli.signals import hold_sighup
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["run"]:
+        hold_sighup()  # The imports take long enough for a reload to come meanwhile.
+
+    from streamgc.cli.main import main as command
+
+    command()
+
 
 if __name__ == "__main__":
     main()

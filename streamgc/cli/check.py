@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from streamgc.cli.flags import JsonFlag
-from streamgc.config.loading import load_config
+from streamgc.config.loading import load_config, mistakes_in
 from streamgc.export.printable import printable
 from streamgc.ingest.discovery import without_secrets
 
@@ -19,7 +19,14 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Name every mistake in a config, without connecting to anything."""
-    streams = load_config(config).streams
+    loaded = load_config(config)
+
+    from streamgc.cli.setup import daemon_obstacles
+    from streamgc.monitor.rehearsal import obstacles
+
+    streams, here = loaded.streams, loaded.daemon.cluster is None
+    if mistakes := [*daemon_obstacles(loaded.daemon), *obstacles(streams, here=here)]:
+        raise mistakes_in(config, mistakes)
     if as_json:
         print(json.dumps({name: settings.shaping() for name, settings in streams.items()}))
         return

@@ -2,19 +2,24 @@
 
 import asyncio
 import logging
-import os
+import math
 import signal
+import sys
+import time
 from collections.abc import Callable
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from functools import partial
 
-from streamgc.cli.logs import set_log_level
+from streamgc.cli.reloading import Reloader
+from streamgc.cli.setup import read_token
+from streamgc.cli.signals import exit_soon, release_sighup
 from streamgc.config.loading import Config
 from streamgc.config.options import DaemonOptions, split_address
 from streamgc.errors import InputError
+from streamgc.export.background import POLL_SECONDS, BackgroundOutput, background_streams
 from streamgc.export.board import Board
 from streamgc.export.http import HttpServer
-from streamgc.export.json_events import BackgroundJsonEvents
+from streamgc.export.json_events import JsonEvents
 from streamgc.export.terminal import Terminal, WarningLog
 from streamgc.monitor.daemon import Daemon, StreamFactory
 from streamgc.monitor.stream import LiveStream
@@ -23,18 +28,35 @@ from streamgc.storage.checkpoint import locked
 
 log = logging.getLogger("streamgc")
 
+WORK_SECONDS = 3.0
+"""After SIGTERM, queued samples and window fits get this long..."""
+OUTPUT_SECONDS = 4.5
+"""...and the reader of the output until then, so that the daemon is gone within five seconds."""
+LAST_WORDS_SECONDS = 0.1
 
-def _token(options: DaemonOptions) -> str | None:
-    if options.token_file is None:
-        return os.environ.get("STREAMGC_TOKEN") or None
-    try:
-        token = options.token_file.read_text(encoding="utf-8-sig").strip()
-    except (OSError, UnicodeDecodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-        raise InputError(f"Cannot read the token in {options.token_file}: {cause}.") from None
-    if not token:
-        raise InputError(f"{options.token_file} is empty. Put the token in it.")
-    return token
+
+class _Ending:
+    """Ends the daemon when a signal asks for that, or the output's reader has gone."""
+
+    def __init__(self) -> None:
+        self.daemon: Daemon | None = None
+        self.deadline = math.inf
+
+    def begin(self) -> None:
+        self.deadline = min(self.deadline, time.monotonic() + OUTPUT_SECONDS)
+        if self.daemon is not None:
+            self.daemon.hurry(WORK_SECONDS)
+
+    async def flush(self, output: BackgroundOutput, errors: BackgroundOutput) -> None:
+        """At the end of the data the reader may take its time, until a signal comes."""
+        began = time.monotonic()
+        while not (output.idle and errors.idle):
+            if time.monotonic() > max(self.deadline, began + LAST_WORDS_SECONDS):
+                if lines := output.unwritten:
+                    log.warning("%d lines of standard output were never read", lines)
+                    errors.wait(LAST_WORDS_SECONDS)
+                return
+            await asyncio.sleep(POLL_SECONDS)
 
 
 async def start_http(
@@ -43,7 +65,8 @@ async def start_http(
     """Serve a new board until the stack closes. With `any_port`, a busy port is no obstacle."""
     board = Board()
     host, port = split_address(options.listen)
-    server = partial(HttpServer, token=_token(options), max_pair_series=options.max_pair_series)
+    token = read_token(options)
+    server = partial(HttpServer, token=token, max_pair_series=options.max_pair_series)
     try:
         http = await stack.enter_async_context(server(board, host, port))
     except InputError:
@@ -62,6 +85,35 @@ async def serve(
     any_port: bool = False,
 ) -> None:
     """Run until every stream has ended, or until SIGINT or SIGTERM. SIGHUP calls `reread`."""
+    loop, ending = asyncio.get_running_loop(), _Ending()
+    own_process = sys.stdout is sys.__stdout__
+
+    def on_closed() -> None:
+        with suppress(RuntimeError):  # The loop has ended.
+            loop.call_soon_threadsafe(ending.begin)
+
+    with background_streams(on_closed) as (output, errors):
+        try:
+            await _run_daemon(config, ending, as_json=as_json, reread=reread, any_port=any_port)
+        finally:
+            await ending.flush(output, errors)
+            if own_process:  # Too late for a reload, and no reason to die.
+                loop.remove_signal_handler(signal.SIGHUP)
+                signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    if own_process and ending.deadline < math.inf:
+        exit_soon(int(output.reader_gone))
+    if output.reader_gone:
+        raise BrokenPipeError
+
+
+async def _run_daemon(
+    config: Config,
+    ending: _Ending,
+    *,
+    as_json: bool,
+    reread: Callable[[], Config] | None,
+    any_port: bool,
+) -> None:
     options, loop = config.daemon, asyncio.get_running_loop()
     async with AsyncExitStack() as stack:
         if options.state is not None:
@@ -77,37 +129,22 @@ async def serve(
         if options.listen != "off":
             unasked = "listen" not in options.model_fields_set
             exporters.append(await start_http(stack, options, any_port=any_port and unasked))
-        output = (
-            BackgroundJsonEvents(on_closed=lambda: loop.call_soon_threadsafe(daemon.stop))
-            if as_json
-            else Terminal(live=True)
-        )
-        stack.callback(output.close)
-        daemon = Daemon(config.streams, Exporters(*exporters, output), make_stream)
+        if as_json:
+            exporters.append(JsonEvents())
+        else:
+            exporters.append(terminal := Terminal(live=True))
+            stack.callback(terminal.close)
+        ending.daemon = daemon = Daemon(config.streams, Exporters(*exporters), make_stream)
+        reloader = Reloader(daemon, options, reread)
+        stack.callback(reloader.close)
 
-        def stop() -> None:
-            daemon.stop()
+        def interrupt() -> None:
+            ending.begin()
             # A second Ctrl-C does not wait. Not at once, since a wrapper may pass the first on too.
-            loop.call_later(0.5, loop.remove_signal_handler, signal.SIGINT)
+            loop.call_later(0.5, signal.signal, signal.SIGINT, signal.SIG_DFL)
 
-        loop.add_signal_handler(signal.SIGTERM, daemon.stop)
-        loop.add_signal_handler(signal.SIGINT, stop)
-        loop.add_signal_handler(signal.SIGHUP, _reload, daemon, options, reread)
+        loop.add_signal_handler(signal.SIGTERM, ending.begin)
+        loop.add_signal_handler(signal.SIGINT, interrupt)
+        loop.add_signal_handler(signal.SIGHUP, reloader.ask)
+        release_sighup()
         await daemon.run()
-
-
-def _reload(daemon: Daemon, options: DaemonOptions, reread: Callable[[], Config] | None) -> None:
-    if reread is None:
-        log.info("SIGHUP: there is no config file to reload")
-        return
-    try:
-        config = reread()
-    except InputError as error:
-        log.error("The config was not reloaded, and the old one stays. %s", error)
-        return
-    set_log_level(config.daemon.log_level)
-    changed = [key for key, value in options if value != getattr(config.daemon, key)]
-    if fixed := [key for key in changed if key != "log_level"]:
-        log.warning("A change of %s takes effect only after a restart", ", ".join(fixed))
-    daemon.reload(config.streams)
-    log.info("Reloaded the config: %s", ", ".join(list(config.streams)[:20]))

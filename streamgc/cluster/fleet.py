@@ -46,6 +46,10 @@ class RemoteStream:
     def stop(self) -> None:
         self.stopping = True
 
+    def hurry(self, seconds: float) -> None:
+        """Its worker outlasts the daemon, so it takes the time that it needs."""
+        self.stop()
+
     async def run(self) -> None:
         self._fleet.streams[self._name] = self
         self._exporter.publish(self._snapshot, [])

@@ -99,6 +99,7 @@ def build_config(
 
     daemon = check(DaemonOptions, own, top)
     streams = {}
+    claims: dict[str, str] = {}
     for stream, values in _named(tables, mistakes):
 
         def where(key: str, stream: Any = stream, values: Mapping[str, Any] = values) -> str:
@@ -110,11 +111,7 @@ def build_config(
             mistakes.append(f'{label}source: missing; add source = "mqtt://HOST:1883/TOPIC"')
         if (settings := check(StreamSettings, merged, where)) is None:
             continue
-        for url in settings.source:
-            try:
-                make_source(url, settings, Tally())
-            except InputError as error:
-                mistakes.append(f"{label}source: {error}")
+        mistakes += _source_mistakes(settings, f"{label}source", claims)
         stream = default_name(settings.source) if stream is None else stream
         if not isinstance(stream, str) or not 0 < len(stream) <= MAX_STREAM_NAME:
             mistakes.append(f"name: {stream!r} is not a text of 1 to {MAX_STREAM_NAME} characters")
@@ -126,6 +123,24 @@ def build_config(
     if mistakes or daemon is None:
         raise InputError("\n".join(dict.fromkeys(mistakes)))
     return Config(daemon, streams)
+
+
+def _source_mistakes(settings: StreamSettings, label: str, claims: dict[str, str]) -> list[str]:
+    """`claims` has the label of the source that uses each port or client id so far."""
+    mistakes = []
+    for url in settings.source:
+        try:
+            source = make_source(url, settings, Tally())
+        except InputError as error:
+            mistakes.append(f"{label}: {error}")
+            continue
+        for claim in source.exclusive_claims():
+            if claim in claims:
+                other = "another source" if claims[claim] == label else claims[claim]
+                fix = "; {topic} in client_id stands for the topic" * ("client id" in claim)
+                mistakes.append(f"{label}: {other} uses {claim} too. Give each its own{fix}")
+            claims.setdefault(claim, label)
+    return mistakes
 
 
 def _named(tables: Any, mistakes: list[str]) -> list[tuple[Any, dict[str, Any]]]:
@@ -180,6 +195,9 @@ def load_config(path: Path, flags: Mapping[str, Any] = {}) -> Config:
     try:
         return build_config(table, flags=flags, path=path)
     except InputError as error:
-        lines = str(error).splitlines()
-        count = "a mistake" if len(lines) == 1 else f"{len(lines)} mistakes"
-        raise InputError("\n  ".join([f"{path} has {count}:", *lines])) from None
+        raise mistakes_in(path, str(error).splitlines()) from None
+
+
+def mistakes_in(config: Path, lines: list[str]) -> InputError:
+    count = "a mistake" if len(lines) == 1 else f"{len(lines)} mistakes"
+    return InputError("\n  ".join([f"{config} has {count}:", *lines]))

@@ -4,6 +4,7 @@ import asyncio
 import base64
 import binascii
 import contextlib
+import gzip
 import hmac
 import ipaddress
 import logging
@@ -28,6 +29,8 @@ from streamgc.results.snapshot import Snapshot
 log = logging.getLogger("streamgc")
 
 PUSH_SECONDS = 0.5
+GZIP_LEVEL = 3
+"""Metrics repeat themselves so much that a higher level gains little."""
 _SCRIPTS = [*SHARED_SCRIPTS, "live.js"]
 _OPEN_ROUTES = {"/healthz", "/readyz"}
 _HEADERS = {
@@ -45,6 +48,13 @@ def _offered_token(request: web.Request) -> bytes:
         with contextlib.suppress(binascii.Error):
             return base64.b64decode(offered).partition(b":")[2]
     return offered if scheme.lower() == "bearer" else b""
+
+
+def _accepts_gzip(request: web.Request) -> bool:
+    offers = request.headers.get("Accept-Encoding", "").lower().replace(" ", "").split(",")
+    weights = {name: weight for name, _, weight in (offer.partition(";q=") for offer in offers)}
+    weight = weights.get("gzip", weights.get("*"))
+    return weight is not None and (not weight or bool(weight.strip("0.")))
 
 
 def _obstacles(snapshot: Snapshot) -> list[str]:
@@ -162,12 +172,17 @@ class HttpServer:
             raise web.HTTPNotFound
         return web.FileResponse(asset(name), headers={"Cache-Control": "no-cache"})
 
-    async def _metrics(self, _request: web.Request) -> web.Response:
+    async def _metrics(self, request: web.Request) -> web.Response:
         snapshots = list(self._board.snapshots.values())
         body = await self._off_loop(partial(render_metrics, snapshots, self._max_pair_series))
-        return web.Response(
-            body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        )
+        headers = {
+            "Content-Type": "text/plain; version=0.0.4; charset=utf-8",
+            "Vary": "Accept-Encoding",
+        }
+        if _accepts_gzip(request):
+            body = await self._off_loop(partial(gzip.compress, body, GZIP_LEVEL))
+            headers["Content-Encoding"] = "gzip"
+        return web.Response(body=body, headers=headers)
 
     async def _healthz(self, _request: web.Request) -> web.Response:
         return web.Response(text="ok\n")

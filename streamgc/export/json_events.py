@@ -1,17 +1,16 @@
 """Events as JSON Lines on standard output."""
 
 import sys
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
+from streamgc.export import background
 from streamgc.ingest.tally import Tally
 from streamgc.results.events import Event, json_lines
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Snapshot
 
-MAX_BACKLOG_BYTES = 64 * 2**20
+MAX_BACKLOG_BYTES = background.MAX_BACKLOG_BYTES  # The released name.
 
 
 class JsonEvents(Exporter):
@@ -34,31 +33,10 @@ class BackgroundJsonEvents(JsonEvents):
 
     def __init__(self, on_closed: Callable[[], object]) -> None:
         """`on_closed` is called, from that thread, if the reader has gone."""
-        super().__init__()
-        self._on_closed = on_closed
-        self._thread = ThreadPoolExecutor(1, "streamgc-stdout")
-        self._lock = threading.Lock()
-        self._backlog = 0
-        self._lost = Tally("standard output")
-
-    def _write(self, data: bytes) -> None:
-        with self._lock:
-            if self._backlog > MAX_BACKLOG_BYTES:
-                self._lost.drop("unread_events", data.count(b"\n"), "nothing is reading the events")
-                return
-            self._backlog += len(data)
-        self._thread.submit(self._write_now, data)
-
-    def _write_now(self, data: bytes) -> None:
-        try:
-            super()._write(data)
-        except BrokenPipeError:
-            self._on_closed()
-        except OSError as error:
-            self._lost.drop("unwritten_events", data.count(b"\n"), str(error))
-        with self._lock:
-            self._backlog -= len(data)
+        self._output = background.BackgroundOutput(sys.stdout, on_closed, Tally("standard output"))
+        super().__init__(cast(BinaryIO, self._output))
 
     def close(self) -> None:
         """Wait until everything is written."""
-        self._thread.shutdown()
+        self._output.wait()
+        self._output.close()

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -24,15 +24,20 @@ class Stream(Protocol):
 
     def stop(self) -> None: ...
 
+    def hurry(self, seconds: float) -> None: ...
+
 
 StreamFactory = Callable[[str, StreamSettings, Exporter], Stream]
 
 
 @dataclass
 class _Running:
+    """`fallback` is what the stream ran under before the reload that changed it."""
+
     settings: StreamSettings
     stream: Stream
     task: asyncio.Task[None]
+    fallback: StreamSettings | None
 
 
 class Daemon(Exporter):
@@ -48,10 +53,25 @@ class Daemon(Exporter):
         self._failures: dict[str, Exception] = {}
         self._wakeup = asyncio.Event()
         self._stopping = False
+        self._before_reload: Mapping[str, StreamSettings] = {}
+        self._going_back: dict[str, StreamSettings] = {}
+
+    @property
+    def healthy(self) -> dict[str, StreamSettings]:
+        """The streams that are running."""
+        return {name: r.settings for name, r in self._running.items() if not r.task.done()}
+
+    @property
+    def snapshots(self) -> Mapping[str, Snapshot]:
+        return self._latest
 
     def reload(self, streams: Mapping[str, StreamSettings]) -> None:
-        """Start new and stopped streams, restart changed ones, and leave the rest alone."""
-        self._wanted = streams
+        """Start new and stopped streams, restart changed ones, and leave the rest alone.
+
+        A changed stream that then cannot start goes back to its old settings. If none is left
+        running, all do.
+        """
+        self._wanted, self._before_reload, self._going_back = streams, self.healthy, {}
         self._wakeup.set()
 
     def stop(self) -> None:
@@ -59,6 +79,12 @@ class Daemon(Exporter):
         for running in self._running.values():
             running.stream.stop()
         self._wakeup.set()
+
+    def hurry(self, seconds: float) -> None:
+        """Stop, and give the streams about `seconds` to finish."""
+        self.stop()
+        for running in self._running.values():
+            running.stream.hurry(seconds)
 
     async def run(self) -> None:
         """If every stream fails, raises the last failure."""
@@ -68,21 +94,33 @@ class Daemon(Exporter):
                 if (wanted := self._wanted) is not None:
                     self._wanted = None
                     await self._apply(wanted)
-                elif all(running.task.done() for running in self._running.values()):
-                    break
-                else:
+                elif self._going_back:
+                    back, self._going_back = self._going_back, {}
+                    await self._apply(back, only=back.keys())
+                elif self.healthy:
                     await self._wakeup.wait()
+                elif self._before_reload and self._all_refused():
+                    log.error("No stream of the new config runs, so the old config is back")
+                    self._wanted, self._before_reload = self._before_reload, {}
+                else:
+                    break
         finally:
             self.stop()
             await asyncio.gather(*(running.task for running in self._running.values()))
         if self._failures and len(self._failures) == len(self._running):
             raise list(self._failures.values())[-1]
 
-    async def _apply(self, wanted: Mapping[str, StreamSettings]) -> None:
+    def _all_refused(self) -> bool:
+        return all(isinstance(self._failures.get(name), InputError) for name in self._running)
+
+    async def _apply(
+        self, wanted: Mapping[str, StreamSettings], only: Collection[str] | None = None
+    ) -> None:
         outdated = {
             name: running
             for name, running in self._running.items()
-            if running.settings != wanted.get(name) or running.task.done()
+            if (running.settings != wanted.get(name) or running.task.done())
+            and (only is None or name in only)
         }
         for running in outdated.values():
             running.stream.stop()
@@ -95,7 +133,9 @@ class Daemon(Exporter):
             if name not in self._running and not self._stopping:
                 stream = self._make_stream(name, settings, self)
                 task = asyncio.create_task(self._supervise(name, stream))
-                self._running[name] = _Running(settings, stream, task)
+                before = self._before_reload.get(name)
+                fallback = None if before == settings else before
+                self._running[name] = _Running(settings, stream, task, fallback)
 
     async def _supervise(self, name: str, stream: Stream) -> None:
         error = None
@@ -105,7 +145,11 @@ class Daemon(Exporter):
             unexpected = not isinstance(failure, InputError)
             self._failures[name] = failure
             error = describe_fault(failure) if unexpected else str(failure)
-            if len(self._failures) < len(self._running):  # Otherwise `run` raises it.
+            if not unexpected and (fallback := self._running[name].fallback):
+                log.error("%s goes back to its old settings, since the new fail: %s", name, error)
+                self._going_back[name] = fallback
+            elif len(self._failures) < len(self._running) or self._before_reload:
+                # Otherwise `run` raises it.
                 log.error("%s has stopped: %s", name, error, exc_info=unexpected)
         self._wakeup.set()
         if not self._stopping and sum(not r.task.done() for r in self._running.values()) > 1:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from streamgc.ingest.block import Block
@@ -22,6 +23,8 @@ class Inbox:
 
     Attributes:
         samples: how many are waiting.
+        overloaded: the sources whose next block comes after a loss.
+        on_put: called with each source's number and block that is let in.
         wakeup: set when there is something for the engine to do.
     """
 
@@ -29,20 +32,32 @@ class Inbox:
         self._limit, self._tally = limit, tally
         self._blocks: deque[tuple[int, Block]] = deque()
         self._weight = 0
-        self._overloaded: set[int] = set()
+        self._recovered: deque[tuple[int, Block]] = deque()
+        self.overloaded: set[int] = set()
+        self.on_put: Callable[[int, Block], None] = lambda _source, _block: None
         self._taken = asyncio.Event()
         self.wakeup = asyncio.Event()
         self.stirred = self.wakeup  # The released name.
         self.samples = 0
 
     def __bool__(self) -> bool:
-        return bool(self._blocks)
+        return bool(self._blocks or self._recovered)
+
+    @property
+    def recovering(self) -> bool:
+        """Whether the next batch is of blocks from before a restart."""
+        return bool(self._recovered)
+
+    def recover(self, blocks: Iterable[tuple[int, Block]]) -> None:
+        """Blocks from before a restart. They go first, and take none of the room."""
+        self._recovered += blocks
 
     def put(self, source: int, block: Block) -> None:
         """Add a block, however full the queue is."""
-        if source in self._overloaded:
-            self._overloaded.remove(source)
+        if source in self.overloaded:
+            self.overloaded.remove(source)
             block = replace(block, gap=True)
+        self.on_put(source, block)
         self._blocks.append((source, block))
         self.samples += len(block)
         self._weight += _weight(block)
@@ -55,7 +70,7 @@ class Inbox:
         ):
             self.put(source, block)
             return
-        self._overloaded.add(source)
+        self.overloaded.add(source)
         detail = "the engine cannot keep up; raise --hop, or use fewer channels or a lower --order"
         self._tally.drop("overload", len(block), detail)
 
@@ -68,11 +83,12 @@ class Inbox:
     def take(self) -> list[tuple[int, Block]]:
         """The oldest blocks, each after its source's number: few enough to be handled promptly."""
         batch: list[tuple[int, Block]] = []
-        weight = 0
-        while self._blocks and weight < BATCH_VALUES:
-            batch.append(self._blocks.popleft())
+        blocks, weight = self._recovered or self._blocks, 0
+        while blocks and weight < BATCH_VALUES:
+            batch.append(blocks.popleft())
             weight += _weight(batch[-1][1])
-            self.samples -= len(batch[-1][1])
-        self._weight -= weight
-        self._taken.set()
+        if blocks is self._blocks:
+            self.samples -= sum(len(block) for _, block in batch)
+            self._weight -= weight
+            self._taken.set()
         return batch

@@ -8,6 +8,7 @@ from itertools import permutations
 import numpy as np
 
 from streamgc.results.snapshot import Snapshot
+from streamgc.stats.arrays import Saved
 from streamgc.stats.state import State
 
 SHORTEST_SILENCE = 30.0
@@ -25,18 +26,29 @@ class SilenceWatch:
         self._limit = limit
         self._last = self._marked = time.monotonic()
         self._pauses: deque[float] = deque(maxlen=15)
+        self._has_heard = False
         self.last_sample: float | None = None
 
     def heard(self) -> None:
         now = time.monotonic()
-        if self.last_sample is None:
-            self._marked = now
+        if not self._has_heard:
+            self._marked, self._has_heard = now, True
         elif now - self._marked >= 1:
             # At most one pause a second is kept, so a burst counts once; the median then
             # ignores the odd outage.
             self._pauses.append(now - self._last)
             self._marked = now
         self._last, self.last_sample = now, time.time()
+
+    def get_state(self) -> Saved:
+        return {"last_sample": self.last_sample, "pauses": list(self._pauses)}
+
+    def set_state(self, saved: Saved) -> None:
+        """A silence goes on through a restart."""
+        self._pauses.extend(saved["pauses"])
+        self.last_sample = saved["last_sample"]
+        if self.last_sample is not None:
+            self._last = time.monotonic() - max(0.0, time.time() - self.last_sample)
 
     def is_silent(self, rate: float | None) -> bool:
         usual = float(np.median(self._pauses)) if len(self._pauses) >= 3 else 0.0

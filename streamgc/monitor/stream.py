@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,18 +15,21 @@ from typing import TypeVar
 from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
+from streamgc.ingest.source import Source
 from streamgc.ingest.tally import Tally
 from streamgc.monitor.faults import InternalError
 from streamgc.monitor.inbox import Inbox
+from streamgc.monitor.safekeeping import Safekeeper
 from streamgc.monitor.silence import SilenceWatch, without_decisions
 from streamgc.monitor.sinks import EventPublisher
 from streamgc.monitor.supervisor import Supervisor
 from streamgc.monitor.warmup import warm_up
 from streamgc.monitor.worker import DRAIN_SECONDS, Batch, Worker
-from streamgc.results.events import Event, json_lines
+from streamgc.results.events import Event, SummaryEvent, json_lines
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Health, Snapshot
 from streamgc.storage.checkpoint import locked
+from streamgc.storage.journal import Recovered
 
 log = logging.getLogger("streamgc")
 
@@ -37,6 +41,8 @@ REFRESH = 0.25
 """A snapshot with no event in it is published at most this often..."""
 HEARTBEAT = 1.0
 """...and at least this often."""
+LAST_LOOK_SECONDS = 0.75
+"""After the time that `hurry` gives, the summary gets this long, and so do unsent events."""
 
 
 class LiveStream:
@@ -60,6 +66,9 @@ class LiveStream:
         self._inbox = Inbox(settings.queue, self._tally)
         self._thread = ThreadPoolExecutor(1, f"streamgc-{name}")
         self._silence = SilenceWatch(settings.stale_after)
+        self._worker: Worker | None = None
+        self._keeper: Safekeeper | None = None
+        self._sources: list[Source] = []
         self._supervisors: list[Supervisor] = []
         self._readers: list[asyncio.Task[None]] = []
         self._publishers: list[EventPublisher] = []
@@ -69,6 +78,10 @@ class LiveStream:
         self._silent = False
         self._samples = 0
         self._published = 0.0
+        self._snapshot = Snapshot.blank(name)
+        self._deadline = math.inf
+        self._limit: asyncio.Timeout | None = None
+        self._abandoned = False
 
     def stop(self) -> None:
         """Stop reading. `run` then handles what was read, saves, sums up and returns."""
@@ -77,51 +90,126 @@ class LiveStream:
             for reader in self._readers:
                 reader.cancel()
 
+    def hurry(self, seconds: float) -> None:
+        """Stop, and after `seconds` wait for nothing but a checkpoint: the process is ending."""
+        self.stop()
+        if self._deadline == math.inf:
+            self._deadline = time.monotonic() + seconds
+            self._apply_deadline()
+
+    def _apply_deadline(self) -> None:
+        if self._worker and self._limit and self._deadline < math.inf:
+            self._worker.deadline = self._deadline
+            left = max(0.0, self._deadline - time.monotonic()) + LAST_LOOK_SECONDS
+            self._limit.reschedule(asyncio.get_running_loop().time() + left)
+
     async def run(self) -> None:
         """Raises `InputError` if the settings fit neither the sources nor the data."""
-        loop = asyncio.get_running_loop()
-        async with contextlib.AsyncExitStack() as stack:
-            if self._state is not None:
-                stack.enter_context(locked(self._state, self._name))
-            stack.callback(self._thread.shutdown, wait=False)
-            build = partial(
-                Worker,
-                self._name,
-                self._settings,
-                state=self._state,
-                tally=self._tally,
-                on_fit=lambda: _call_soon(loop, self._inbox.wakeup.set),
-            )
-            # Even if this is cancelled, the lock is held until the worker is built and closed.
-            building = self._thread.submit(build)
-            stack.push_async_callback(self._off_loop, partial(_close, building))
-            worker = await asyncio.wrap_future(building)
-            stack.push_async_callback(self._disconnect)
-            self._connect(worker)
-            self._samples = (first := worker.snapshot(self._health())).samples
-            self._publish(first, [])
-            await self._warm_up(first)
-            await self._monitor(worker)
-            ended = not self._stopping
-            if ended and not first.samples and (shortfall := worker.shortfall()):
-                raise (InternalError if worker.fault else InputError)(shortfall)
-            # When the data is simply over, nobody is waiting for the daemon to be gone.
-            seconds = 3600.0 if ended else DRAIN_SECONDS
-            self._publish(*await self._off_loop(partial(worker.finish, self._health(), seconds)))
+        loop, lock = asyncio.get_running_loop(), contextlib.ExitStack()
+        if self._state is not None:
+            lock.enter_context(locked(self._state, self._name))
+        build = partial(
+            Worker,
+            self._name,
+            self._settings,
+            state=self._state,
+            tally=self._tally,
+            on_fit=lambda: _call_soon(loop, self._inbox.wakeup.set),
+        )
+        building, failed = self._thread.submit(build), False
+        try:
+            self._worker = worker = await asyncio.wrap_future(building)
+            await self._run_in_time(worker)
+        except InputError:
+            failed = True
+            raise
+        finally:
+            try:
+                await self._disconnect()
+            finally:
+                # Even if this is cancelled, the lock is held until the worker is built and closed.
+                closing = self._thread.submit(_close, building, lock, failed)
+                self._thread.shutdown(wait=False)
+                if not self._abandoned:
+                    await asyncio.shield(asyncio.wrap_future(closing))
+
+    async def _run_in_time(self, worker: Worker) -> None:
+        limit = self._limit = asyncio.timeout(None)
+        try:
+            async with limit:
+                self._apply_deadline()
+                await self._run_worker(worker)
+        except TimeoutError:
+            if not limit.expired():
+                raise
+            self._limit = None
+            await self._abandon(worker)
+        finally:
+            self._limit = None
+
+    async def _run_worker(self, worker: Worker) -> None:
+        self._connect(worker)
+        self._samples = worker.samples
+        first = worker.snapshot(self._health())
+        self._publish(self._as_current(first), [])
+        await self._warm_up(first)
+        await self._monitor(worker)
+        ended = not self._stopping
+        if ended and not first.samples and (shortfall := worker.shortfall()):
+            raise (InternalError if worker.fault else InputError)(shortfall)
+        # When the data is simply over, nobody is waiting for the daemon to be gone.
+        until = time.monotonic() + (3600.0 if ended else DRAIN_SECONDS)
+        events = await self._off_loop(partial(worker.wait_for_fits, until - time.monotonic()))
+        snapshot = await self._off_loop(partial(worker.snapshot, self._health()))
+        self._publish(self._as_current(snapshot), events)
+        await self._save(worker)
+        self._count_unhandled()
+        summing = partial(worker.sum_up, self._health(), until - time.monotonic())
+        self._publish(*await self._off_loop(summing))
+
+    async def _abandon(self, worker: Worker) -> None:
+        """The engine is busy, most likely with the compiler. Sum up as it was last seen."""
+        self._abandoned = True
+        while worker.saving:  # noqa: ASYNC110
+            await asyncio.sleep(CYCLE)
+        self._count_unhandled()
+        kept = " What it had not handled is handled at the next start." if self._state else ""
+        log.warning("%s: stopping without waiting for the engine.%s", self._name, kept)
+        health = self._snapshot.health
+        health = replace(health, dropped={**health.dropped, **self._tally.dropped})
+        snapshot = replace(self._snapshot, health=health)
+        self._publish(snapshot, [SummaryEvent(snapshot)])
+
+    def _count_unhandled(self) -> None:
+        while self._inbox and self._state is None:
+            samples = sum(len(block) for _, block in self._inbox.take())
+            self._tally.drop("shutdown", samples, "no time was left; --state would keep them")
 
     def _connect(self, worker: Worker) -> None:
-        settings = self._settings
+        settings, store = self._settings, worker.store
         for url in settings.events:
             if scheme_of(url) != "file":
                 self._publishers.append(
                     EventPublisher(make_publisher(url, settings), worker.errors)
                 )
-        for number, (url, position) in enumerate(
-            zip(settings.source, worker.positions, strict=True)
-        ):
-            source = make_source(url, settings, self._tally, position)
+        recovered = store.recovered if store else Recovered()
+        positions = list(worker.positions)
+        for number, block in recovered.blocks:
+            positions[number] = positions[number] if block.position is None else block.position
+        for url, position in zip(settings.source, positions, strict=True):
+            self._sources.append(make_source(url, settings, self._tally, position))
+        resumed, seamless = worker.resumed or bool(recovered.blocks), set()
+        if store:
+            self._silence.set_state(store.silence)
+        if store and store.journal:
+            self._keeper = Safekeeper(
+                store.journal, self._sources, self._inbox, self._tally, worker.errors
+            )
+            seamless = self._keeper.resume(recovered)
+        for number, source in enumerate(self._sources):
+            unsure = resumed and number not in seamless
             self._supervisors.append(
-                Supervisor(self._name, number, source, self._inbox, resumed=worker.resumed)
+                Supervisor(self._name, number, source, self._inbox, resumed=unsure)
             )
         for supervisor in [] if self._stopping else self._supervisors:
             self._readers.append(reader := asyncio.create_task(supervisor.run()))
@@ -130,7 +218,11 @@ class LiveStream:
     async def _disconnect(self) -> None:
         self.stop()
         await asyncio.gather(*self._readers, return_exceptions=True)
-        await asyncio.gather(*(publisher.close(DRAIN_SECONDS) for publisher in self._publishers))
+        if self._keeper:
+            self._keeper.flush()
+        left = min(DRAIN_SECONDS, self._deadline + LAST_LOOK_SECONDS - time.monotonic())
+        seconds = max(left, LAST_LOOK_SECONDS)
+        await asyncio.gather(*(publisher.close(seconds) for publisher in self._publishers))
 
     async def _warm_up(self, snapshot: Snapshot) -> None:
         """Sources are already being read, and their health shows, while the kernels load."""
@@ -141,27 +233,30 @@ class LiveStream:
         warming = asyncio.wrap_future(thread.submit(warm_up, self._settings))
         thread.shutdown(wait=False)
         while not warming.done():
-            health = replace(snapshot.health, sources=self._health().sources)
-            self._publish(replace(snapshot, health=health), [])
+            if self._inbox.samples and self._silent:
+                self._silence.heard()
+            now = self._health()
+            health = replace(snapshot.health, sources=now.sources, queue_depth=now.queue_depth)
+            self._publish(self._as_current(replace(snapshot, health=health)), [])
             await asyncio.wait([warming], timeout=0.1)
         await warming
 
     async def _monitor(self, worker: Worker) -> None:
         saved = time.monotonic()
-        while self._inbox or not all(reader.done() for reader in self._readers):
+        while self._has_work() or not all(reader.done() for reader in self._readers):
             self._check_readers()
             began = time.monotonic()
             self._inbox.wakeup.clear()
-            batch = self._inbox.take()
-            due = worker.unsaved and began - saved >= self._settings.checkpoint_every
-            due = due and self._state is not None
-            snapshot, events = await self._off_loop(partial(self._turn, worker, batch, due))
+            fresh = not self._inbox.recovering
+            batch = self._inbox.take() if self._has_work() else []
+            due = self._is_checkpoint_due(worker, began - saved)
+            snapshot, events = await self._off_loop(partial(self._turn, worker, batch, due, fresh))
             if snapshot is not None:
                 self._publish(snapshot, events)
             if due:
-                await self._off_loop(worker.save)
+                await self._save(worker)
                 saved = time.monotonic()
-            if not self._inbox:
+            if not self._has_work():
                 await asyncio.sleep(began + CYCLE - time.monotonic())
                 behind = snapshot is None or worker.scheduler.holding
                 with contextlib.suppress(TimeoutError):
@@ -169,26 +264,46 @@ class LiveStream:
                         await self._inbox.wakeup.wait()
         self._check_readers()
 
+    def _has_work(self) -> bool:
+        return bool(self._inbox) and time.monotonic() < self._deadline
+
+    def _is_checkpoint_due(self, worker: Worker, elapsed: float) -> bool:
+        if worker.store is None or self._inbox.recovering:
+            return False
+        if worker.unsaved and elapsed >= self._settings.checkpoint_every:
+            return True
+        return self._keeper is not None and self._keeper.is_long(worker.store.checkpoint.size)
+
+    async def _save(self, worker: Worker) -> None:
+        # A cut cannot lie within recovered blocks, and the checkpoint before them still holds.
+        if worker.store and not self._inbox.recovering:
+            cut = self._keeper.cut() if self._keeper else None
+            beside = {"journal": cut, "silence": self._silence.get_state()}
+            await self._off_loop(partial(worker.save, beside))
+
     def _check_readers(self) -> None:
         for reader in self._readers:
             if reader.done() and not reader.cancelled():
                 reader.result()
 
     def _turn(
-        self, worker: Worker, batch: Batch, drain: bool
+        self, worker: Worker, batch: Batch, drain: bool, fresh: bool
     ) -> tuple[Snapshot | None, list[Event]]:
         events = worker.handle(batch, drain=drain)
-        if batch:
+        if batch and fresh:
             self._lag = max(0.0, time.time() - (batch[0][1].received or 0.0))
         # Messages that give the engine no sample are no sign of life, except the first ones, which
         # may be held for a long time to choose a grid or an order.
-        if worker.samples > self._samples or (batch and not worker.samples):
-            self._samples = worker.samples
+        if fresh and (worker.samples > self._samples or (batch and not worker.samples)):
             self._silence.heard()
+        self._samples = worker.samples
         if not events and time.monotonic() - self._published < REFRESH:
             return None, events
-        snapshot = worker.snapshot(self._health())
-        silent = self._silence.is_silent(snapshot.rate)
+        return self._as_current(worker.snapshot(self._health())), events
+
+    def _as_current(self, snapshot: Snapshot) -> Snapshot:
+        """The snapshot, without its decisions if the feed is silent."""
+        self._snapshot, silent = snapshot, self._silence.is_silent(snapshot.rate)
         if silent and not self._silent:
             log.warning("%s: the feed is silent, so no decision is current", self._name)
         elif self._silent and not silent:
@@ -196,7 +311,7 @@ class LiveStream:
         self._silent = silent
         if silent:
             snapshot = without_decisions(snapshot, "the feed is silent")
-        return replace(snapshot, health=replace(snapshot.health, silent=silent)), events
+        return replace(snapshot, health=replace(snapshot.health, silent=silent))
 
     def _health(self) -> Health:
         return Health(
@@ -220,9 +335,12 @@ class LiveStream:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work)
 
 
-def _close(building: Future[Worker]) -> None:
-    if not building.cancelled() and building.exception() is None:
-        building.result().close()
+def _close(building: Future[Worker], lock: contextlib.ExitStack, failed: bool) -> None:
+    with lock:
+        if not building.cancelled() and building.exception() is None:
+            (worker := building.result()).close()
+            if failed and worker.store:
+                worker.store.undo(refused=worker.refused)
 
 
 def _call_soon(loop: asyncio.AbstractEventLoop, callback: Callable[[], None]) -> None:

@@ -48,7 +48,7 @@ class Supervisor:
         self._stream, self._number, self._source, self._inbox = stream, number, source, inbox
         self.name = without_secrets(source.url)
         self.up = False
-        # Only a source with a position knows that nothing went by while the daemon was down.
+        # A source with a position knows by itself whether samples went by meanwhile.
         self._gap = resumed and source.position is None
         self._trouble: str | None = None
 

@@ -1,6 +1,8 @@
 """The part of a live stream that blocks: the pipeline and the disk. It runs on its own thread."""
 
 import logging
+import math
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,11 +19,11 @@ from streamgc.ingest.tally import Tally
 from streamgc.monitor.faults import describe_fault
 from streamgc.monitor.scheduler import PATIENCE, LiveScheduler
 from streamgc.monitor.sinks import EventFile, WriteErrors
+from streamgc.monitor.store import Store
 from streamgc.pipeline.pipeline import Output, Pipeline, in_sample_order
 from streamgc.results.events import Event, SummaryEvent, WarningEvent, json_lines
 from streamgc.results.snapshot import Health, Snapshot
 from streamgc.stats.arrays import Saved
-from streamgc.storage.checkpoint import Checkpoint
 from streamgc.storage.recorder import Recorder
 
 log = logging.getLogger("streamgc")
@@ -30,6 +32,7 @@ Batch = Sequence[tuple[int, Block]]
 
 DRAIN_SECONDS = 5.0
 """How long a stream that was told to stop waits for the windows under way."""
+POLL_SECONDS = 0.05
 
 
 class Worker:
@@ -39,6 +42,10 @@ class Worker:
         positions: where each source would carry on after the blocks handled so far.
         resumed: whether the stream began from a checkpoint.
         unsaved: whether blocks were handled since the last checkpoint.
+        store: the checkpoint and the journal, if there is a state folder.
+        deadline: no fit is waited for beyond this monotonic time. Any thread may set it.
+        refused: the pipeline has refused its samples.
+        saving: a checkpoint is being written.
         fault: the latest internal error that cost a block, in words.
     """
 
@@ -56,21 +63,25 @@ class Worker:
         self._warned = False
         self._gap = False
         self.fault: str | None = None
-        self._checkpoint = None if state is None else Checkpoint(state, stream, settings.identity())
-        restored = self._checkpoint.load(self._restore) if self._checkpoint else None
+        self.deadline = math.inf
+        self.refused = self.saving = False
+        self._on_fit, self._fitted = on_fit, threading.Event()
+        self.store = None if state is None else Store(state, stream, settings, tally)
+        restored = self.store.load(self._restore) if self.store else None
         self.resumed = restored is not None
         fresh: list[Any] = [None] * len(settings.source)
         self._pipeline, self.positions = restored or (self._new_pipeline(), fresh)
         if restored:
             log.info("%s: resumed at sample %d", stream, self._pipeline.samples)
         self.unsaved = False
-        self._recorder = (
-            Recorder(stream, settings, self._pipeline.get_state) if settings.record else None
-        )
+        self._recorder = None
+        if settings.record:
+            self._recorder = Recorder(stream, settings, self._pipeline.get_state, checkpoints=state)
         self._files = [EventFile(path) for path in event_files(settings)]
         written = {"checkpoint": state, "recording": settings.record, "events": settings.events}
+        written["journal"] = state if self.store and self.store.journal else None
         self.errors = WriteErrors(stream, [kind for kind, used in written.items() if used])
-        self.scheduler = LiveScheduler(self._pipeline, on_fit)
+        self.scheduler = LiveScheduler(self._pipeline, self._note_fit)
         self._events = self.scheduler.add(list(self._pipeline.pending))
 
     def _new_pipeline(self) -> Pipeline:
@@ -79,9 +90,11 @@ class Worker:
     def _restore(self, saved: Saved) -> tuple[Pipeline, list[Any]]:
         pipeline = self._new_pipeline()
         pipeline.set_state(saved["pipeline"])
-        positions = list(saved["positions"])
-        self._tally.resume(rejected=saved["rejected"], dropped=saved["dropped"])
-        return pipeline, positions
+        return pipeline, list(saved["positions"])
+
+    def _note_fit(self) -> None:
+        self._fitted.set()
+        self._on_fit()
 
     def handle(self, batch: Batch, *, drain: bool = False, settle: bool = False) -> list[Event]:
         """Take some blocks, or none, and return the events that are ready.
@@ -97,22 +110,43 @@ class Worker:
             self._events.append(WarningEvent(self._stream, self._pipeline.samples, None, *warnings))
         return self._release()
 
-    def save(self) -> None:
-        if self._checkpoint is None:
+    def save(self, beside: Saved | None = None) -> None:
+        """Write a checkpoint. `beside` is the state that the event loop has."""
+        if self.store is None:
             return
-        with self._writing("checkpoint", self._checkpoint.path):
-            counts = {"rejected": self._tally.rejected, "dropped": self._tally.dropped}
+        self.saving = True
+        with self._writing("checkpoint", self.store.checkpoint.path):
             state = {"pipeline": self._pipeline.get_state(), "positions": self.positions}
-            self._checkpoint.save(state | counts)
+            give_way = self._recorder.give_way if self._recorder else lambda _size: None
+            state |= beside or {}
+            self.store.save(state, has_samples=self.samples > 0, give_way=give_way)
             self.unsaved = False
+        self.saving = False
+
+    def wait_for_fits(self, seconds: float) -> list[Event]:
+        """Wait, for `seconds` or until the deadline, and return all events."""
+        self._wait_for_fits(seconds)
+        return self._release()
+
+    def _wait_for_fits(self, seconds: float) -> None:
+        limit = time.monotonic() + seconds
+        while self._pipeline.pending and time.monotonic() < min(limit, self.deadline):
+            self._fitted.wait(POLL_SECONDS)
+            self._fitted.clear()
+            self._events += self.scheduler.add((), patience=math.inf)
+        self._events += self.scheduler.drain(0)
 
     def finish(self, health: Health, seconds: float) -> tuple[Snapshot, list[Event]]:
         """Save, take the last look that a replay takes, and sum up, within about `seconds`."""
         deadline = time.monotonic() + seconds
-        self._events += self.scheduler.drain(seconds)
+        self._wait_for_fits(seconds)
         self.save()
+        return self.sum_up(health, deadline - time.monotonic())
+
+    def sum_up(self, health: Health, seconds: float) -> tuple[Snapshot, list[Event]]:
+        """The last look, which no checkpoint may follow, and the summary."""
         self._events += self.scheduler.add(self._pipeline.finish())
-        self._events += self.scheduler.drain(max(PATIENCE, deadline - time.monotonic()))
+        self._wait_for_fits(max(PATIENCE, seconds))
         self.scheduler.close()
         health = replace(health, rejected=self._tally.rejected, dropped=self._tally.dropped)
         if self._recorder:
@@ -137,6 +171,8 @@ class Worker:
         self.scheduler.close()
         if self._recorder:
             self._recorder.close()
+        if self.store and self.store.journal:
+            self.store.journal.close()
 
     def snapshot(self, health: Health) -> Snapshot:
         seconds, errors = dict(self.scheduler.seconds), dict(self.errors.counts)
@@ -165,7 +201,8 @@ class Worker:
         try:
             outputs = self._pipeline.feed(replace(block, gap=True) if self._gap else block, source)
         except InputError:
-            raise  # The settings do not fit this feed, and no later message will change that.
+            self.refused = True  # The settings do not fit this feed, and no message will mend that.
+            raise
         except Exception as error:
             log.debug("%s: a block failed", self._stream, exc_info=True)
             self.fault = describe_fault(error)

@@ -66,17 +66,32 @@ def write_atomically(path: Path, *parts: bytes) -> None:
         os.close(folder)
 
 
+def changed_settings(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """In words. A setting that is not stored did not exist then, so it has not changed."""
+    return [
+        f"{key} was {old}, now {now.get(key)}" for key, old in stored.items() if old != now.get(key)
+    ]
+
+
 class Checkpoint:
-    """The stored state of one stream, valid only under the settings that made it."""
+    """The stored state of one stream, valid only under the settings that made it.
+
+    Attributes:
+        size: the bytes of the latest one that was loaded, or that `save` tried to write.
+    """
 
     def __init__(self, folder: Path, stream: str, settings: Mapping[str, Any]) -> None:
         self.path = checkpoint_path(folder, stream)
         self._stream = stream
         self._settings = dict(settings)
+        self._aside: Path | None = None
+        self.size = 0
 
     def save(self, state: Saved) -> None:
         head = pack({"format": FORMAT, "stream": self._stream, "settings": self._settings})
-        write_atomically(self.path, _MAGIC, head, pack(state))
+        parts = [_MAGIC, head, pack(state)]
+        self.size = sum(map(len, parts))
+        write_atomically(self.path, *parts)
 
     def load(self, restore: Callable[[Saved], T]) -> T | None:
         """What `restore` makes of the saved state. One that cannot be used is set aside."""
@@ -85,6 +100,7 @@ class Checkpoint:
                 if file.read(len(_MAGIC)) != _MAGIC:
                     raise DamagedError("it does not start like a checkpoint")
                 head, state = read_frame(file), read_frame(file)
+                self.size = file.tell()
             if state is None:
                 raise DamagedError("it is cut short")
             if (objection := self._objection(head)) is None:
@@ -98,21 +114,25 @@ class Checkpoint:
         self._set_aside(objection)
         return None
 
+    def put_back(self) -> bool:
+        """Undo the setting aside, for a stream that came to nothing. Returns whether it was."""
+        if self._aside is None:
+            return False
+        self._aside.replace(self.path)
+        self._aside = None
+        log.info("%s: the checkpoint that was set aside is back in its place", self._stream)
+        return True
+
     def _objection(self, head: Mapping[str, Any]) -> str | None:
         if head["format"] > FORMAT:
             return f"has format {head['format']}, from a newer streamgc"
-        # A setting that the checkpoint does not mention did not exist when it was written.
-        changes = [
-            f"{key} was {old}, now {self._settings.get(key)}"
-            for key, old in head["settings"].items()
-            if old != self._settings.get(key)
-        ]
+        changes = changed_settings(head["settings"], self._settings)
         return f"was made with other settings ({'; '.join(changes)})" if changes else None
 
     def _set_aside(self, objection: str) -> None:
         names = (self.path.with_name(f"{self.path.name}.aside-{n}") for n in itertools.count(1))
         aside = next(name for name in names if not name.exists())
-        self.path.rename(aside)
+        self._aside = self.path.rename(aside)
         log.warning(
             "%s: the checkpoint %s. It is set aside as %s, and the stream starts afresh.",
             self._stream,

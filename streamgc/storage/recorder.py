@@ -5,8 +5,11 @@ ended cleanly closes with a frame of the run's counts. The head carries the sett
 pipeline's state, so a replay can start from whichever file is the oldest left.
 """
 
+import errno
+import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from streamgc.config.options import StreamSettings
@@ -24,21 +27,38 @@ RETRY_SECONDS = 5.0
 _FRAME_BYTES = 2**16
 """A crash or a full disk loses the frame that it cuts."""
 _END_BYTES = 512
+SPARE_BYTES = 2**18
+"""Left free on the disk besides what checkpoints need, for the journal and the events."""
 
 
 def _row(source: int, block: Block, known: tuple[str, ...] | None) -> list[Any]:
     names = None if block.channels == known else block.channels
-    flags = [block.rate, block.gap, block.sparse, block.received]
+    flags: list[Any] = [block.rate, block.gap, block.sparse, block.received]
+    if block.on_change:
+        flags += [None, True]  # The position comes first, and is not recorded.
     return [source, names, block.values, block.times, *flags]
 
 
-class Recorder:
-    """Keeps one stream's recordings within `record_limit`. Writes raise `OSError`."""
+def _size(paths: list[Path]) -> int:
+    return sum(path.stat().st_size for path in paths)
 
-    def __init__(self, stream: str, settings: StreamSettings, state: Callable[[], Saved]) -> None:
+
+class Recorder:
+    """Keeps one stream's recordings within `record_limit` and the disk. Writes raise `OSError`."""
+
+    def __init__(
+        self,
+        stream: str,
+        settings: StreamSettings,
+        state: Callable[[], Saved],
+        *,
+        checkpoints: Path | None = None,
+    ) -> None:
+        """`checkpoints` is the state folder, for whose files room is left if it shares the disk."""
         assert settings.record is not None
         self._folder, self._limit, self._state = settings.record, settings.record_limit, state
-        self._stream = stream
+        self._stream, self._checkpoints = stream, checkpoints
+        self._share, self._spare = self._limit, 0
         self._head = {
             "format": FORMAT,
             "stream": stream,
@@ -61,7 +81,7 @@ class Recorder:
 
     def split(self, batch: Sequence[tuple[int, Block]]) -> Iterator[list[tuple[int, Block]]]:
         """The blocks in parts to `write` one by one, each small beside a file."""
-        budget = min(self._limit // FILES // 4, _FRAME_BYTES)
+        budget = min(self._share // FILES // 4, _FRAME_BYTES)
         part: list[tuple[int, Block]] = []
         used = 0
         for source, block in batch:
@@ -83,7 +103,7 @@ class Recorder:
             raise OSError(*self._failure)
         try:
             frame = self._frame(batch)
-            if self._file is None or len(frame) > self._room:
+            if self._file is None or len(frame) > min(self._room, self._free() - self._spare):
                 self._channels = None  # Each file names the channels afresh.
                 frame = self._frame(batch)
                 self._rotate(len(frame))
@@ -95,6 +115,30 @@ class Recorder:
             self._continues = False
             self.close()
             raise
+
+    def give_way(self, needed: int) -> None:
+        """Delete the oldest files until a checkpoint of this size fits, if they can make it."""
+        files = recorded_files(self._folder, self._stream)
+        if not self._shares_disk() or self._free() + _size(files) < needed:
+            return
+        while files and self._free() < needed + SPARE_BYTES:
+            if len(files) == 1:
+                self.close()
+            files.pop(0).unlink()
+
+    def _free(self) -> int:
+        return shutil.disk_usage(self._folder).free
+
+    def _shares_disk(self) -> bool:
+        state = self._checkpoints
+        return state is not None and state.stat().st_dev == self._folder.stat().st_dev
+
+    def _room_to_leave(self, state_bytes: int) -> int:
+        """A checkpoint is written beside the old one, and may have grown. So may any stream's."""
+        if self._checkpoints is None or not self._shares_disk():
+            return SPARE_BYTES
+        stored = _size(list(self._checkpoints.glob("*.checkpoint")))
+        return SPARE_BYTES + 2 * max(stored, state_bytes)
 
     def end(self, counts: Saved) -> None:
         """Mark a clean end."""
@@ -127,11 +171,16 @@ class Recorder:
         files = recorded_files(self._folder, self._stream)
         number = int(files[-1].suffixes[-2][1:]) + 1 if files else 1
         fields = self._head | {"number": number, "continues": self._continues}
-        if len(head := pack(fields | {"state": self._state()})) > self._limit // 4:
+        head, used = pack(fields | {"state": self._state()}), _size(files)
+        self._spare = self._room_to_leave(len(head))
+        limit = min(self._limit, used + self._free() - self._spare)
+        if len(head) > limit // 4:
             head = pack(fields | {"state": None})
-        size = max(self._limit // FILES, needed + _END_BYTES) + len(MAGIC + head)
-        used = sum(path.stat().st_size for path in files)
-        while files and used + size > self._limit:
+        size = max(limit // FILES, needed + _END_BYTES) + len(MAGIC + head)
+        if size > limit and limit < self._limit:
+            raise OSError(errno.ENOSPC, "No space left on device, but for checkpoints")
+        self._share = limit
+        while files and used + size > limit:
             used -= files[0].stat().st_size
             files.pop(0).unlink()
         path = self._folder / f"{file_stem(self._stream)}.{number:08d}.sgc"

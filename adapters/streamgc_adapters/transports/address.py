@@ -28,6 +28,12 @@ class Address:
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
+    @property
+    def endpoint(self) -> str:
+        """HOST:PORT, with one spelling for the usual names of this machine."""
+        local = self.host.lower() in {"localhost", "127.0.0.1", "::1", "0.0.0.0", "::"}
+        return f"localhost:{self.port}" if local else str(self).lower()
+
 
 def parse_address(url: str, *, default_port: int | None = None, path: str = "") -> Address:
     """`path` is what the scheme calls its path, if it needs one."""

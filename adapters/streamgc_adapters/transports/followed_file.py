@@ -16,6 +16,7 @@ from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.source import Source
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.formats.delimited.stream import CHUNK, TextStream
+from streamgc_adapters.transports.rotations import Sibling, rotated_after, siblings
 
 POLL = 0.05
 _SAMPLED = 1024
@@ -36,47 +37,63 @@ class _Tail:
     """
 
     def __init__(self, path: Path, options: SourceOptions, tally: Tally, position: Any) -> None:
-        self._path = path
+        self._path, self._tally = path, tally
+        self._packed: os.stat_result | None = None
         self._lock = threading.Lock()
-        self._file = path.open("rb", buffering=0)
+        self._file: BinaryIO = path.open("rb", buffering=0)
         self._stream = TextStream(str(path), options, tally, position and position["state"])
         self._offset = 0
         self._lost_rows = False
         found = position and position["fingerprint"] is not None
-        found = found and self._find(position["end"], position["fingerprint"], position["inode"])
+        written = position and position.get("written")
+        found = found and self._find(
+            position["end"], position["fingerprint"], position["inode"], written or 0
+        )
         self._repeat = position if found else None
         if self._repeat:
             self._offset = position["start"]
         elif position:
+            if written:  # The file last read has gone, but later ones may be there.
+                self._hold_first(rotated_after(path, written, None))
             self._stream.restart(gap=True)
         self._start, self._state = self._offset, self._stream.get_state()
         self._seen = _fingerprint(self._file, self._offset)
 
-    def _find(self, end: int, fingerprint: int, inode: int | None = None) -> bool:
+    def _find(self, end: int, fingerprint: int, inode: int | None = None, since: int = 0) -> bool:
         """Hold the file that began like this, which may have been renamed or copied since."""
         if _fingerprint(self._file, end) == fingerprint:
             return True
-        try:
-            statuses = {path: path.stat() for path in self._path.parent.iterdir() if path.is_file()}
-        except OSError:
-            return False
-        rotated = [
-            path
-            for path, status in sorted(statuses.items(), key=lambda each: -each[1].st_mtime_ns)
-            if path != self._path
-            and (path.name.startswith(self._path.name) or status.st_ino == inode)
-            and os.access(path, os.R_OK)
-        ]
-        for newer, path in enumerate(rotated):
-            file = path.open("rb", buffering=0)
-            if _fingerprint(file, end) == fingerprint:
-                self._file.close()
-                self._file = file
-                # Rows are lost in any later rotation, and between a copy and its truncation.
-                self._lost_rows = newer > 0 or statuses[path].st_ino != inode
-                return True
-            file.close()
+        for sibling in reversed(siblings(self._path)):
+            renamed = sibling.status.st_ino == inode
+            # Unpacking is slow, so only what may be the file is tried.
+            recent = not sibling.is_packed or 0 < since <= sibling.status.st_mtime_ns + 10**9
+            named_alike = sibling.path.name.startswith(self._path.name)
+            if (renamed or named_alike) and recent and (file := sibling.open()):
+                if _fingerprint(file, end) == fingerprint:
+                    self._hold(file, sibling)
+                    # Rows are lost between a copy and its truncation.
+                    self._lost_rows = not renamed
+                    return True
+                file.close()
         return False
+
+    def _hold(self, file: BinaryIO, sibling: Sibling | None) -> None:
+        self._file.close()
+        self._file = file
+        self._packed = sibling.status if sibling and sibling.is_packed else None
+
+    def _hold_first(self, rotated: list[Sibling]) -> bool:
+        """Hold the first of these that can be read."""
+        for sibling in rotated:
+            if file := sibling.open():
+                self._hold(file, sibling)
+                return True
+            self._lost_rows = True
+            self._tally.reject("unreadable_file", f"the rows of {sibling.path} are left out")
+        return False
+
+    def _status(self) -> os.stat_result:
+        return self._packed or os.fstat(self._file.fileno())
 
     def poll(self) -> list[Block] | None:
         """The next blocks; None if there is nothing to read for now."""
@@ -113,21 +130,30 @@ class _Tail:
         return self._placed(blocks + self._stream.flush_head(), skip=position["skip"])
 
     def _rotate(self) -> list[Block] | None:
-        """Move to a new file of the same name, once its writer has."""
+        """Move to the next file of the same name, once its writer has."""
         try:
-            named, held = self._path.stat(), os.fstat(self._file.fileno())
-            if os.path.samestat(named, held) or not named.st_size:
+            named, held = self._path.stat(), self._status()
+            if os.path.samestat(named, held) or not (named.st_size or self._has_successor(held)):
                 return None
             if os.fstat(self._file.fileno()).st_size > self._offset:
                 return []
             file = self._path.open("rb", buffering=0)
         except FileNotFoundError:
             return None
-        self._file.close()
-        self._file = file
-        if self._stream.detected and _fingerprint(file, self._offset) == self._seen:
+        # Listed after the file was opened, so that a rotation just now skips nothing.
+        if between := self._hold_first(rotated_after(self._path, held.st_mtime_ns, held)):
+            file.close()
+        else:
+            self._hold(file, None)
+        if self._stream.detected and _fingerprint(self._file, self._offset) == self._seen:
             return []  # A longer copy, as rsync and editors leave.
-        return self._start_over(gap=self._lost_rows)
+        lost = self._lost_rows
+        self._start_over(gap=lost)
+        self._lost_rows = lost and between
+        return []
+
+    def _has_successor(self, held: os.stat_result) -> bool:
+        return bool(rotated_after(self._path, held.st_mtime_ns, held))
 
     def _start_over(self, *, gap: bool) -> list[Block]:
         self._stream.restart(gap=gap)
@@ -141,8 +167,10 @@ class _Tail:
         if not self._stream.detected:
             return []
         end = self._offset - self._stream.held
+        status = self._status()
         where = {
-            "inode": os.fstat(self._file.fileno()).st_ino,
+            "inode": status.st_ino,
+            "written": status.st_mtime_ns,
             "end": end,
             "fingerprint": _fingerprint(self._file, end),
         }
@@ -165,15 +193,33 @@ class _Tail:
 class FollowedFile(Source):
     """Reads a file from its start, or from `position`, and then whatever is added to it."""
 
+    rereadable = True
     _tail: _Tail
 
-    async def __aenter__(self) -> Self:
-        path = Path(self.url.removeprefix("file://"))
+    @property
+    def _path(self) -> Path:
+        return Path(self.url.removeprefix("file://"))
+
+    def feed_identity(self) -> str:
+        return str(self._path.absolute())
+
+    def check_setup(self) -> None:
         try:
-            mode = path.stat().st_mode
-            if not stat.S_ISREG(mode):
-                fix = "Name a file in it" if stat.S_ISDIR(mode) else f"Use: streamgc run - < {path}"
-                raise InputError(f"{path} is not a regular file, so it cannot be followed. {fix}.")
+            self._refuse_special_file()
+            self._path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"Cannot follow {self._path}: {error.strerror}.") from error
+
+    def _refuse_special_file(self) -> None:
+        path = self._path
+        if not stat.S_ISREG(mode := path.stat().st_mode):
+            fix = "Name a file in it" if stat.S_ISDIR(mode) else f"Use: streamgc run - < {path}"
+            raise InputError(f"{path} is not a regular file, so it cannot be followed. {fix}.")
+
+    async def __aenter__(self) -> Self:
+        path = self._path
+        try:
+            self._refuse_special_file()
             self._tail = await asyncio.to_thread(
                 _Tail, path, self.options, self.tally, self.position
             )

@@ -24,6 +24,15 @@ BUFFER_SECONDS = 60
 _VALUES_A_PULL = 2**16
 
 
+def _load_pylsl() -> Any:
+    try:
+        return import_extra("pylsl", extra="lsl", purpose="Lab Streaming Layer")
+    except RuntimeError as error:
+        raise InputError(
+            "pylsl cannot load liblsl. Upgrade pylsl, or set PYLSL_LIB to the library's path."
+        ) from error
+
+
 def _channel_names(info: Any) -> tuple[str, ...]:
     labels = []
     channel = info.desc().child("channels").child("channel")
@@ -57,13 +66,14 @@ class LslSource(BatchSource):
         inlets = [self.__dict__.pop("_inlet")]
         await asyncio.to_thread(inlets.clear)  # Destroying an inlet joins its threads.
 
+    def feed_identity(self) -> str:
+        return self._name
+
+    def check_setup(self) -> None:
+        _load_pylsl()
+
     def _open(self) -> None:
-        try:
-            pylsl = import_extra("pylsl", extra="lsl", purpose="Lab Streaming Layer")
-        except RuntimeError as error:
-            raise InputError(
-                "pylsl cannot load liblsl. Upgrade pylsl, or set PYLSL_LIB to the library's path."
-            ) from error
+        pylsl = _load_pylsl()
         found = self._find(pylsl)
         if found.channel_format() == pylsl.cf_string:
             raise InputError(f"The LSL stream '{self._name}' carries text, not numbers.")

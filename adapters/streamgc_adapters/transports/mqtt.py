@@ -1,34 +1,54 @@
 """`mqtt://HOST:PORT/TOPIC`, and `mqtts://` for TLS."""
 
 import asyncio
+import logging
+import re
 import secrets
 import time
-from array import array
+import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 from urllib.parse import unquote
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage, topic_matches_sub
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import SourceOptions
-from streamgc.ingest.source import Publisher
+from streamgc.ingest.source import Publisher, UnsendableError
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.payloads import make_decoder
 from streamgc_adapters.payloads.sparkplug import rebirth_request
 from streamgc_adapters.payloads.topics import has_wildcard
 from streamgc_adapters.transports.address import Address, parse_address
 from streamgc_adapters.transports.backlog import Backlog
+from streamgc_adapters.transports.mqtt_access import login, tls_context
 from streamgc_adapters.transports.mqtt_client import Connection, connect
+from streamgc_adapters.transports.mqtt_deliveries import Deliveries
+from streamgc_adapters.transports.mqtt_subscription import Subscription
 from streamgc_adapters.transports.sockets import BatchSource
+
+log = logging.getLogger("streamgc")
 
 NAMED_SESSION_SECONDS = 7 * 86400
 SESSION_SECONDS = 300
 """A session with a random id outlasts a lost connection, and soon expires after its process."""
 REBIRTH_SECONDS = 30.0
-TURN_SECONDS, DRAIN_SECONDS = 0.01, 2.0
+TURN_SECONDS, DRAIN_SECONDS = 0.01, 1.0
+SHORT_CONNECTION_SECONDS = 30.0
+"""Two clients with one id take the session from each other sooner than this, again and again."""
+
+_EVENT = re.compile(
+    rb'{"type":"(decision|window|change|warning|summary|link|incident)","stream":"(\\.|[^"])*",'
+    rb'"(sample|samples|start)":'
+)
+_PUBLISH_OVERHEAD = 10
+"""The most that a PUBLISH packet has besides its topic and its payload."""
+_REFUSED_FOR_GOOD = {"Packet too large", "Payload format invalid"}
 
 
 def _parse(url: str, kind: type[aiomqtt.Wildcard], rule: str) -> tuple[Address, str]:
@@ -42,12 +62,21 @@ def _parse(url: str, kind: type[aiomqtt.Wildcard], rule: str) -> tuple[Address, 
     return address, topic
 
 
+def _check_access(address: Address, options: SourceOptions) -> None:
+    login(address, options)
+    tls_context(address, options)
+
+
 def _random_id() -> str:
     return f"streamgc{secrets.token_hex(7)}"  # Every broker must take 23 letters and digits.
 
 
 class MqttSource(BatchSource):
-    """Subscribes to a topic. Its position holds the channel names given under a wildcard."""
+    """Subscribes to a topic. Its position holds the channel names given under a wildcard.
+
+    A message is acknowledged only after `make_safe`. Its receipt lets a later run know the message
+    if the broker sends it again, and has the message itself while the decoder holds it back.
+    """
 
     can_wait = False
 
@@ -60,16 +89,63 @@ class MqttSource(BatchSource):
         self._decoder = make_decoder(options, tally, self._topic, position)
         self._identifier = (options.client_id or _random_id()).replace("{topic}", self._topic)
         self._backlog = Backlog(tally)
-        # What was acknowledged after the last checkpoint is lost, whatever the session kept.
-        self._backlog.gap = position is not None
+        self._backlog.gap = position is not None  # Unless receipts can tell.
         self._connection: Connection | None = None
         self._wakeup = asyncio.Event()
         self._connected_before = False
+        self._connected_at = 0.0
+        self._short_connections = 0
         self._at_least_once = options.qos == 1
-        self._digests = array("q", bytes(8 * 2**16))
-        self._rebirth_due = 0.0
+        self._deliveries = Deliveries()
+        self._subscription = Subscription(self._topic)
+        self._usual_samples = 1
+        self._rebirth_due: dict[Any, float] = {}
+        self._arrived: list[int] = []
+        self._unacknowledged: list[int] = []
+        self._held: list[tuple[str, bytes, float]] = []
+        self._held_safe: list[tuple[str, bytes, float]] = []
+        self._receipt: dict[str, Any] | None = None
+        self._unsafe = False
+
+    def feed_identity(self) -> str:
+        return self._topic
+
+    def exclusive_claims(self) -> list[str]:
+        return [f"the client id '{self._identifier}' at {self._address.endpoint}"]
+
+    def check_setup(self) -> None:
+        _check_access(self._address, self.options)
+
+    def whole_receipt(self) -> Any:
+        whole = self._deliveries.whole_receipt() | {"held": [0, list(self._held_safe)]}
+        return self._receipt and self._receipt | whole
+
+    def resume_from(self, receipts: Sequence[Any]) -> bool:
+        for receipt in receipts:
+            if receipt["session"] == self._session:
+                self._deliveries.resume(receipt)
+            kept, more = receipt["held"]
+            self._held_safe[kept:] = map(tuple, more)
+        last = receipts[-1]
+        self._usual_samples, self._connected_before = last["usual_samples"], True
+        self._backlog.gap = last["gap"] or last["session"] != self._session
+        self._receipt = last | {"session": self._session, "gap": self._backlog.gap}
+        for message in self._held_safe:
+            self._decode(*message)
+        return True
+
+    @property
+    def _session(self) -> str:
+        return self.exclusive_claims()[0]
 
     async def __aenter__(self) -> Self:
+        if self.options.client_id and not self.options.qos and not self._connected_at:
+            log.warning(
+                "At --qos 0 the broker keeps nothing for the client id '%s' while streamgc is "
+                "away. Give --qos 1, or leave --client-id out.",
+                self._identifier,
+            )
+        self._connected_at = time.monotonic()
         seconds = NAMED_SESSION_SECONDS if self.options.client_id else SESSION_SECONDS
         # A kept session's messages can come before `connect` has returned.
         early: list[MQTTMessage] = []
@@ -83,91 +159,162 @@ class MqttSource(BatchSource):
         kept = connection.session_present and self._at_least_once
         self._backlog.gap = self._backlog.gap or (self._connected_before and not kept)
         self._connected_before = True
+        self._deliveries.connected(session_kept=connection.session_present)
+        self._subscription.connected()
+        self._arrived, self._unacknowledged = [], []
         connection.listener = self._on_message
         for message in early:
             self._on_message(message)
         connection.lost.add_done_callback(lambda _: self._wakeup.set())
         try:
-            [code] = await connection.unless_lost(
-                connection.subscribe(self._topic, self.options.qos)
-            )
-            if code.is_failure:
-                raise InputError(
-                    f"The broker at {self._address} refused the subscription to '{self._topic}' "
-                    f"({code}). Check what the user may read."
-                )
+            await self._subscribe(connection)
         except BaseException:
             await connection.close()
             raise
         return self
 
+    async def _subscribe(self, connection: Connection) -> None:
+        properties = None
+        if self.options.client_id and connection.has_identifiers:
+            properties = Properties(PacketTypes.SUBSCRIBE)
+            properties.SubscriptionIdentifier = self._subscription.identifier
+        [code] = await connection.unless_lost(
+            connection.subscribe(self._topic, self.options.qos, properties=properties)
+        )
+        if code.is_failure:
+            raise InputError(
+                f"The broker at {self._address} refused the subscription to '{self._topic}' "
+                f"({code}). Check what the user may read."
+            )
+
     async def __aexit__(self, *_: object) -> None:
         assert self._connection is not None
-        await self._connection.close()
+        self._note_progress(caught_up=True)
+        try:
+            self._acknowledge(self._connection)
+        finally:
+            await self._connection.close()
 
     def _on_message(self, message: MQTTMessage) -> None:
         topic, payload = message.topic, bytes(message.payload)
+        digest = zlib.crc32(payload, zlib.crc32(topic.encode()))
+        self._wakeup.set()
+        if message.qos:
+            self._arrived.append(message.mid)
+            if self._deliveries.is_repeat(message.mid, digest, dup=message.dup):
+                detail = "the broker sent a message again after a reconnection"
+                self.tally.reject("duplicate", detail)
+                return
+            first = self._deliveries.first
+            if (missing := self._deliveries.note(message.mid, digest)) != 0:
+                self._mark_missing(missing, reconnected=first)
         if message.retain:
             self._decoder.survey(payload, topic)
             self.tally.reject("retained", f"the stored message on {topic!r:.100} is no new sample")
-        elif self._is_duplicate(message):
-            self.tally.reject("duplicate", "the broker sent a message again after a reconnection")
-        elif self.options.client_id and not self._is_wanted(topic):
-            detail = f"{topic!r:.100} is from an earlier subscription; use a new --client-id"
+        elif self.options.client_id and not self._subscription.owns(message, topic, digest):
+            detail = f"{topic!r:.100} came through an earlier subscription, which is being ended"
             self.tally.reject("other_topic", detail)
+        elif _EVENT.match(payload):
+            detail = f"{topic!r:.100} carries streamgc's own events; give --events another topic"
+            self.tally.reject("own_event", detail)
         else:
             # A broker does not keep what its publisher sent at QoS 0.
             self._at_least_once &= message.qos > 0
-            self._backlog.add(self._decoder.decode(payload, topic, time.time()))
-            self._wakeup.set()
+            self._decode(topic, payload, time.time())
 
-    def _is_duplicate(self, message: MQTTMessage) -> bool:
-        """DUP alone is not enough: the first attempt may never have arrived."""
-        if not message.qos:
-            return False
-        digest = hash((message.topic, bytes(message.payload)))
-        repeated = message.dup and self._digests[message.mid] == digest
-        self._digests[message.mid] = digest
-        return repeated
+    def _mark_missing(self, messages: int | None, *, reconnected: bool) -> None:
+        self._backlog.gap = True
+        rival = f"another client has the id '{self._identifier}'"
+        if messages is not None:
+            full = "its queue for streamgc was full (max_queued_messages in Mosquitto)"
+            cause = f"{rival}, or the machine lost power" if reconnected else full
+            detail = f"the broker never delivered {messages:,} messages; most likely {cause}"
+            self.tally.drop("undelivered", messages * self._usual_samples, detail)
+        elif reconnected and self._short_connections < 2:
+            log.warning(
+                "The broker at %s did not carry on where it left off, so a gap is marked. It may "
+                "have crashed and gone back to an older session, or %s.",
+                self._address,
+                rival,
+            )
 
-    def _is_wanted(self, topic: str) -> bool:
-        wanted = self._topic
-        return topic == wanted or wanted.startswith("$share/") or topic_matches_sub(wanted, topic)
+    def _decode(self, topic: str, payload: bytes, received: float) -> None:
+        rejected = self.tally.rejected if self._held else None
+        blocks = self._decoder.decode(payload, topic, received)
+        if not self._decoder.holding:
+            self._held.clear()
+            if len(blocks) == 1:
+                self._usual_samples = len(blocks[0])
+        elif rejected is None or rejected == self.tally.rejected:
+            self._held.append((topic, payload, received))
+        self._backlog.add(blocks)
 
     async def _next_batch(self) -> list[Block]:
-        assert self._connection is not None
-        if not self._backlog and self._connection.lost.done():
-            raise ConnectionError("the connection to the broker was lost")
-        if not self._backlog:
+        connection = self._connection
+        assert connection is not None
+        self._acknowledge(connection)
+        if not self._backlog and not self._arrived:
+            if connection.lost.done():
+                raise self._lost(connection)
             self._wakeup.clear()
             await self._wakeup.wait()
+        self._note_progress(caught_up=connection.read_arrived(TURN_SECONDS))
         if self.options.rebirth and self._decoder.sparkplug.unborn:
-            await self._ask_for_births(self._connection)
-        self._connection.read_arrived(TURN_SECONDS)
+            await self._ask_for_births(connection)
+        while stale := self._subscription.take_stale():
+            connection.unsubscribe_unanswered(stale)
         return self._taken()
+
+    def _lost(self, connection: Connection) -> ConnectionError:
+        short = time.monotonic() - self._connected_at < SHORT_CONNECTION_SECONDS
+        self._short_connections = self._short_connections + 1 if short else 0
+        if self.options.client_id and (connection.taken_over or self._short_connections > 1):
+            return ConnectionError(
+                "the broker keeps hanging up, most likely because another client has the id "
+                f"'{self._identifier}'. Give each its own --client-id"
+            )
+        return ConnectionError("the connection to the broker was lost")
 
     def _last_batch(self) -> list[Block]:
         if self._connection is not None:
             self._connection.read_arrived(DRAIN_SECONDS)
             self._connection.stop_listening()
         self._backlog.add(self._decoder.flush())
+        self._held.clear()
         return self._taken()
 
     def _taken(self) -> list[Block]:
+        """The blocks so far, whose messages the next `_acknowledge` answers for."""
         blocks = self._backlog.take()
         if blocks and has_wildcard(self._topic):
             blocks[-1] = replace(blocks[-1], position=self._decoder.namer.saved)
+        kept = len(self._held_safe) if self._held[:1] == self._held_safe[:1] else 0
+        self._held_safe[kept:] = more = self._held[kept:]
+        self._receipt = self._deliveries.receipt() | {
+            "session": self._session,
+            "held": [kept, more],
+            "gap": self._backlog.gap or not self._at_least_once,
+            "usual_samples": self._usual_samples,
+        }
+        self._unacknowledged += self._arrived
+        self._arrived, self._unsafe = [], True
         return blocks
 
+    def _acknowledge(self, connection: Connection) -> None:
+        if self._unsafe:
+            self.make_safe(self._receipt)
+            connection.acknowledge(self._unacknowledged)
+            self._unacknowledged, self._unsafe = [], False
+
     async def _ask_for_births(self, connection: Connection) -> None:
-        if time.monotonic() < self._rebirth_due:
-            return
-        self._rebirth_due = time.monotonic() + REBIRTH_SECONDS
-        unborn = self._decoder.sparkplug.unborn
+        now, unborn = time.monotonic(), self._decoder.sparkplug.unborn
+        self._rebirth_due = {node: due for node, due in self._rebirth_due.items() if due > now}
         while unborn:
-            await connection.unless_lost(
-                connection.publish(*rebirth_request(unborn.pop(), time.time()))
-            )
+            if (node := unborn.pop()) not in self._rebirth_due:
+                self._rebirth_due[node] = now + REBIRTH_SECONDS
+                await connection.unless_lost(
+                    connection.publish(*rebirth_request(node, time.time()))
+                )
 
 
 class MqttPublisher(Publisher):
@@ -177,20 +324,32 @@ class MqttPublisher(Publisher):
         super().__init__(url, options=options)
         self._address, self._topic = _parse(url, aiomqtt.Topic, "one to publish to has no + or #")
 
+    def check_setup(self) -> None:
+        _check_access(self._address, self.options)
+
     async def __aenter__(self) -> Self:
         # Not `client_id`: the broker would disconnect the source that uses it.
         self._connection = await connect(self._address, self.options, _random_id())
+        self._room = self._connection.max_packet - len(self._topic.encode()) - _PUBLISH_OVERHEAD
+        self.max_bytes = int(min(type(self).max_bytes, self._room))
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self._connection.close()
 
     async def send(self, message: bytes) -> None:
-        await self._connection.unless_lost(
-            self._connection.publish(self._topic, message, self.options.qos)
-        )
-        if refusal := self._connection.refusal:
+        connection, broker = self._connection, f"The broker at {self._address}"
+        if len(message) > self._room:
+            raise UnsendableError(
+                f"{broker} takes packets of up to {connection.max_packet:,} bytes, and a message "
+                f"has {len(message):,}. Raise its limit (max_packet_size in Mosquitto)."
+            )
+        qos = min(self.options.qos, connection.max_qos)
+        await connection.unless_lost(connection.publish(self._topic, message, qos))
+        if (refusal := connection.refusal) in _REFUSED_FOR_GOOD:
+            raise UnsendableError(f"{broker} refused {len(message):,} bytes ({refusal}).")
+        if refusal:
             raise InputError(
-                f"The broker at {self._address} refused a message for '{self._topic}' "
-                f"({refusal}). Check what the user may write."
+                f"{broker} refused a message for '{self._topic}' ({refusal}). "
+                "Check what the user may write."
             )

@@ -1,7 +1,9 @@
 """One connection to a broker through aiomqtt, with errors that say whether a retry can help."""
 
 import asyncio
+import math
 import ssl
+import struct
 import sys
 import time
 from collections.abc import Callable
@@ -26,6 +28,8 @@ Listener = Callable[[paho.MQTTMessage], None]
 
 _OLD_BROKER, _BAD_CLIENT_ID = 132, 133
 _BAD_LOGIN = {134, 135, 138, 140}
+_TAKEN_OVER = 142
+_PUBACK = struct.Struct(">BBH")
 
 
 class _HungUp(ConnectionError):
@@ -41,6 +45,9 @@ class Connection(aiomqtt.Client):
     Attributes:
         session_present: the broker had kept this client's session.
         refusal: why the broker refused the latest message, if it did.
+        taken_over: the broker said that it hung up for another client with the same id.
+        max_qos, max_packet, has_identifiers: what the broker said that it takes. The last is about
+            subscription identifiers.
     """
 
     def __init__(self, address: Address, listener: Listener | None, **settings: Any) -> None:
@@ -51,6 +58,9 @@ class Connection(aiomqtt.Client):
         self._failure: OSError | None = None
         self.session_present = False
         self.refusal: str | None = None
+        self.taken_over = False
+        self.max_qos, self.max_packet, self.has_identifiers = 1, math.inf, False
+        self._client.manual_ack_set(True)
         self._client.disable_logger()
         self._client.on_log = self._note_failure
 
@@ -69,8 +79,11 @@ class Connection(aiomqtt.Client):
             raise self._explained(error) from None
         self._client.on_log = None
 
-    def read_arrived(self, seconds: float) -> None:
-        """Take waiting messages for up to `seconds`. aiomqtt takes one a turn of the loop."""
+    def read_arrived(self, seconds: float) -> bool:
+        """Take waiting messages for up to `seconds`, and say whether that was all of them.
+
+        aiomqtt takes one a turn of the loop.
+        """
         deadline = time.monotonic() + seconds
         while True:
             before = self._heard
@@ -79,12 +92,20 @@ class Connection(aiomqtt.Client):
             sock = self._client.socket()
             decrypted = isinstance(sock, ssl.SSLSocket) and sock.pending()
             if not decrypted and (self._heard == before or time.monotonic() > deadline):
-                return
+                return self._heard == before
+
+    def acknowledge(self, mids: list[int]) -> None:
+        """Let the broker forget these QoS 1 messages. paho would make a write for each."""
+        if mids and not self.lost.done():
+            packets = b"".join(_PUBACK.pack(paho.PUBACK, 2, mid) for mid in mids)
+            self._client._packet_queue(paho.PUBACK, packets, 0, 1)
+
+    def unsubscribe_unanswered(self, filters: list[str]) -> None:
+        self._client.unsubscribe(filters)
 
     def stop_listening(self) -> None:
         """Leave further messages unacknowledged, so that a kept session gets them again."""
         self.listener = None
-        self._client.manual_ack_set(True)
 
     async def close(self) -> None:
         self.stop_listening()
@@ -176,10 +197,20 @@ class Connection(aiomqtt.Client):
             self._loop.call_soon_threadsafe(watch)
 
     def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any) -> None:
-        self.session_present = flags.session_present
+        self.session_present, limits = flags.session_present, rest[-1]
+        self.max_qos = getattr(limits, "MaximumQoS", 1)
+        self.max_packet = getattr(limits, "MaximumPacketSize", math.inf)
+        self.has_identifiers = client.protocol == paho.MQTTv5 and bool(
+            getattr(limits, "SubscriptionIdentifierAvailable", True)
+        )
         super()._on_connect(client, userdata, flags, *rest)
 
+    def _on_unsubscribe(self, client: Any, userdata: Any, mid: int, *rest: Any) -> None:
+        if mid in self._pending_unsubscribes:  # aiomqtt would log any other as an error.
+            super()._on_unsubscribe(client, userdata, mid, *rest)
+
     def _on_disconnect(self, *details: Any) -> None:
+        self.taken_over |= getattr(details[3], "value", None) == _TAKEN_OVER
         if self._connected.done():
             if not self._connected.cancelled():
                 super()._on_disconnect(*details)

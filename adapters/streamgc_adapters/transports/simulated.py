@@ -5,7 +5,7 @@ import time
 from collections.abc import AsyncIterator
 from itertools import chain
 from typing import Any
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
@@ -30,6 +30,13 @@ class SimulatedSource(Source):
         self._samples = (
             max(1, round(self._positive("samples", 1))) if "samples" in self._given else None
         )
+
+    def feed_identity(self) -> str:
+        """How fast and for how long it runs changes no sample."""
+        return f"{self._system}?{urlencode(sorted({**self._given, 'rate': self._rate}.items()))}"
+
+    def check_setup(self) -> None:
+        next(simulated_blocks(self._system, self._given, samples=1, rate=self._rate, start=0))
 
     def _positive(self, name: str, default: float) -> float:
         value = self._given.pop(name, default)

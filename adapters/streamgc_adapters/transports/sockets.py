@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import socket
+import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import AsyncIterator
@@ -81,6 +82,13 @@ class BatchSource(Source):
     """A source that reads, turn by turn, what has already arrived."""
 
     _unyielded: deque[Block] | None = None
+    _behind_since: float | None = None
+
+    def _note_progress(self, *, caught_up: bool) -> None:
+        """Called after a turn, with whether it took all that had arrived."""
+        now = time.monotonic()
+        self._behind_since = None if caught_up else self._behind_since or now
+        self.behind_seconds = now - (self._behind_since or now)
 
     @abstractmethod
     async def _next_batch(self) -> list[Block]:

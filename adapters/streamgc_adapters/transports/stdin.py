@@ -35,6 +35,9 @@ class StdinSource(Source):
         self._began: float | None = None
         self._ended = False
 
+    def exclusive_claims(self) -> list[str]:
+        return ["standard input"]
+
     def _poll(self, descriptor: int) -> None:
         with self._lock:
             if select.select([descriptor], [], [], POLL)[0]:

@@ -81,7 +81,9 @@ class StreamSource(BatchSource):
         if self._listener is None and not self._peers:
             raise ConnectionError("the sender closed the connection")
         await readable(self._selector.fileno())
-        return self._serve() or []
+        blocks = self._serve() or []
+        self._note_progress(caught_up=not self._selector.select(0))
+        return blocks
 
     def _last_batch(self) -> list[Block]:
         blocks: list[Block] = []

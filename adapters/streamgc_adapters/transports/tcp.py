@@ -38,6 +38,9 @@ class TcpSource(_Connecting, StreamSource):
 class TcpListenSource(_Listening, StreamSource):
     """Reads from every sender that connects."""
 
+    def exclusive_claims(self) -> list[str]:
+        return [f"the TCP port {self._address.endpoint}"]
+
 
 class TcpPublisher(_Connecting, StreamPublisher):
     """Sends to a server, such as a `tcp-listen://` source."""

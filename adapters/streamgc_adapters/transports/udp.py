@@ -1,6 +1,7 @@
 """`udp://HOST:PORT`: a datagram is a message."""
 
 import asyncio
+import errno
 import socket
 import struct
 import sys
@@ -10,7 +11,7 @@ from typing import Any, Self
 
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import SourceOptions
-from streamgc.ingest.source import Publisher
+from streamgc.ingest.source import Publisher, UnsendableError
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.payloads import make_decoder
 from streamgc_adapters.transports.address import parse_address
@@ -39,6 +40,9 @@ class UdpSource(BatchSource):
         self._decoder = make_decoder(options, tally)
         self._backlog = Backlog(tally)
         self._usual_samples = 1
+
+    def exclusive_claims(self) -> list[str]:
+        return [f"the UDP port {self._address.endpoint}"]
 
     async def __aenter__(self) -> Self:
         family, where = (await resolve(self._address, socket.SOCK_DGRAM))[0]
@@ -73,6 +77,7 @@ class UdpSource(BatchSource):
             if blocks := self._decoder.decode(datagram, "", time.time()):
                 self._usual_samples = sum(map(len, blocks))
                 self._backlog.add(blocks)
+        self._note_progress(caught_up=budget > 0 or not self._has_unread())
         self._count_trailing_drops()
         return self._backlog.take()
 
@@ -82,10 +87,15 @@ class UdpSource(BatchSource):
             return
         with suppress(OSError, struct.error):
             memory = self._socket.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO_DROPS.size)
-            try:
-                self._socket.recv(1, socket.MSG_PEEK)
-            except BlockingIOError:
+            if not self._has_unread():
                 self._count_drops(*_MEMINFO_DROPS.unpack(memory))
+
+    def _has_unread(self) -> bool:
+        try:
+            self._socket.recv(1, socket.MSG_PEEK)
+        except BlockingIOError:
+            return False
+        return True
 
     def _count_drops(self, total: int) -> None:
         lost = (total - self._drops) % 2**32
@@ -114,5 +124,10 @@ class UdpPublisher(Publisher):
         self._socket.close()
 
     async def send(self, message: bytes) -> None:
-        await asyncio.get_running_loop().sock_sendto(self._socket, message, self._where)
+        try:
+            await asyncio.get_running_loop().sock_sendto(self._socket, message, self._where)
+        except OSError as error:
+            if error.errno == errno.EMSGSIZE:
+                raise UnsendableError(f"{len(message):,} bytes do not fit a datagram") from None
+            raise
         await asyncio.sleep(0)

@@ -36,11 +36,14 @@ class _EitherEnd:
             return connection, False
         if path.is_socket() and not path.is_symlink():
             path.unlink()  # It refused the connection, so its owner has gone.
-        elif path.exists() or path.is_symlink():
-            raise InputError(f"{path} exists and is not a socket. Choose another path.")
+        self._refuse_other_file()
         listener = bound(socket.AF_UNIX, socket.SOCK_STREAM, str(path), path)
         self._made = self._identity()
         return listener, True
+
+    def _refuse_other_file(self) -> None:
+        if self._path.exists() or self._path.is_symlink():
+            raise InputError(f"{self._path} exists and is not a socket. Choose another path.")
 
     def _identity(self) -> tuple[int, int]:
         status = self._path.lstat()
@@ -56,6 +59,12 @@ class _EitherEnd:
 
 class UnixSource(_EitherEnd, StreamSource):
     """Reads from a Unix stream socket."""
+
+    def check_setup(self) -> None:
+        if not self._path.parent.is_dir():
+            raise InputError(f"There is no folder {self._path.parent} for the socket. Make it.")
+        if not self._path.is_socket():
+            self._refuse_other_file()
 
 
 class UnixPublisher(_EitherEnd, StreamPublisher):

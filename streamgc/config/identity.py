@@ -1,0 +1,33 @@
+"""What a checkpoint must agree on. An option counts unless it is named here."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+from streamgc.ingest.discovery import make_source, scheme_of, without_secrets
+from streamgc.ingest.tally import Tally
+
+if TYPE_CHECKING:
+    from streamgc.config.options import StreamSettings
+
+ACCESS = {
+    *("username", "password_env", "password_file", "bearer_file"),
+    *("ca_file", "cert_file", "key_file"),
+    *("qos", "client_id", "rebirth", "range", "start", "end"),
+}
+"""How a feed is reached, and from when."""
+OPERATION = {"events", "record", "record_limit", "queue", "stale_after", "checkpoint_every"}
+"""What the daemon does around the pipeline."""
+
+
+def identity(settings: "StreamSettings") -> dict[str, Any]:
+    """The options that shape a stream's samples or results, and its feeds, as JSON values."""
+    sources = [make_source(url, settings, Tally()) for url in settings.source]
+    return settings.model_dump(mode="json", exclude=ACCESS | OPERATION) | {
+        "feeds": [source.feed_identity() for source in sources],
+        # All that format 1 says of its feeds.
+        "source": [
+            str(Path(url).absolute()) if scheme_of(url) == "file" else urlsplit(url).path
+            for url in map(without_secrets, settings.source)
+        ],
+    }
