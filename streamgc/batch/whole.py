@@ -1,5 +1,6 @@
 """A whole recording as one table, read through the pipeline's own clock and filters."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,8 @@ import numpy as np
 from streamgc.batch.playback import Playback
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
-from streamgc.ingest.ring import joined
 from streamgc.ingest.tally import Tally
-from streamgc.methods.preparation.inputs import Table
+from streamgc.methods.preparation.table import Table, gathered
 from streamgc.pipeline.preparation import Preparation
 from streamgc.storage.recording import End
 
@@ -38,26 +38,17 @@ def read_whole(playback: Playback) -> Whole:
     # An automatic order is left to the fit, which sees all the data.
     settings = playback.settings.model_copy(update={"order": 1})
     preparation = Preparation(stream, settings, tally, playback.rate, playback.sources)
-    blocks: list[Block] = []
-    for step in playback.steps:
-        if isinstance(step, tuple):
-            blocks += preparation.push(step[1], step[0])
-        elif isinstance(step, End):
-            tally.resume(rejected=step.rejected, dropped=step.dropped)
-    blocks += preparation.flush()
-    if not blocks:
+
+    def sent() -> Iterator[tuple[Block, int]]:
+        for step in playback.steps:
+            if isinstance(step, tuple):
+                yield step[1], step[0]
+            elif isinstance(step, End):
+                tally.resume(rejected=step.rejected, dropped=step.dropped)
+
+    table = gathered(sent(), preparation, spill=True)
+    if not table.names:
         raise InputError(f"{stream} has no samples. 'streamgc inspect' shows how it is read.")
-    times = None
-    if any(block.times is not None for block in blocks):
-        clocks = [
-            Block(
-                ("time",),
-                np.full((len(b), 1), np.nan if b.times is None else b.times[:, None]),
-                gap=b.gap,
-            )
-            for b in blocks
-        ]
-        times = joined(clocks)[:, 0]
-    table = Table(joined(blocks), blocks[-1].channels, preparation.rate, times)
-    samples = sum(map(len, blocks))
-    return Whole(table, samples, blocks[-1].time_at(-1), preparation.aligner.gaps, tally)
+    times = table.times
+    time = None if times is None or not np.isfinite(times[-1]) else float(times[-1])
+    return Whole(table, table.samples, time, preparation.aligner.gaps, tally)

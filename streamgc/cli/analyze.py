@@ -7,7 +7,7 @@ from streamgc.cli import recordings
 from streamgc.cli.flags import Flags, JsonFlag, with_flags
 from streamgc.cli.logs import progress_bar
 from streamgc.config.options import DaemonOptions, FitOptions
-from streamgc.ingest.options import ClockOptions, ReadOptions
+from streamgc.ingest.options import ClockOptions, ReadOptions, ServerOptions
 
 log = logging.getLogger("streamgc")
 
@@ -16,6 +16,7 @@ log = logging.getLogger("streamgc")
     FitOptions,
     ClockOptions,
     ReadOptions,
+    ServerOptions,
     DaemonOptions,
     without=set(DaemonOptions.model_fields) - {"cluster"},
 )

@@ -70,7 +70,7 @@ def test_any_table_of_numbers_will_do(convert):
         (X[:0], {}, "at least 17 rows"),
         (X.T, {}, "Rows must be samples"),
         (NOISE.T, {}, "transpose"),
-        (X[None], {}, "shape"),
+        (X[None, None], {}, "shape"),
         (X * 1j, {}, "real numbers"),
         ([["a", "b"]] * 30, {}, "table of numbers"),
         ([[1, 2], [3]], {}, "table of numbers"),

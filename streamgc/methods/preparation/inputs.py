@@ -1,76 +1,171 @@
-"""Checks on what `analyze` is given, and the unpacking of DataFrames and MNE recordings."""
+"""Checks on what `analyze` is given, and its data, of whatever kind, as one table."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from streamgc.arguments import as_number, check_ordered, check_share, is_whole
-from streamgc.errors import InputError
+from streamgc.arguments import as_number, check_flag, check_ordered, check_share, is_whole
+from streamgc.errors import InputError, listed
+from streamgc.ingest.frames import is_frame
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
-from streamgc.stats.arrays import Floats
+from streamgc.methods.preparation.from_frames import frame_tables
+from streamgc.methods.preparation.from_mne import is_mne, mne_tables
+from streamgc.methods.preparation.table import Table
+from streamgc.methods.preparation.trials import joined_trials
 from streamgc.stats.bands import Band, checked_band, parse_bands
 from streamgc.stats.diagnostic import Diagnostic
 
+__all__ = ["Table", "as_bands", "as_table", "check_hooks", "check_settings"]
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Data as every fit takes it. Unpacks as `values, names, rate`.
 
-    Attributes:
-        values: (samples, K), oldest first; a row of NaN is a gap. May be the caller's own array,
-            and is never written to.
-        times: (samples,) seconds on the data's own clock, NaN in a gap; None without a clock.
-        notes: what was left out, reordered or assumed in reading.
+def as_table(
+    x: Any,
+    channels: Sequence[str] | None,
+    rate: float | None,
+    *,
+    trial: str | None = None,
+    keep_evoked: bool = False,
+    complex_ok: bool = False,
+    each: Callable[[Table], Table] | None = None,
+) -> Table:
+    """An array, a frame, an MNE object or trials of any of them, as one table.
+
+    Args:
+        channels: names the columns of an array, and picks from data that has names already.
+        trial: the column of a frame that names each row's trial or unit, or "none".
+        keep_evoked: leave the trials' mean response in them.
+        complex_ok: let complex arrays through.
+        each: is applied to every trial before they are joined, or to the one series.
     """
-
-    values: np.ndarray
-    names: tuple[str, ...]
-    rate: float | None
-    times: Floats | None = None
-    notes: tuple[Diagnostic, ...] = ()
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.values, self.names, self.rate))
-
-
-def as_table(x: Any, channels: Sequence[str] | None, rate: float | None) -> Table:
-    """`channels` names the columns of an array, and picks from data that has names already."""
     if isinstance(x, Table):
-        return x
+        return each(x) if each else x
     if isinstance(channels, str):
         channels = channels.split(",")
     if channels is not None:
         check_ordered("channels", channels)
     names = None if channels is None else [str(name) for name in channels]
-    if hasattr(x, "ch_names") and hasattr(x, "get_data"):
-        rate = x.info["sfreq"] if rate is None else rate
-        x, names = _from_mne(x, names)
-    elif hasattr(x, "columns") and hasattr(x, "select_dtypes"):
-        x, names = _from_frame(x, names)
+    if rate is not None and not 0 < as_number(rate) < math.inf:
+        raise InputError(f"rate must be a positive number of samples a second, not {rate!r}.")
+    if trial is not None and not is_frame(x):
+        raise InputError("trial names a column, so it needs a frame. Give other trials as a list.")
+    keep_evoked = check_flag("keep_evoked", keep_evoked)
+    parts = _tables(
+        x, names, None if rate is None else float(rate), None if trial is None else str(trial)
+    )
+    if not complex_ok and any(np.iscomplexobj(part.values) for part in parts):
+        raise InputError(
+            "The data must be real numbers: only method 'pairwise' and SequentialTest take "
+            "complex signals."
+        )
+    if parts:
+        _check_channels(parts[0])
+    parts = [each(part) if each else part for part in _alike(parts)]
+    table = (
+        parts[0]
+        if len(parts) == 1 and not _is_trials(x)
+        else joined_trials(parts, keep_evoked=keep_evoked, announce=is_frame(x))
+    )
+    if names is None and not is_mne(x):
+        table = table.noting(*_transposition(parts))
+    if not table.notes:
+        return table
+    return replace(table, notes=tuple(note.in_python() for note in table.notes))
+
+
+def _is_trials(x: Any) -> bool:
+    if isinstance(x, np.ndarray) and x.dtype != object:
+        return x.ndim == 3
+    if (isinstance(x, list | tuple) or (isinstance(x, np.ndarray) and x.ndim)) and len(x):
+        first = x[0]
+        nested = isinstance(first, list | tuple) and first and isinstance(first[0], list | tuple)
+        return bool(
+            nested
+            or getattr(first, "ndim", 0) == 2
+            or is_mne(first)
+            or hasattr(type(first), "columns")
+        )
+    return hasattr(x, "events") if is_mne(x) else not is_frame(x) and getattr(x, "ndim", 0) == 3
+
+
+def _tables(x: Any, names: list[str] | None, rate: float | None, trial: str | None) -> list[Table]:
+    if is_mne(x):
+        return [replace(part, values=_as_array(part.values)) for part in mne_tables(x, names, rate)]
+    if is_frame(x):
+        return frame_tables(x, names, rate, trial)
+    if _is_trials(x):
+        return [part for each in x for part in _tables(each, names, rate, None)]
     values = _as_array(x)
-    width = values.shape[1]
-    if names is None:
-        names = [f"ch{k}" for k in range(width)]
+    return [
+        Table(
+            values,
+            tuple([f"ch{k}" for k in range(values.shape[1])] if names is None else names),
+            rate,
+        )
+    ]
+
+
+def _check_channels(table: Table) -> None:
+    width, names = table.values.shape[1], table.names
     if width < 2:
-        raise InputError(f"Granger causality needs at least 2 channels, and the data has {width}.")
+        why = "".join(f" {note.message}" for note in table.notes if note.kind == "left_out")
+        raise InputError(
+            f"Granger causality needs at least 2 channels, and the data has {width}.{why}"
+        )
     if width > MAX_CHANNELS:
         raise InputError(
             f"The data has {width} channels, and the limit is {MAX_CHANNELS}. "
             "Rows must be samples and columns channels: transpose it if they are not."
         )
     if len(names) != width:
-        raise InputError(f"There are {len(names)} channel names for {width} columns.")
+        hint = " Rows must be samples: transpose it." * (len(names) == len(table.values))
+        raise InputError(f"There are {len(names)} channel names for {width} columns.{hint}")
     if len(set(names)) < width:
         repeated = Counter(names).most_common(1)[0][0]
         raise InputError(f"More than one channel is named {repeated!r}. Rename or drop one.")
-    if rate is not None and not 0 < as_number(rate) < math.inf:
-        raise InputError(f"rate must be a positive number of samples a second, not {rate!r}.")
-    return Table(values, tuple(names), None if rate is None else float(rate))
+
+
+def _alike(parts: list[Table]) -> Iterable[Table]:
+    """The trials, with their channels in the order of the first's."""
+    for number, part in enumerate(parts):
+        first = parts[0]
+        if part.values.shape[1] != len(first.names):
+            raise InputError(
+                f"Trial {number} has {part.values.shape[1]} channels, and the first has "
+                f"{len(first.names)}. Each must have shape (samples, channels)."
+            )
+        if part.rate and first.rate and not math.isclose(part.rate, first.rate, rel_tol=0.05):
+            raise InputError(
+                f"Trial {number} has {part.rate:g} samples a second, and the first has "
+                f"{first.rate:g}. Resample them to one rate."
+            )
+        if part.names == first.names:
+            yield part
+        elif absent := [name for name in first.names if name not in part.names]:
+            raise InputError(
+                f"Trial {number} has no {listed(absent)}. Give channels that all have."
+            )
+        else:
+            places = [part.names.index(name) for name in first.names]
+            yield replace(part, values=part.values[:, places], names=first.names)
+
+
+def _transposition(parts: list[Table]) -> list[Diagnostic]:
+    samples, width = max(part.samples for part in parts), len(parts[0].names)
+    if not 1 < samples < width:
+        return []
+    shape, fix = ("(samples, channels)", "x.T")
+    if len(parts) > 1:
+        shape, fix = "(trials, samples, channels)", "x.transpose(0, 2, 1)"
+    message = (
+        f"There are more channels ({width}) than samples ({samples}), so the data may be "
+        f"transposed. Its shape must be {shape}: if it is not, give {fix}."
+    )
+    return [Diagnostic("transposed", message)]
 
 
 def check_settings(order: Any, alpha: object, seed: Any) -> None:
@@ -124,19 +219,19 @@ def _listed_bands(bands: Any) -> list[Any]:
     if bands is None or bands is False:
         return []
     try:
-        listed = bands.split(",") if isinstance(bands, str) else list(bands)
+        items = bands.split(",") if isinstance(bands, str) else list(bands)
     except TypeError:
         raise InputError(
             f"bands must be like ['alpha'], [(8, 13)] or {{'mu': (8, 13)}}, not {bands!r}."
         ) from None
-    is_one_range = len(listed) == 2 and all(isinstance(edge, Real) for edge in listed)
-    return [tuple(listed)] if is_one_range else listed
+    is_one_range = len(items) == 2 and all(isinstance(edge, Real) for edge in items)
+    return [tuple(items)] if is_one_range else items
 
 
 def _as_array(x: Any) -> np.ndarray:
     try:
         values = (
-            np.ma.filled(x.astype(float), np.nan)
+            np.ma.filled(x.astype(np.result_type(x, float)), np.nan)
             if isinstance(x, np.ma.MaskedArray)
             else np.asarray(x)
         )
@@ -144,40 +239,11 @@ def _as_array(x: Any) -> np.ndarray:
             values = values.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The data must be a table of numbers: {error}.") from error
-    if values.dtype.kind not in "biuf":
+    if values.dtype.kind not in "biufc":
         raise InputError(f"The data must be real numbers, not {values.dtype}.")
     if values.ndim not in (1, 2):
-        raise InputError(f"The data must have shape (samples, channels), not {values.shape}.")
+        raise InputError(
+            "The data must have shape (samples, channels) or (trials, samples, channels), "
+            f"not {values.shape}."
+        )
     return values if values.ndim == 2 else values[:, None]
-
-
-def _positions(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
-    for name in wanted:
-        if name not in names:
-            raise InputError(f"There is no channel {name!r}. Choose from: {', '.join(names)}.")
-    return [names.index(name) for name in wanted]
-
-
-def _from_frame(frame: Any, wanted: list[str] | None) -> tuple[Any, list[str]]:
-    """The named columns of a pandas DataFrame, or else all those that hold numbers."""
-    if wanted is None:
-        frame = frame.infer_objects().select_dtypes(["number", "bool"], exclude="timedelta")
-    else:
-        frame = frame.iloc[:, _positions(wanted, [str(name) for name in frame.columns])]
-    for name, dtype in frame.dtypes.items():
-        if dtype.kind not in "biuf":
-            raise InputError(f"Column {name!r} holds {dtype}, not real numbers. Leave it out.")
-    return frame.to_numpy(dtype=float, na_value=np.nan), [str(name) for name in frame.columns]
-
-
-def _from_mne(raw: Any, wanted: list[str] | None) -> tuple[Any, list[str]]:
-    """The named channels of an MNE Raw, or else all but triggers and those marked bad."""
-    if not hasattr(raw, "n_times"):
-        raise InputError(f"Give a continuous MNE recording (Raw), not {type(raw).__name__}.")
-    if wanted is None:
-        kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        wanted = [name for name, kind in kinds if kind != "stim" and name not in raw.info["bads"]]
-    picks = _positions(wanted, raw.ch_names)
-    if not picks:
-        return np.empty((raw.n_times, 0)), wanted
-    return raw.get_data(picks=picks, reject_by_annotation="NaN", verbose="error").T, wanted

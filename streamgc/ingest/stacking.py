@@ -1,0 +1,46 @@
+"""Where the clock of a table starts over, as it does when trials or units lie stacked."""
+
+import numpy as np
+
+from streamgc.stats.arrays import Floats, Ints
+
+SHORTEST_TRIAL = 5
+"""Runs of fewer rows, on average, are disorder and not trials."""
+_PIECE = 2**20
+
+
+def restarts(times: Floats) -> Ints:
+    """The rows at which a new run begins, if the runs mostly cover the same times; else none.
+
+    An hour that is repeated in autumn, late rows and blocks out of order overlap little.
+    """
+    none = np.empty(0, dtype=np.int64)
+    if _rises(times):
+        return none
+    rows = np.flatnonzero(np.isfinite(times))
+    times = np.asarray(times[rows])
+    steps = np.diff(times)
+    backwards = (steps < 0).sum() > (steps > 0).sum()
+    starts = np.flatnonzero(steps > 0 if backwards else steps < 0) + 1
+    if not 0 < len(starts) < len(times) / SHORTEST_TRIAL:
+        return none
+    first, last = times[[0, *starts]], times[[*(starts - 1), -1]]
+    # A row that is a little late does not take the clock back over much of its run.
+    spans = np.abs(last - first)
+    starts = starts[np.abs(steps[starts - 1]) > np.minimum(spans[1:], spans[:-1]) / 2]
+    first, last = times[[0, *starts]], times[[*(starts - 1), -1]]
+    covered = np.abs(last - first).sum()
+    alike = len(starts) and np.median(np.abs(last - first)) > np.ptp(times) / 10
+    return rows[starts] if alike and covered > 1.2 * np.ptp(times) else none
+
+
+def _rises(times: Floats) -> bool:
+    """Looks at a piece at a time, since the times of a long recording lie in a file."""
+    latest = -np.inf
+    for start in range(0, len(times), _PIECE):
+        piece = times[start : start + _PIECE]
+        piece = np.append(latest, piece[np.isfinite(piece)])
+        if (piece[1:] < piece[:-1]).any():
+            return False
+        latest = piece[-1]
+    return True

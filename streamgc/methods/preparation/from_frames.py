@@ -1,0 +1,96 @@
+"""A data frame as a table, or as its trials: on the clock that a file's rows go through."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamgc.ingest.align import Aligner
+from streamgc.ingest.block import Block
+from streamgc.ingest.frames import Frame, columns_of, for_frames, left_out, open_frame
+from streamgc.ingest.options import ClockOptions
+from streamgc.ingest.recording import Recording
+from streamgc.ingest.tally import Tally
+from streamgc.methods.preparation.stacked import Stack, stacking_notes
+from streamgc.methods.preparation.table import Table, gathered
+from streamgc.stats.diagnostic import Diagnostic
+
+
+class _Clock(Aligner):
+    """Takes complex rows too. They are always dense, so only their times need to be seen."""
+
+    def push(self, block: Block, source: int = 0) -> list[Block]:
+        if not np.iscomplexobj(block.values):
+            return super().push(block, source)
+        rows = np.arange(len(block), dtype=float)[:, None].repeat(len(block.channels), axis=1)
+        aligned = super().push(replace(block, values=rows), source)
+        return [replace(b, values=block.values[b.values[:, 0].astype(int)]) for b in aligned]
+
+
+def frame_tables(
+    frame: Any, channels: Sequence[str] | None, rate: float | None, trial: str | None
+) -> list[Table]:
+    """One table, or one for each trial or unit."""
+    columns, wanted = columns_of(frame), tuple(channels or ())
+    # Where a frame has no index, new names for all its columns have always been taken as such.
+    renames = (
+        len(wanted) == len(columns)
+        and set(wanted).isdisjoint(columns)
+        and not hasattr(frame, "keys")
+    )
+    chosen = columns if renames else wanted
+    opened: list[Frame] = []
+
+    @contextmanager
+    def reopen(column: str | None) -> Iterator[Recording]:
+        with open_frame(frame, [name for name in chosen if name != column], column) as recording:
+            opened.append(recording)
+            yield recording
+
+    def clock(hint: float | None) -> Aligner:
+        return _Clock(
+            ClockOptions(rate=None if opened[-1].counted else rate),
+            Tally(quiet=True),
+            rate_hint=hint,
+        )
+
+    stack, parts = Stack(reopen, clock), None
+    if trial not in (None, "none"):
+        parts, recording = stack.by_column(str(trial)), opened[-1]
+    else:
+        with reopen(None):
+            recording = opened[0]
+            if trial is None:
+                parts = (
+                    stack.by_column(recording.trial)
+                    if recording.trial
+                    else stack.by_telling_name(recording)
+                )
+            if parts is None:
+                blocks = list(recording.blocks())
+                opened.append(recording)
+                table = gathered([(block, 0) for block in blocks], clock(recording.rate))
+                table = table if table.names else _empty(table, recording.channels)
+                parts = None if trial else stack.by_clock(table, recording)
+            if parts is None:
+                parts = [table.noting(*(() if trial else stacking_notes(table)))]
+            else:
+                recording = opened[-1]
+    if recording.counted:
+        parts = [replace(part, rate=None, times=None) for part in parts]
+    if renames:
+        parts = [replace(part, names=wanted) for part in parts]
+    notes = [Diagnostic("reading", for_frames(note)) for note in dict.fromkeys(recording.notes)]
+    if recording.ignored and not channels:
+        message = (
+            f"{left_out(recording.ignored)}. To use a column, name it in channels=; "
+            "if one names stacked trials or units, give it as trial=."
+        )
+        notes.insert(0, Diagnostic("left_out", message, tuple(i.name for i in recording.ignored)))
+    return [replace(part, rate=rate or part.rate, notes=(*notes, *part.notes)) for part in parts]
+
+
+def _empty(table: Table, names: tuple[str, ...]) -> Table:
+    return replace(table, values=table.values.reshape(0, len(names)), names=names)
