@@ -113,7 +113,7 @@ def find(
 
 
 def work_on_many(
-    command: Literal["replay", "analyze"],
+    command: Literal["replay", "analyze", "links"],
     items: list["Item"],
     flags: Flags,
     *,
@@ -183,5 +183,5 @@ def _show(outcome: "Outcome", count: str, as_json: bool) -> None:
 
 def _gist(event: Mapping[str, Any]) -> str:
     causal = [pair for pair in event.get("decisions", ()) if pair["state"] == "causal"]
-    found = sorted(event.get("links", causal), key=lambda pair: -pair["strength"])
+    found = sorted(event.get("links") or causal, key=lambda pair: -pair["strength"])
     return listed((f"{pair['source']} -> {pair['target']}" for pair in found), 3) or "no link"

@@ -9,6 +9,7 @@ _FIELDS = {
     "time": 3,
     "datatype": 4,
     "null": 7,
+    "properties": 9,
     "int": 10,
     "long": 11,
     "float": 12,
@@ -33,7 +34,12 @@ def _field(number, value):
     return _varint(number << 3 | 2) + _varint(len(data)) + data
 
 
-def payload(milliseconds, *metrics):
+def quality(code):
+    """A metric's `properties`."""
+    return _field(1, "Quality") + _field(2, _field(1, INT32) + _field(3, code))
+
+
+def payload(milliseconds, *metrics, seq=0):
     """Each metric is a dict with some of the keys of `_FIELDS`."""
     encoded = (b"".join(_field(_FIELDS[k], v) for k, v in metric.items()) for metric in metrics)
-    return _field(1, milliseconds) + b"".join(_field(2, one) for one in encoded) + _field(3, 0)
+    return _field(1, milliseconds) + b"".join(_field(2, one) for one in encoded) + _field(3, seq)

@@ -25,7 +25,7 @@ def merge(blocks: Iterable[Block]) -> list[Block]:
 def _continues(first: Block, block: Block) -> bool:
     if block.gap or block.channels != first.channels:
         return False
-    if (block.rate, block.sparse) != (first.rate, first.sparse):
+    if (block.rate, block.sparse, block.on_change) != (first.rate, first.sparse, first.on_change):
         return False
     if block.times is not None or first.times is not None:
         return block.times is not None and first.times is not None

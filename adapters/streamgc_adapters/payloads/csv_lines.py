@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 
-from streamgc_adapters.payloads import json_objects
+from streamgc_adapters.payloads import identity, json_objects
 from streamgc_adapters.payloads.readings import Readings, Rejected, check_width
 from streamgc_adapters.payloads.sender import Header, Sender
 
@@ -27,6 +27,13 @@ def read(
         other_shapes: the feed has carried messages that are not CSV.
     """
     separators = (sender.options.separator or _SEPARATORS).strip(" ")
+    if (
+        sender.options.decimal == "comma"
+        and not sender.options.separator
+        and ", " not in line
+        and " " in line
+    ):
+        separators = separators.replace(",", "")
     separator = next((each for each in separators if each in line), None)
     cells = _split(line, separator)
     if _is_text(cells, sender):
@@ -38,8 +45,6 @@ def read(
                     raise Rejected(_TEXT)
             _offer(header, sender, leads_rows=following is not None, other_shapes=other_shapes)
         return None
-    if separator != "," and "," in line:
-        cells = [cell.replace(",", ".") for cell in cells]
     readings = _row(cells, separator, sender)
     sender.known = readings.keys
     return readings
@@ -108,12 +113,18 @@ def _named(cells: list[str], header: Header, sender: Sender) -> Readings:
     fields: json_objects.Fields = dict(zip(header.names, cells, strict=True))
     fields.pop("", None)  # The index that pandas writes.
     time = json_objects.take_time(fields, sender)
+    device = identity.take(fields, sender)
+    naming = identity.naming(fields)
     for name, cell in fields.items():
-        if (number := sender.cell(cell)) is not None:
+        if name == naming:
+            continue
+        if (number := sender.cell(cell, name)) is not None:
             fields[name] = number
         elif name in sender.known:
             raise Rejected(f"its '{name}' is not a number, nor listed in --missing")
-    return json_objects.row(fields, time, sender)
+    readings = json_objects.row(fields, time, sender)
+    readings.identity = identity.completed(device, fields, readings, sender)
+    return readings
 
 
 def _unnamed(cells: list[str], sender: Sender) -> Readings:
@@ -128,7 +139,7 @@ def _unnamed(cells: list[str], sender: Sender) -> Readings:
             cells = cells[1:]
         else:
             time = None
-    numbers = [sender.cell(cell) for cell in cells]
+    numbers = [sender.cell(cell, column) for column, cell in enumerate(cells)]
     if None in numbers:
         raise Rejected("it is neither numbers nor a shape that is known; see --payload")
     times = None if time is None else np.array([time])

@@ -1,6 +1,7 @@
 """Turns the messages of one feed into blocks, and counts those that give none."""
 
-from collections import Counter
+import logging
+from collections.abc import Collection
 from typing import Any
 
 from streamgc.errors import InputError
@@ -10,14 +11,16 @@ from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS, MAX_MESSAGE_BYTES
 from streamgc_adapters.payloads import detection, float32, sparkplug
 from streamgc_adapters.payloads.batching import merge
-from streamgc_adapters.payloads.missing import MissingCodes
-from streamgc_adapters.payloads.naming import MAX_NAMES, Namer
-from streamgc_adapters.payloads.readings import Readings, Rejected, numbered
+from streamgc_adapters.payloads.missing import MissingCodes, with_absences
+from streamgc_adapters.payloads.naming import Namer
+from streamgc_adapters.payloads.opening import DISCOVERY_SAMPLES, Held, Opening
+from streamgc_adapters.payloads.readings import MAX_NAMES, Readings, Rejected, numbered
+from streamgc_adapters.payloads.remarks import Remarks
 from streamgc_adapters.payloads.sender import NAMED, Sender
 from streamgc_adapters.payloads.topics import has_wildcard, is_housekeeping
 
-DISCOVERY_SAMPLES = 3
-"""By a topic's third sample, the others that report as often have been heard."""
+log = logging.getLogger("streamgc")
+
 SETTLING_SAMPLES = DISCOVERY_SAMPLES  # The released name.
 
 _PRESENCE = {b"online", b"offline", b"Online", b"Offline"}
@@ -39,41 +42,56 @@ class Decoder:
     Attributes:
         frame: the names of the values in an unnamed row, if the options give them.
         namer: the channel names given so far.
+        remarks: the fields that were left out.
         sparkplug: what Sparkplug nodes have announced.
     """
 
     def __init__(
-        self, options: SourceOptions, tally: Tally, subscription: str | None, names: Any
+        self,
+        options: SourceOptions,
+        tally: Tally,
+        subscription: str | None,
+        names: Any,
+        sibling: "Decoder | None" = None,
     ) -> None:
-        self._options, self._tally = options, tally
+        self._options, self._tally, self._subscription = options, tally, subscription
         self._any_topic = subscription is None or has_wildcard(subscription)
         self._senders: dict[str, Sender] = {}
-        self._other_shapes = False
+        self._other_shapes = self._surveyed = False
         self._missing = MissingCodes(options)
-        self._discovering = bool(subscription) and self._any_topic and options.topic_names == "auto"
-        self._held: list[tuple[str, Readings, float | None]] = []
-        self._heard: Counter[str] = Counter()
+        self._counter = getattr(options, "counter", None)
+        self._latecomers: set[str] = set()
         self.frame = frame_of(options)
-        self.namer = Namer(options.topic_names, subscription or "#", names)
-        self.sparkplug = sparkplug.Sparkplug()
+        self.namer: Namer = (
+            sibling.namer if sibling else Namer(options.topic_names, subscription or "#", names)
+        )
+        self.remarks: Remarks = sibling.remarks if sibling else Remarks()
+        self.sparkplug = sparkplug.Sparkplug(tally, subscription or "#")
+        topics = bool(subscription) and self._any_topic and options.topic_names == "auto"
+        self._opening = Opening(self.namer, self._counter, topics=topics, devices=names is None)
+        if subscription is None and names is not None:
+            self.remarks.level = logging.WARNING
         if options.payload == "sparkplug" or (subscription or "").startswith(sparkplug.NAMESPACE):
             sparkplug.payload_class()
 
     @property
     def holding(self) -> bool:
         """Whether samples of earlier messages are held back."""
-        return bool(self._held)
+        return self._opening.holding
 
     def decode(self, payload: bytes, topic: str = "", received: float | None = None) -> list[Block]:
         """The samples of one message, which arrived at `received` in epoch seconds."""
+        if self._surveyed:
+            self._end_survey()
         found, error = self._read(payload, topic, received)
-        if self._discovering and found:
-            blocks = self._discover(topic, found, received)
+        blocks: list[Block] = []
+        if found and not self._opening.is_over:
+            blocks = self._released(self._opening.add(topic, found, received))
         else:
-            blocks = []
             try:
                 for readings in found:
-                    blocks.append(self._block(topic, readings, received))
+                    self.namer.devices.set_apart(topic, readings, self._counter)
+                    blocks += self._blocks(topic, readings, received)
             except Rejected as refusal:
                 error = refusal
         if error is not None:
@@ -83,35 +101,37 @@ class Decoder:
 
     def survey(self, payload: bytes, topic: str) -> None:
         """Learn headers, aliases and keys from a message whose values are not to be used."""
-        for readings in self._read(payload, topic, None)[0]:
-            self.namer.notice(topic, readings)
+        if self._subscription is None:  # The head of a file, which is then read again.
+            self._surveyed, self.remarks.level = True, logging.ERROR
+        self._opening.survey(topic, self._read(payload, topic, None)[0], later=self._surveyed)
         if sender := self._senders.get(topic):
             sender.unconfirmed = False
+
+    def _end_survey(self) -> None:
+        self._surveyed = False
+        self._opening.end_survey()
 
     def flush(self) -> list[Block]:
         """What is still held back, at the end of the feed."""
         for sender in self._senders.values():
             if sender.unconfirmed and self._options.payload != "csv":
                 sender.decline_offer()
-        return self._release()
+        return self._released(self._opening.flush())
 
-    def _discover(self, topic: str, found: list[Readings], received: float | None) -> list[Block]:
-        """Names never change, so the first rows wait to see which topics share their keys."""
-        for readings in found:
-            self.namer.notice(topic, readings)
-            self._held.append((topic, readings, received))
-            self._heard[topic] += len(readings.values)
-        first = self._held[0][1]
-        by_topic = first.keys == ("",) or first.one_of_many or first.device
-        if self._heard[topic] >= DISCOVERY_SAMPLES:
-            self._discovering = False
-        return self._release() if by_topic or not self._discovering else []
+    def forget(self, names: Collection[str]) -> None:
+        """Free the names of channels that are gone for good, and what is known of their senders."""
+        topics = self.namer.forget(set(names))
+        self.sparkplug.forget(topics)
+        self._latecomers -= topics
+        for topic in topics:
+            if topic in self._senders and self._senders[topic].header is None:
+                del self._senders[topic]
 
-    def _release(self) -> list[Block]:
-        held, self._held, blocks = self._held, [], []
+    def _released(self, held: list[Held]) -> list[Block]:
+        blocks = []
         for topic, readings, received in held:
             try:
-                blocks.append(self._block(topic, readings, received))
+                blocks += self._blocks(topic, readings, received)
             except Rejected as error:
                 self._tally.reject(error.reason, f"on {topic!r:.100}: {error}")
         return blocks
@@ -126,34 +146,48 @@ class Decoder:
             sender.received = received
             found = self._by_shape(payload, topic, sender)
         except detection.PartlyRejected as error:
+            self._observe(topic, error.good)
             return error.good, error
         except Rejected as error:
             return [], error
         except OverflowError:
             return [], Rejected("a number is too large")
         except Exception as error:  # A flaw in one decoder must not cost the connection.
+            log.debug("A decoder failed on %r", payload[:200], exc_info=True)
             return [], Rejected(f"please report this: {error!r:.200}", "decoder_error")
         if found:
+            if topic and not sender.known and self._opening.is_settled and not self._surveyed:
+                self._latecomers.add(topic)  # However seldom it reports, it is a sensor.
+            self._observe(topic, found)
             sender.known = found[-1].keys
             if sender.shape == NAMED:
                 self._other_shapes = True
                 sender.decline_offer()
         return found, None
 
+    def _observe(self, topic: str, found: list[Readings]) -> None:
+        for readings in found:
+            if readings.identity is not None:
+                self.namer.devices.observe(topic, readings.identity)
+
     def _meet(self, topic: str) -> Sender:
-        if self._any_topic and is_housekeeping(topic):
+        if self._any_topic and is_housekeeping(topic, self._subscription or "#"):
             raise Rejected("such a topic carries no readings", "housekeeping")
         if len(self._senders) >= MAX_NAMES:
             # Topics that never gave a sample must not crowd out those that will.
             self._senders = {name: one for name, one in self._senders.items() if one.known}
         if len(self._senders) >= MAX_NAMES:
             raise Rejected(f"there are more than {MAX_NAMES} topics", "too_many_channels")
-        return self._senders.setdefault(topic, Sender(self._options, self._tally, self.frame))
+        sender = Sender(self._options, self._tally, self.frame, remarks=self.remarks)
+        sender.one_of_topics = bool(topic) and self._any_topic
+        return self._senders.setdefault(topic, sender)
 
     def _by_shape(self, payload: bytes, topic: str, sender: Sender) -> list[Readings]:
         shape = self._options.payload
         if shape == "sparkplug" or (shape == "auto" and topic.startswith(sparkplug.NAMESPACE)):
-            readings = self.sparkplug.read(payload, topic)
+            if sparkplug.is_death(topic):
+                return self.sparkplug.read_death(payload, topic, sender.received)
+            readings = self.sparkplug.read(payload, topic, sender.received)
             return [] if readings is None else [readings]
         if len(payload) < 8 and payload in _PRESENCE:
             raise Rejected("it only says whether a device is online", "housekeeping")
@@ -161,22 +195,40 @@ class Decoder:
             return [float32.read(payload, sender)]
         return detection.read(payload, topic, sender, other_shapes=self._other_shapes)
 
-    def _block(self, topic: str, readings: Readings, received: float | None) -> Block:
-        values = self._missing.blank(readings.values)
-        names = self.namer.names(topic, readings)
+    def _blocks(self, topic: str, readings: Readings, received: float | None) -> list[Block]:
+        names, values = self.namer.names(topic, readings), readings.values
         # With no topic there are no independent sensors: a column of numbers is in sample order.
         sparse = readings.sparse and bool(topic or readings.keys != ("",))
-        return Block(names, values, readings.times, readings.rate, sparse=sparse, received=received)
+        sparse |= len(values) == 1 and topic in self._latecomers
+        reported = values == values if len(values) > 1 and sparse else True
+        block = Block(
+            names,
+            self._missing.blank(values),
+            readings.times,
+            readings.rate,
+            readings.gap,
+            sparse,
+            received,
+            on_change=readings.on_change,
+        )
+        return with_absences(block, reported) if sparse else [block]
 
 
 def make_decoder(
-    options: SourceOptions, tally: Tally, subscription: str | None = None, names: Any = None
+    options: SourceOptions,
+    tally: Tally,
+    subscription: str | None = None,
+    names: Any = None,
+    sibling: Decoder | None = None,
 ) -> Decoder:
     """A decoder for one feed. Raises `InputError` if the options cannot work.
 
+    Under a wildcard, or where messages name their device, the first two samples are held back
+    until the third, or until `flush`.
+
     Args:
-        subscription: the MQTT topic filter, whose fixed levels are left out of names. Under a
-            wildcard the first two samples are held back until the third, or until `flush`.
+        subscription: the MQTT topic filter, whose fixed levels are left out of names.
         names: `decoder.namer.saved` of an earlier run.
+        sibling: the decoder of another connection to the same source, whose names are shared.
     """
-    return Decoder(options, tally, subscription, names)
+    return Decoder(options, tally, subscription, names, sibling)

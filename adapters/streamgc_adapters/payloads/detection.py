@@ -11,6 +11,7 @@ from streamgc_adapters.payloads import (
     influx,
     json_arrays,
     json_objects,
+    lorawan,
     openbci,
     senml,
     shelly,
@@ -29,6 +30,7 @@ _DIALECTS = {
     "shelly": shelly.read,
     "tasmota": tasmota.read,
     "zigbee2mqtt": zigbee2mqtt.read,
+    "lorawan": lorawan.read,
     "openbci": openbci.read,
 }
 _TEXT_ONLY = {"csv", "influx", "bare", "esphome"}
@@ -60,7 +62,7 @@ def read(payload: bytes, topic: str, sender: Sender, *, other_shapes: bool) -> l
     lines = _LINE_END.split(text, MAX_RECORDS)
     check_records(lines)
     if shape in {"bare", "esphome", "shelly"} or (
-        shape == "auto" and len(lines) == 1 and not csv_lines.has_cells(text, sender)
+        shape == "auto" and len(lines) == 1 and bare.matches(text, sender)
     ):
         return [bare.read(text, sender)]
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
@@ -116,9 +118,11 @@ def _json(payload: bytes, topic: str, sender: Sender) -> list[Readings]:
 def _document(document: Any, topic: str, sender: Sender) -> list[Readings]:
     shape: str = sender.options.payload
     if shape == "auto":
-        shape = _dialect(document, topic)
+        shape = _dialect(document, topic, sender)
     if shape == "openbci":
         return [openbci.read(document, sender)]
+    if shape == "json" and _is_batch(document):
+        document = document["metrics"]
     if shape in _DIALECTS:
         found = [_DIALECTS[shape](document, sender)]
     elif type(document) is not list:
@@ -133,7 +137,13 @@ def _document(document: Any, topic: str, sender: Sender) -> list[Readings]:
     return found
 
 
-def _dialect(document: Any, topic: str) -> str:
+def _is_batch(document: Any) -> bool:
+    """Whether it is Telegraf's `{"metrics": [{"fields": ..., "tags": ...}, ...]}`."""
+    metrics = document.get("metrics") if type(document) is dict and len(document) == 1 else None
+    return type(metrics) is list and all(type(one) is dict and "fields" in one for one in metrics)
+
+
+def _dialect(document: Any, topic: str, sender: Sender) -> str:
     if type(document) is not dict:
         return "senml" if senml.matches(document) else "json"
     if shelly.matches(document):
@@ -142,4 +152,8 @@ def _dialect(document: Any, topic: str) -> str:
         return "tasmota"
     if zigbee2mqtt.matches(document, topic):
         return "zigbee2mqtt"
-    return "openbci" if openbci.matches(document) else "json"
+    if lorawan.matches(document):
+        return "lorawan"
+    # Whatever else the GUI sends to the port of its time series is the GUI's too.
+    beside = sender.series is not None and "type" in document
+    return "openbci" if beside or openbci.matches(document) else "json"

@@ -7,14 +7,20 @@ from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_LINE_BYTES
 from streamgc_adapters.payloads import float32
 from streamgc_adapters.payloads.batching import merge
-from streamgc_adapters.payloads.decoder import make_decoder
+from streamgc_adapters.payloads.decoder import Decoder, make_decoder
 
 
 class StreamDecoder:
-    """Decodes one connection. Where the stream is split makes no difference to the samples."""
+    """Decodes one connection. Where the stream is split makes no difference to the samples.
 
-    def __init__(self, options: SourceOptions, tally: Tally) -> None:
-        self._decoder, self._tally = make_decoder(options, tally), tally
+    Args:
+        sibling: the source's own decoder, through which its connections share their names.
+    """
+
+    def __init__(
+        self, options: SourceOptions, tally: Tally, sibling: Decoder | None = None
+    ) -> None:
+        self._decoder, self._tally = make_decoder(options, tally, sibling=sibling), tally
         self._frame_bytes = 0
         if options.payload == "sparkplug":
             raise InputError("Sparkplug B comes only over MQTT. Use an mqtt:// source.")

@@ -13,6 +13,7 @@ from streamgc_adapters.payloads.readings import (
     tabulate,
 )
 from streamgc_adapters.payloads.sender import Sender
+from streamgc_adapters.payloads.signals import role_of_path
 
 Record = tuple[float | None, str, float]
 
@@ -43,16 +44,28 @@ def records(line: str, sender: Sender) -> list[Record]:
     time = None if stamp is None else sender.seconds(stamp)
     found = []
     for field, text in _FIELD.findall(fields):
-        if text.startswith('"'):
+        if text.startswith('"') or not _is_signal(field, sender):
             continue
         value = _BOOLEANS.get(text.lower())
         if value is None:
-            value = sender.number(text[:-1] if text[-1] in "iu" else text)
+            try:
+                value = float(text[:-1] if text[-1] in "iu" else text)
+            except ValueError:
+                value = sender.cell(text, field)
         if value is None:
             raise Rejected(f"its field '{field}' is not a number")
         key = series if field == "value" else f"{series}.{field}"
         found.append((time, _ESCAPE.sub(r"\1", key) if "\\" in key else key, value))
     return found
+
+
+def _is_signal(field: str, sender: Sender) -> bool:
+    role = role_of_path(f"measurement.{field}")
+    named = (*sender.options.channels, getattr(sender.options, "counter", None) or "")
+    if role is None or any(name.endswith(f".{field}") for name in named):
+        return True
+    sender.remarks.leave_out(field, role)
+    return False
 
 
 def read(found: list[Record], sender: Sender) -> Readings:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from streamgc_adapters.payloads import json_objects
+from streamgc_adapters.payloads import identity, json_objects
 from streamgc_adapters.payloads.readings import Readings, Rejected
 from streamgc_adapters.payloads.sender import NAMED, Sender
 
@@ -40,5 +40,6 @@ def read_wrapped(document: dict[str, Any], key: str, sender: Sender) -> Readings
     readings = json_objects.block(
         keys, values, json_objects.take_time(document, sender), document, sender
     )
+    readings.identity = identity.take(document, sender)
     sender.admit(NAMED if isinstance(names, list) else f"an array of {len(keys)}")
     return readings

@@ -10,6 +10,8 @@ import numpy as np
 
 from streamgc.limits import MAX_CHANNELS, MAX_JSON_DEPTH
 from streamgc.stats.arrays import Floats
+from streamgc_adapters.cells.roles import TIME
+from streamgc_adapters.payloads import identity
 from streamgc_adapters.payloads.readings import (
     Readings,
     Rejected,
@@ -18,6 +20,7 @@ from streamgc_adapters.payloads.readings import (
     check_width,
 )
 from streamgc_adapters.payloads.sender import Sender
+from streamgc_adapters.payloads.signals import keep_signals, roles_among
 
 Fields = dict[str, Any]
 
@@ -29,7 +32,9 @@ _TIME_KEYS = tuple(
     )
 )
 _RATE_KEYS = ("rate", "fs", "sfreq", "srate", "sample_rate", "sampling_rate")
-_NAME_KEYS = ("name", "channel", "sensor", "metric", "tag")
+_RADIO_KEYS = ("protocol", "freq", "freq1", "freq2", "rssi", "snr", "noise")
+"""What rtl_433 adds about a transmission."""
+_EARLIEST = 1e9
 _MAX_FIELDS = 16 * MAX_CHANNELS
 _TOO_DEEP = f"it nests more than {MAX_JSON_DEPTH} levels"
 
@@ -79,12 +84,35 @@ def take_time(fields: Fields, sender: Sender) -> Any:
     times = [fields.pop(key) for key in _TIME_KEYS if key in fields]
     if named := sender.options.time_column:
         return None if named == "none" else fields.pop(named, times[0] if times else None)
+    if times and _is_time_of_day(times[0]):
+        date = next((fields.pop(key) for key in ("date", "Date", "DATE") if key in fields), None)
+        return times[0] if date is None else f"{date} {times[0]}"
     # `t` is as often a temperature.
     if not times and "t" in fields:
         first = fields["t"][0] if fields["t"] and isinstance(fields["t"], list) else fields["t"]
-        if (sender.seconds(first) or 0) > 1e9:
+        if (sender.seconds(first) or 0) > _EARLIEST:
             return fields.pop("t")
-    return times[0] if times else None
+    return times[0] if times else _time_by_another_name(fields, sender)
+
+
+def _is_time_of_day(time: Any) -> bool:
+    return type(time) is str and ":" in time[1:3]
+
+
+def _time_by_another_name(fields: Fields, sender: Sender) -> Any:
+    """A moment in a field that a table would take for its clock, such as `time_ms` or `Zeit`."""
+    for path, role in roles_among(tuple(fields)):
+        # When something was created or last changed is not when it was measured.
+        if role == TIME and "." not in path and not path.lower().startswith(("last", "created")):
+            time = fields[path]
+            to_the_minute = type(time) is not str or ":" in time or time[8:].isdecimal()
+            if (
+                to_the_minute
+                and (sender.seconds(time) or 0) > _EARLIEST
+                and path not in sender.known
+            ):
+                return time if sender.asks_for(path) else fields.pop(path)
+    return None
 
 
 def _wanted(fields: Fields, sender: Sender) -> Fields:
@@ -98,9 +126,13 @@ def row(fields: Fields, time: Any, sender: Sender, *, nulls: bool = True) -> Rea
     """One sample. Text, and without `nulls` null, is no channel unless it was one before."""
     numbers: dict[str, float] = {}
     unreadable = 0
+    keep_signals(fields, sender)
+    naming = None if sender.options.fields else identity.naming(fields)
     for key, value in _wanted(fields, sender).items():
+        if key == naming:
+            continue
         if type(value) is str:
-            number = sender.number(value)
+            number = sender.number(value, key)
             if number is None and key in sender.known:
                 number = math.nan
                 unreadable += not sender.is_absent(value)
@@ -113,12 +145,11 @@ def row(fields: Fields, time: Any, sender: Sender, *, nulls: bool = True) -> Rea
     if len(numbers) == unreadable:
         among = " among --fields" if sender.options.fields else ""
         raise Rejected(f"it holds no number{among}", "no_numbers")
-    seconds = None if time is None else sender.seconds(time)
+    seconds = sender.stamp(time)
     values = np.array([list(numbers.values())], dtype=float)
     readings = Readings(tuple(numbers), values, None if seconds is None else np.array([seconds]))
     if readings.keys == ("value",) and not sender.options.fields:
-        names = (fields[key] for key in _NAME_KEYS if isinstance(fields.get(key), str))
-        readings.keys, readings.sparse = (next(names, ""),), True
+        readings.keys, readings.sparse = (fields[naming] if naming else "",), True
     return readings
 
 
@@ -162,8 +193,8 @@ def block(
             times[np.isinf(times)] = np.nan
         else:
             check_records(time)
-            times = np.array([sender.seconds(each) for each in time], dtype=float)
-    elif (first := sender.seconds(time)) is not None:
+            times = np.array([sender.stamp(each) for each in time], dtype=float)
+    elif (first := sender.stamp(time)) is not None:
         times = first + np.arange(len(values)) / (rate or math.nan)
         times[0] = first
     return Readings(keys, values, times, rate)
@@ -174,9 +205,23 @@ def read(document: Any, sender: Sender) -> Readings:
     vectors = sender.options.payload == "vectors"
     fields = flatten(document, lists=vectors) if kinds & {dict, list} else document
     time = take_time(fields, sender)
-    if kinds <= {float, int} and len(fields) > 1 and not sender.options.fields:
+    if "model" in fields and ("mic" in fields or "mod" in fields):
+        for key in _RADIO_KEYS:
+            if key in fields and not sender.asks_for(key):
+                del fields[key]
+                sender.remarks.leave_out(key, "about the radio")
+    device = identity.take(fields, sender)
+    keep_signals(fields, sender)
+    readings = _samples(fields, time, sender, plain=kinds <= {float, int})
+    readings.identity = identity.completed(device, fields, readings, sender)
+    return readings
+
+
+def _samples(fields: Fields, time: Any, sender: Sender, *, plain: bool) -> Readings:
+    """`plain`: every field is a number."""
+    if plain and len(fields) > 1 and not sender.options.fields:
         check_width(len(fields))
-        seconds = None if time is None else sender.seconds(time)
+        seconds = sender.stamp(time)
         values = np.fromiter(fields.values(), float, len(fields))[None]
         return Readings(tuple(fields), values, None if seconds is None else np.array([seconds]))
     wanted = _wanted(fields, sender)

@@ -1,16 +1,22 @@
 """Gives each key of each topic a channel name that is unique, short, and never changes."""
 
 import logging
+from collections.abc import Collection
 from typing import Any
 
-from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
-from streamgc_adapters.payloads.readings import Readings, Rejected, check_name, check_width
+from streamgc.limits import MAX_NAME_LENGTH
+from streamgc_adapters.payloads.devices import Devices
+from streamgc_adapters.payloads.readings import (
+    MAX_NAMES,
+    Readings,
+    Rejected,
+    check_name,
+    check_width,
+)
 from streamgc_adapters.payloads.topics import has_wildcard, short_label
 
 log = logging.getLogger("streamgc")
 
-MAX_NAMES = 8 * MAX_CHANNELS
-"""More than a stream can have, because `channels` and `exclude` are applied later."""
 _MAX_LAYOUTS = 1024
 
 
@@ -21,12 +27,20 @@ class Namer:
         style: the `topic_names` option.
         subscription: the topic filter that messages come through.
         saved: an earlier run's `saved`, whose names are kept.
+
+    Attributes:
+        devices: what keeps the devices of one topic apart, before their keys are named.
     """
 
     def __init__(self, style: str, subscription: str, saved: Any = None) -> None:
         self._style, self._subscription = style, subscription
         kept = saved["names"] if isinstance(saved, dict) and saved.get("style") == style else []
         self._names: dict[tuple[str, str], str] = {(topic, key): name for topic, key, name in kept}
+        self.devices = Devices(saved.get("devices") if kept else None)
+        self._saved_changes = 0
+        self._index()
+
+    def _index(self) -> None:
         self._taken = set(self._names.values())
         self._first_user = {key: topic for topic, key in reversed(self._names)}
         self._sharing = {topic for (topic, key), name in self._names.items() if key and name != key}
@@ -36,10 +50,20 @@ class Namer:
     @property
     def saved(self) -> Any:
         """The names given so far, as JSON values."""
-        if self._saved is None or len(self._saved["names"]) != len(self._names):
+        if self._saved is None or self._saved_changes != self.devices.changes:
             names = [[*origin, name] for origin, name in self._names.items()]
-            self._saved = {"style": self._style, "names": names}
+            self._saved = {"style": self._style, "names": names, "devices": self.devices.saved}
+            self._saved_changes = self.devices.changes
         return self._saved
+
+    def forget(self, names: Collection[str]) -> set[str]:
+        """Free these names, and return the topics that have none left."""
+        gone = {origin for origin, name in self._names.items() if name in names}
+        if gone:
+            self._names = {own: name for own, name in self._names.items() if own not in gone}
+            self.devices.forget(gone)
+            self._index()
+        return {topic for topic, _ in gone} - {topic for topic, _ in self._names}
 
     def notice(self, topic: str, readings: Readings) -> None:
         """Note which topics have keys in common, without naming anything."""
@@ -102,3 +126,4 @@ class Namer:
             )
         self._names[topic, key] = name
         self._taken.add(name)
+        self._saved = None

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sized
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ MAX_RECORDS = 2**16
 """Lines, objects or metrics in one message. Each costs Python work on the event loop."""
 MAX_CELLS = 2**22
 """Times by channels in one message, which can be far more than the values it holds."""
+MAX_NAMES = 8 * MAX_CHANNELS
+"""More than a stream can have, because `channels` and `exclude` are applied later."""
 
 
 class Rejected(Exception):
@@ -24,15 +27,23 @@ class Rejected(Exception):
         self.reason = reason
 
 
+class Identity(NamedTuple):
+    """What a message says of its device. An `id` may instead be the message's own number."""
+
+    device: str
+    id: str = ""
+
+
 @dataclass(slots=True)
 class Readings:
     """A `Block` whose channels have no names yet.
 
     Attributes:
         keys: each column's path in the message. "" is a value that only its topic names.
-        values: (samples, keys).
+        values: (samples, keys). Infinity means "reported as missing". So does NaN in a single row.
         one_of_many: this kind of device is deployed in numbers, all with the same keys.
         device: who measured, where the topic alone does not say.
+        identity: who measured, among those that may share the topic.
     """
 
     keys: tuple[str, ...]
@@ -42,6 +53,9 @@ class Readings:
     sparse: bool = False
     one_of_many: bool = False
     device: str | None = None
+    identity: Identity | None = None
+    gap: bool = False
+    on_change: bool = False
 
 
 def check_width(width: int) -> None:
@@ -78,7 +92,8 @@ def tabulate(records: Iterable[tuple[float | None, str, float]]) -> Readings:
         check_name(key)
         when = math.inf if time is None else time
         repeat = repeats[when, key] = repeats.get((when, key), -1) + 1
-        rows.setdefault((when, repeat), {})[columns.setdefault(key, len(columns))] = value
+        column = columns.setdefault(key, len(columns))
+        rows.setdefault((when, repeat), {})[column] = value if value == value else math.inf
         check_width(len(columns))
     if not rows:
         raise Rejected("it holds no number", "no_numbers")

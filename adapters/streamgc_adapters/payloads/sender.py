@@ -1,32 +1,24 @@
 """What is remembered about one topic or one connection."""
 
-import math
+import re
 from collections.abc import Hashable
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.tally import Tally
+from streamgc_adapters.cells.fields import FieldReader
+from streamgc_adapters.cells.times import read_time, ticks
 from streamgc_adapters.payloads.readings import Rejected, numbered
+from streamgc_adapters.payloads.remarks import Remarks
 
 NAMED = "named fields"
 """The shape of JSON objects, which no stray text has by chance."""
 PATIENCE = 8
 
-_STATES = {
-    "on": 1.0,
-    "off": 0.0,
-    "true": 1.0,
-    "false": 0.0,
-    "open": 1.0,
-    "closed": 0.0,
-    "close": 0.0,
-}
-_ABSENT = {"", "na", "n/a", "none", "null", "unavailable", "unknown"}
-_TICKS = {"d": 1 / 86400, "h": 1 / 3600, "min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _QUARTER_HOUR, _HOUR = 900.0, 3600.0
 _CLOCK_ERROR = 120.0
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf(inity)?)", re.IGNORECASE)
 
 
 class Header(NamedTuple):
@@ -49,6 +41,9 @@ class Sender:
         header: the CSV header that its rows follow.
         offered: its latest line of text, which becomes the header if a row fits it.
         unconfirmed: that line may yet prove to be stray, and has not been counted as such.
+        one_of_topics: its topic is one of many, each of which may carry a single value.
+        quantities: for each SenML name, the key of each unit's value and sum.
+        series: the OpenBCI series that is read, and how many packets of others have come since.
     """
 
     options: SourceOptions
@@ -60,11 +55,19 @@ class Sender:
     header: Header | None = None
     offered: Header | None = None
     unconfirmed: bool = False
+    remarks: Remarks = field(default_factory=Remarks)
+    one_of_topics: bool = False
+    quantities: dict[str, dict[tuple[str, bool], str]] = field(default_factory=dict)
+    series: tuple[str, int] | None = None
+    _cells: FieldReader = field(init=False)
     _count: int = 0
     _rival: Hashable = None
     _rival_count: int = 0
     _lead: float | None = None
     _zone: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._cells = FieldReader(self.options)
 
     def admit(self, shape: Hashable) -> None:
         """Refuse a message unlike this sender's others, until such messages become the rule.
@@ -96,40 +99,50 @@ class Sender:
             raise Rejected(f"it has {width} values a row, and --frame has {len(self.frame)}")
         return self.frame or numbered(width)
 
-    def number(self, text: str) -> float | None:
-        """A number or a state such as ON; None for other text."""
-        try:
-            return float(text)
-        except ValueError:
-            return _STATES.get(text.strip().lower())
+    def asks_for(self, path: str) -> bool:
+        """Whether the options name this field, so that it is kept whatever it seems to be."""
+        options = self.options
+        return (
+            path == getattr(options, "counter", None)
+            or any(name == path or name.endswith(f"/{path}") for name in options.channels)
+            or any(entry.rpartition("=")[2] == path for entry in options.fields)
+        )
+
+    def cell(self, text: str, path: Hashable = None) -> float | None:
+        """A number or a state such as ON; NaN for "no reading"; None for other text."""
+        return self._cells.read(text, path)
+
+    def number(self, text: str, path: Hashable = None) -> float | None:
+        """Like `cell`, with None for the words that mean "no reading", other than NaN itself."""
+        number = self._cells.read(text, path)
+        is_word = number != number and not _NOT_FINITE.fullmatch(text.strip())
+        return None if is_word else number
 
     def is_absent(self, text: str) -> bool:
-        return text.strip().lower() in _ABSENT or text.strip() in self.options.missing
-
-    def cell(self, text: str) -> float | None:
-        """Like `number`, with NaN for the words that mean "no reading"."""
-        number = self.number(text)
-        return math.nan if number is None and self.is_absent(text) else number
+        return self._cells.is_missing(text)
 
     def ticks(self, time: float) -> float:
-        """Ticks a second. The size of an epoch time shows its unit, for any date since 1973."""
-        if self.options.time_unit:
-            return _TICKS[self.options.time_unit]
-        return 1.0 if time < 1e11 else 1e3 if time < 1e14 else 1e6 if time < 1e17 else 1e9
+        """Ticks a second."""
+        return ticks(time, self.options.time_unit)
 
     def seconds(self, time: Any) -> float | None:
-        """An epoch or ISO 8601 time in epoch seconds; None if it is neither."""
-        try:
-            number = float(time)
-        except (ValueError, TypeError, OverflowError):
-            try:
-                moment = datetime.fromisoformat(time.strip())
-            except (ValueError, AttributeError):
-                return None
-            if moment.tzinfo is None:
-                return self._from_local(moment.replace(tzinfo=UTC).timestamp())
-            return moment.timestamp()
-        return number / self.ticks(number) if math.isfinite(number) else None
+        """A date or a number of ticks in epoch seconds; None if it is neither."""
+        read = read_time(time, self.options.time_unit, self.options.date_order, self.received)
+        if read is None:
+            return None
+        return self._from_local(read.seconds) if read.local else read.seconds
+
+    def stamp(self, time: Any) -> float | None:
+        """`seconds` for what a message gives as its time. The user is told if it is none."""
+        if time is None:
+            return None
+        if (seconds := self.seconds(time)) is None and not self.is_absent(str(time)):
+            self.remarks.warn(
+                "time",
+                f"The time {time!r:.60} cannot be read, so such messages are timed by their "
+                "arrival. Send a date with its year, or give --time-column none.",
+            )
+        return seconds
 
     def _from_local(self, time: float) -> float:
         """Finds the zone that a device does not state from how far its clock is ahead of ours."""

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from streamgc_adapters.payloads import json_objects
-from streamgc_adapters.payloads.readings import Readings, Rejected
+from streamgc_adapters.payloads.readings import Identity, Readings, Rejected
 from streamgc_adapters.payloads.sender import Sender
 
 # The device's own affairs, and what only repeats another field.
@@ -26,4 +26,6 @@ def read(document: Any, sender: Sender) -> Readings:
     readings = json_objects.row(fields, time, sender, nulls=False)
     # A notification carries only what has changed.
     readings.sparse = readings.one_of_many = True
+    if isinstance(source := document.get("src"), str) and sender.options.device_field != ("none",):
+        readings.identity = Identity(source[:100])
     return readings

@@ -22,6 +22,7 @@ Payload = Literal[
     "tasmota",
     "shelly",
     "senml",
+    "lorawan",
     "influx",
     "sparkplug",
     "openbci",

@@ -18,26 +18,7 @@ from streamgc_adapters.payloads import make_decoder
 from streamgc_adapters.payloads.batching import merge
 from streamgc_adapters.payloads.framing import StreamDecoder
 from tests.support import sparkplug as spb
-
-T = 1735787045  # 2025-01-02T03:04:05Z
-
-
-def decoded(messages, subscription=None, received=None, **options):
-    """(blocks, rejected) of messages given as a payload or as (topic, payload)."""
-    tally = Tally(quiet=True)
-    decoder = make_decoder(SourceOptions(**options), tally, subscription)
-    blocks = []
-    for message in messages:
-        topic, payload = message if isinstance(message, tuple) else ("", message)
-        payload = payload.encode() if isinstance(payload, str) else payload
-        blocks += decoder.decode(payload, topic, received)
-    return merge(blocks + decoder.flush()), tally.rejected
-
-
-def names(*arguments, **options):
-    blocks, _ = decoded(*arguments, **options)
-    return list(dict.fromkeys(name for block in blocks for name in block.channels))
-
+from tests.support.payloads import T, decoded, names
 
 AB, CH = ("a", "b"), ("ch0", "ch1")
 TWO = [[1, 2], [3, 4]]
@@ -127,9 +108,9 @@ def test_each_shape_is_read(message, options, channels, values, times):
 
 def test_bare_values_are_independent_readings_named_by_their_topic():
     words = ["21.4", "nan", "None", "ON", "off"]
-    [block], _ = decoded([("attic/sensor/temp/state", word) for word in words], "attic/#")
-    assert (block.channels, block.sparse) == (("temp",), True)
-    assert_array_equal(block.values[:, 0], [21.4, nan, nan, 1, 0])
+    blocks, _ = decoded([("attic/sensor/temp/state", word) for word in words], "attic/#")
+    assert [(b.channels, b.sparse) for b in blocks] == [(("temp",), s) for s in (True, False, True)]
+    assert_array_equal(np.vstack([b.values for b in blocks])[:, 0], [21.4, nan, nan, 1, 0])
 
 
 def test_senml_times_below_2_to_the_28_count_from_arrival():
@@ -159,12 +140,12 @@ def test_sparkplug_aliases_and_signs_come_from_the_birth():
         T * 1000 + 500, {"alias": 0, "int": 2**32 - 5}, {"alias": 3, "null": True}, {"alias": 4}
     )
     messages = [("spBv1.0/g/DDATA/n/d", data), ("spBv1.0/g/DBIRTH/n/d", birth)]
-    messages += [("spBv1.0/g/DDATA/n/d", data), ("spBv1.0/g/DDEATH/n/d", b"")]
-    [born, later], rejected = decoded(messages, "spBv1.0/#")
+    messages += [("spBv1.0/g/DDATA/n/d", data), ("spBv1.0/g/DCMD/n/d", b"")]
+    [born, later, null], rejected = decoded(messages, "spBv1.0/#")
     assert born.channels == ("n/d/small", "n/d/big", "n/d/count", "n/d/level")
     assert born.values.tolist() == [[-1, -2, 2**32 - 1, 1.5]]
-    assert (later.channels, later.times.tolist()) == (("n/d/small", "n/d/level"), [T + 0.5])
-    assert_array_equal(later.values, [[-5, nan]])
+    assert (later.channels, later.times.tolist()) == (("n/d/small",), [T + 0.5])
+    assert (later.values.tolist(), null.channels, null.sparse) == ([[-5]], ("n/d/level",), False)
     assert rejected == {"no_birth": 1, "housekeeping": 1}
 
 
@@ -324,6 +305,7 @@ WORDS = [
     "a",
     "b",
     "name",
+    *("id", "model", "device", "tags", "seq", "bver", "u", "date", "metrics", "end_device_ids"),
 ]
 
 
@@ -344,7 +326,10 @@ messages = st.binary(max_size=30) | damaged() | documents.map(lambda d: json.dum
 
 
 @settings(max_examples=200)
-@given(st.lists(messages, max_size=4), st.sampled_from(["", "a/b", "spBv1.0/g/NBIRTH/n"]))
+@given(
+    st.lists(messages, max_size=4),
+    st.sampled_from(["", "a/b", "spBv1.0/g/NBIRTH/n", "spBv1.0/g/NDEATH/n"]),
+)
 def test_no_bytes_crash_a_decoder_or_give_a_bad_block(payloads, topic):
     for shape in Payload.__args__:
         blocks, rejected = decoded([(topic, payload) for payload in payloads], payload=shape)
