@@ -21,7 +21,7 @@ def matches(text: str, sender: Sender) -> bool:
         return False
     if sender.frame or sender.header or sender.offered or sender.cell(text.strip('"')) is None:
         return False
-    if text[-1] in ",;":
+    if re.search(r"[;\t]|,(?!\d)", text):
         return False
     if not text[-1].isdigit():  # Words, quotes or a unit; but `1 NA` and `1 on` are rows.
         last = text.rpartition(" ")[2]

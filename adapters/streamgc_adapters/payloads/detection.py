@@ -35,6 +35,8 @@ _DIALECTS = {
 }
 _TEXT_ONLY = {"csv", "influx", "bare", "esphome"}
 _JSON_ONLY = {"json", "vectors", *_DIALECTS} - {"shelly"}
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
+"""A row may start with a spreadsheet's error, such as #N/A or #DIV/0!."""
 _LINE_END = re.compile(r"[\r\n]+")
 
 
@@ -65,7 +67,7 @@ def read(payload: bytes, topic: str, sender: Sender, *, other_shapes: bool) -> l
         shape == "auto" and len(lines) == 1 and bare.matches(text, sender)
     ):
         return [bare.read(text, sender)]
-    lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    lines = [line for line in lines if line.strip() and not _COMMENT.match(line)]
     if not lines:
         raise Rejected("it holds only comments", "no_numbers")
     if shape == "influx" or (shape == "auto" and any(map(influx.matches, lines[:2]))):

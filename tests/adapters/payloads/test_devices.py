@@ -8,6 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 from streamgc import SequentialTest
+from streamgc.ingest.discovery import open_recording
 from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.payloads import make_decoder
@@ -125,7 +126,7 @@ def test_an_option_names_the_field_or_turns_the_search_off():
 def test_names_outlast_a_restart_and_are_freed_when_forgotten():
     def channels(decoder, *numbers):
         messages = [b'{"id":%d,"a":1}' % number for number in numbers]
-        return [b.channels[0] for m in messages for b in decoder.decode(m, "t")]
+        return [b.channels[0] for m in messages for b in decoder.decode(m, "t") for _ in b.values]
 
     decoder = make_decoder(SourceOptions(), Tally(), "t")
     assert channels(decoder, 5, 5, 5, 9, 5) == ["a", "a", "a", "9/a", "a"]
@@ -166,8 +167,6 @@ def test_a_slow_device_that_joins_later_gets_its_channels(topic):
 
 
 def test_a_capture_tells_them_apart_as_the_live_feed_does(tmp_path):
-    from streamgc.ingest.discovery import open_recording
-
     path = tmp_path / "capture.txt"
     lines = (f'{T + n} radio/events {{"id":{12 + n % 2},"a":{n},"seq":{n}}}\n' for n in range(60))
     path.write_text("".join(lines))
