@@ -113,7 +113,7 @@ def _interval(waits: Ints) -> int:
         return 1
     shortest = np.quantile(waits, 0.15)
     usual = float(waits[(waits >= 0.7 * shortest) & (waits <= 1.4 * shortest + 1)].mean())
-    slack = max(1.0, 0.1 * usual) if usual > 2.5 else 0.5
+    slack = max(1.4, 0.12 * usual) if usual > 2.5 else 0.5
     near = waits[waits < 4.5 * usual]
     regular = np.abs(near - usual * np.maximum(1, np.round(near / usual))) <= slack
     common = np.mean(np.abs(waits - usual) <= slack)

@@ -1,0 +1,1 @@
+"""The map: which channel drives which directly, with sign and delay."""

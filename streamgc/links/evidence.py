@@ -1,0 +1,117 @@
+"""How firmly the rows support one source, judged so that no burst or glitch can decide it.
+
+With e the target's error without the source and u the source's fitted contribution, the score is
+the sum of u e over the root of its variance, which is estimated from the same products.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from streamgc.stats.arrays import Floats
+
+LEAST_SCORE = 3.2
+WITHOUT_BEST = 0.6
+"""Without its best stretch of sqrt(n) rows, the evidence must still reach this share of the bar."""
+FEWEST_ROWS = 100
+"""The shortest stretch that is judged alone, and the fewest blocks in which strength is measured."""
+MOST_STRENGTH = 20.0
+WANDERING = 150
+"""A target wanders if its variance is that of its errors times the rows over this, or more."""
+SLOW_STRETCHES = 24
+"""A contribution wanders as far as it survives being averaged over this few stretches."""
+DRIFT_ALLOWANCE = 1.4
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What some rows say.
+
+    Attributes:
+        slope, slope_error: the regression of e on u. It is 1 on the rows that were fitted.
+    """
+
+    score: float
+    slope: float
+    slope_error: float
+
+
+def bar(level: float, offered: int, chosen: int) -> float:
+    """The score that chance passes with probability `level`, once `chosen` terms were picked."""
+    # Each further term was picked from the same offer, and a pick gains about 2 ln(offer).
+    further = (chosen - 1) * (1 + math.log(offered) / 2)
+    return max(LEAST_SCORE, math.sqrt(chdtri(1, level / offered) + further))
+
+
+def drift_allowance(contribution: Floats, scale: float) -> float:
+    """What is added to the bar where target and contribution both wander, as random walks do.
+
+    Their score then has the longer tail of a cointegration test (Engle and Granger 1987).
+    """
+    rows = len(contribution)
+    if scale < rows / WANDERING or not (energy := contribution @ contribution) > 0:
+        return 0.0
+    width = max(1, rows // SLOW_STRETCHES)
+    sums = np.add.reduceat(contribution, np.arange(0, rows, width))
+    return DRIFT_ALLOWANCE * float(sums @ sums / width / energy)
+
+
+def weigh(contribution: Floats, errors: Floats) -> Evidence:
+    products, rows = contribution * errors, len(errors)
+    total, energy = products.sum(), contribution @ contribution
+    if not energy > 0 or not (if_absent := products @ products) > 0:
+        return Evidence(0.0, 0.0, math.inf)
+    left = products - total / energy * contribution**2
+    blocks = np.add.reduceat(left, np.arange(0, rows, max(2, math.isqrt(rows) // 4)))
+    # The variance without the link is too large where there is one, and that with it too small
+    # where a few rows decide the fit. Blocks allow for errors that are not white.
+    variance = max(math.sqrt(if_absent * (left @ left)), blocks @ blocks, 1e-12 * if_absent)
+    width = math.isqrt(rows)
+    sums = np.concatenate([[0], np.cumsum(products)])
+    first = int((sums[width:] - sums[:-width]).argmax())
+    best = products[first : first + width]
+    rest = (total - best.sum()) / math.sqrt(max(if_absent - best @ best, 1e-12 * if_absent))
+    score = min(total / math.sqrt(variance), rest / WITHOUT_BEST)
+    return Evidence(float(score), float(total / energy), float(math.sqrt(variance) / energy))
+
+
+def strength(contribution: Floats, errors: Floats, scale: float = 1) -> float:
+    """ln(SSE without / SSE with), at best, over sums of 1, 4, 16, ... rows, up to `scale`."""
+    best, width = 0.0, 1
+    while True:
+        total = (contribution @ contribution) * (errors @ errors)
+        share = (contribution @ errors) ** 2 / total if total > 0 else 0.0
+        best = max(best, -math.log(max(1 - share, math.exp(-MOST_STRENGTH))))
+        width *= 4
+        if width > scale or len(errors) < 4 * FEWEST_ROWS:
+            return best
+        at = np.arange(0, len(errors), 4)
+        contribution, errors = np.add.reduceat(contribution, at), np.add.reduceat(errors, at)
+
+
+def judge_lately(contribution: Floats, errors: Floats, bar: float, held: bool) -> tuple[float, int]:
+    """The best score of the last half, quarter, ... of the rows, and where that stretch begins.
+
+    The score is 0 if the link has ended: a stretch shows it to have lost half its size, and no
+    shorter one shows it back. A link that is `held` needs firmer proof of that, so as not to flicker.
+    """
+    rows = len(errors)
+    firsts = [rows - (rows >> k) for k in range(8) if rows >> k >= FEWEST_ROWS or k == 0]
+    found = {first: weigh(contribution[first:], errors[first:]) for first in firsts}
+    for first in reversed(firsts[1:]):
+        late, early = found[first], contribution[:first]
+        if late.score >= bar:
+            break
+        before = early @ errors[:first] / max(early @ early, 1e-300)
+        margin = (3.5 if held else 2.5) * late.slope_error
+        if late.score < LEAST_SCORE and late.slope + margin < max(1.0, before) / 2:
+            return 0.0, 0
+    # A part of the rows has had one more chance for each stretch tried.
+    scores = {
+        f: e.score if f == 0 else math.sqrt(max(max(e.score, 0) ** 2 - 8, 0))
+        for f, e in found.items()
+    }
+    first = max(scores, key=scores.__getitem__)
+    return scores[first], first

@@ -1,0 +1,60 @@
+"""Drops the confirmed links that noise in a sensor, or an effect within one sample, explains."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+from streamgc.links.parents import Parent
+from streamgc.links.same_sample import Together
+
+Pair = tuple[int, int]
+
+LEAST_STRENGTH = 0.015
+OF_REVERSE = 0.5
+"""Noise on a source's sensor makes its target seem to predict it, but far more weakly."""
+OF_STRONGEST = 0.2
+"""Likewise it leaves a little for the source's own neighbours to add."""
+RELATED = 0.2
+"""Sources whose errors correlate by this much are neighbours."""
+HELD_BONUS = 1.5
+"""A link that is in the map already counts as this much stronger, so that it does not flicker."""
+
+
+def direct_pairs(
+    parents: Mapping[Pair, Parent],
+    together: Together,
+    intervals: Sequence[int],
+    held: Collection[Pair],
+) -> list[Pair]:
+    """The `(source, target)` of the links that stand."""
+    paired = together.pairs.any(axis=1)
+
+    def sees_between_reports(pair: Pair) -> bool:
+        """A channel that feels a slow sensor's signal knows its next report early."""
+        return pair[::-1] in parents and parents[pair].shape.lag < intervals[pair[1]]
+
+    kept = {
+        pair: parent.one_step
+        for pair, parent in parents.items()
+        if not sees_between_reports(pair) or sees_between_reports(pair[::-1])
+    }
+    by_target: dict[int, list[int]] = {}
+    for source, target in kept:
+        by_target.setdefault(target, []).append(source)
+
+    def related(i: int, k: int) -> bool:
+        return (i, k) in parents or (k, i) in parents or abs(together.correlation[i, k]) > RELATED
+
+    def stands(i: int, j: int) -> bool:
+        bonus = HELD_BONUS if (i, j) in held else 1
+        own, reverse = kept[i, j] * bonus, kept.get((j, i), 0)
+        at_once = -math.log(max(1 - together.correlation[i, j] ** 2, 1e-9))
+        if parents[i, j].strength * bonus < LEAST_STRENGTH or own < OF_REVERSE * reverse:
+            return False
+        if any(own < OF_STRONGEST * kept[k, j] and related(i, k) for k in by_target[j]):
+            return False
+        if together.pairs[i, j]:
+            return reverse <= OF_REVERSE * own and (together.lean[i, j] >= 0 or own > at_once)
+        # Along a chain of same-sample pairs, each channel's past leaks into the others'.
+        return not (paired[i] and paired[j]) or own > at_once
+
+    return [pair for pair in kept if stands(*pair)]

@@ -1,0 +1,94 @@
+"""Least squares from Gram matrices: plain, robust and greedy."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from streamgc.stats.arrays import Floats, Ints
+
+RIDGE = 1e-11
+"""As a share of each term's own sum of squares: just enough to solve with repeated terms."""
+SPENT = 1e-9
+"""A term, or a target, with less than this share left unexplained has nothing more to give."""
+CLIP = 3.0
+"""Errors count up to this many robust deviations, so that a few large ones decide nothing."""
+MOST_TERMS = 24
+
+
+def solve(gram: Floats, products: Floats) -> Floats:
+    ridged = gram.copy()
+    ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + RIDGE) + RIDGE
+    return np.linalg.solve(ridged, products)
+
+
+def robust_deviation(errors: Floats) -> float:
+    """The standard deviation of the bulk. The floors are for errors that are mostly exactly 0."""
+    sizes = np.abs(errors)
+    middle, high = len(sizes) // 2, len(sizes) * 9 // 10
+    sizes.partition([middle, high])
+    plain = math.sqrt(errors @ errors / len(errors))
+    return float(max(sizes[middle] / 0.6745, sizes[high] / 1.645, plain / 4, 1e-7))
+
+
+def clipped(terms: Floats, target: Floats, gram: Floats) -> tuple[Floats, Floats]:
+    """A target whose errors are clipped, and those errors: one step of Huber's regression."""
+    products = terms @ target
+    errors = target - solve(gram, products) @ terms
+    limit = CLIP * robust_deviation(errors)
+    if len(large := np.flatnonzero(np.abs(errors) > limit)):
+        outlying = terms[:, large]
+        excess = outlying * (1 - limit / np.abs(errors[large]))
+        errors = (
+            target - solve(gram - excess @ outlying.T, products - excess @ target[large]) @ terms
+        )
+    kept = np.clip(errors, -limit, limit)
+    return target - errors + kept, kept
+
+
+def choose(
+    gram: Floats,
+    products: Floats,
+    total: float,
+    rows: int,
+    *,
+    given: Iterable[int],
+    sources: Ints,
+    prices: Floats,
+    most_sources: int,
+) -> list[int]:
+    """Add terms while one's likelihood ratio, rows ln(SSE before / SSE after), is above its price.
+
+    Args:
+        products, total: each term's product with the target, and the target's with itself.
+        given: the terms that are in the model from the start.
+        sources: each term's channel. Once a source is in, its other terms cost ln(rows).
+    """
+    given = list(given)
+    factor = np.zeros((len(given) + MOST_TERMS, len(gram)))
+    left, products, prices = gram.diagonal().copy(), products.copy(), prices.copy()
+    least, error = SPENT * left + RIDGE, total
+    chosen: list[int] = []
+    for step in range(len(factor)):
+        if step < len(given):
+            term = given[step]
+            if left[term] <= least[term]:
+                continue
+        else:
+            if error <= SPENT * total:
+                break
+            shares = np.where(left > least, products**2 / np.maximum(left, least), 0) / error
+            gains = -(rows - step) * np.log1p(-np.minimum(shares, 1 - SPENT)) - prices
+            if gains[term := int(gains.argmax())] <= 0:
+                break
+            chosen.append(term)
+            prices[sources == sources[term]] = min(math.log(rows), prices[term])
+            if len(set(sources[chosen])) >= most_sources:
+                prices[~np.isin(sources, sources[chosen])] = np.inf
+        root = math.sqrt(left[term])
+        factor[step] = column = (gram[term] - factor[:step, term] @ factor[:step]) / root
+        weight = products[term] / root
+        left -= column**2
+        products -= weight * column
+        error -= weight**2
+    return chosen

@@ -1,0 +1,130 @@
+"""The map as users get it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from streamgc.links.words import link_in_words, pair_in_words
+from streamgc.stats.arrays import Saved
+from streamgc.stats.diagnostic import Diagnostic
+
+
+@dataclass(frozen=True, slots=True)
+class DirectLink:
+    """The source's past helps to predict the target, whatever else is known.
+
+    Attributes:
+        strength: ln(SSE without the source / SSE with it), at the time scale that suits the target.
+        sign: 1 if a rise in the source is followed by a rise in the target, else -1.
+        lag, delay: the main delay, in samples and in seconds. `delay` is None without a rate.
+        response: the target's response at lags 1, 2, ... to a pulse in the source, both measured
+            in their own standard deviations.
+
+    Examples:
+        >>> print(DirectLink("heater", "room", strength=0.22, sign=1, lag=15, delay=900.0))
+        heater raises room after 15 min
+    """
+
+    source: str
+    target: str
+    strength: float
+    sign: int
+    lag: int
+    delay: float | None
+    response: tuple[float, ...] = field(default=(), repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return link_in_words(self.source, self.target, self.sign, self.lag, self.delay)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "response"}
+
+
+@dataclass(frozen=True, slots=True)
+class SameSample:
+    """Two channels that move together within one sample. The order is only how the evidence leans.
+
+    Attributes:
+        correlation: the partial correlation of what the map leaves unexplained in each.
+
+    Examples:
+        >>> print(SameSample("upstream", "downstream", correlation=0.6))
+        upstream and downstream move together
+    """
+
+    source: str
+    target: str
+    correlation: float
+
+    def __str__(self) -> str:
+        return pair_in_words(self.source, self.target, self.correlation)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Map:
+    """The direct links among some channels.
+
+    Attributes:
+        links, same_sample: strongest first. No pair is in both.
+        prepared: what was done to each channel, in words.
+        left_out: the channels that could not be used; `prepared` says why.
+        samples: how many had come when the map was fitted.
+        excerpt: (rows, K), the last of those samples, for drawing.
+        warnings: what was assumed or left out in reading the data.
+
+    Examples:
+        >>> import streamgc
+        >>> run = streamgc.simulate("sequential", 3000)
+        >>> found = streamgc.find_links(run.data, channels=run.channels)
+        >>> [(link.source, link.target) for link in found.links], found.prepared["v"]
+        ([('v', 'u')], 'used as it is')
+    """
+
+    channels: tuple[str, ...]
+    links: list[DirectLink] = field(default_factory=list)
+    same_sample: list[SameSample] = field(default_factory=list)
+    prepared: Mapping[str, str] = field(default_factory=dict)
+    left_out: tuple[str, ...] = ()
+    rate: float | None = None
+    samples: int = 0
+    excerpt: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    warnings: tuple[Diagnostic, ...] = ()
+
+    def __repr__(self) -> str:
+        count = len(self.links)
+        head = (
+            f"{count or 'No'} direct link{'s' * (count != 1)} among {len(self.channels)} channels"
+        )
+        lines = [f"  {link} (strength {link.strength:.2g})" for link in self.links]
+        lines += [f"  {pair} (correlation {pair.correlation:.2f})" for pair in self.same_sample]
+        return "\n".join([head, *lines])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "type": "map",
+            "samples": self.samples,
+            "rate": self.rate,
+            "channels": list(self.channels),
+            "links": [link.to_dict() for link in self.links],
+            "same_sample": [pair.to_dict() for pair in self.same_sample],
+            "prepared": dict(self.prepared),
+            "warnings": [asdict(warning) for warning in self.warnings],
+        }
+
+    def get_state(self) -> Saved:
+        return {key: value for key, value in asdict(self).items() if key != "warnings"}
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "Map":
+        rebuilt = {
+            "channels": tuple(saved["channels"]),
+            "left_out": tuple(saved["left_out"]),
+            "links": [DirectLink(**s | {"response": tuple(s["response"])}) for s in saved["links"]],
+            "same_sample": [SameSample(**pair) for pair in saved["same_sample"]],
+        }
+        return cls(**saved | rebuilt)

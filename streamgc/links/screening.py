@@ -1,0 +1,105 @@
+"""Narrows each target's possible sources to a few, from one Gram matrix that all targets share."""
+
+import math
+
+import numpy as np
+
+from streamgc.links.own_past import Target
+from streamgc.links.regression import choose, solve
+from streamgc.links.terms import REACH, SINGLE_LAGS, Past, Term, spans
+from streamgc.stats.arrays import Bools, Floats
+
+MOST_COLUMNS = 2400
+"""With more terms than this, each channel's past is cut into fewer, wider means."""
+MOST_SOURCES = 8
+LENIENCE = 3.0
+"""How much cheaper a source is here than in the exact choice that follows."""
+FURTHEST = 512
+LAGGED_PAIRS = 2**22
+"""Bounds pairs times lags in the search for distant lags."""
+DISTANT_SOURCES = 3
+
+
+def source_spans(channels: int, reach: int) -> list[tuple[int, int]]:
+    """The ranges of lags in which a source is offered."""
+    reach = min(REACH, reach)
+    choices = [spans(reach), spans(reach, 2, 4), spans(min(reach, 16), 1, 4)]
+    return next((s for s in choices if channels * len(s) <= MOST_COLUMNS), choices[-1])
+
+
+def source_price(terms: int) -> float:
+    """The likelihood ratio that the best of so many terms seldom reaches by chance."""
+    return 2 * math.log(terms) + 2
+
+
+def furthest_lag(channels: int, rows: int) -> int:
+    return min(FURTHEST, rows // 8, max(REACH, LAGGED_PAIRS // channels**2))
+
+
+def distant_lags(errors: Floats, rows: np.ndarray, allowed: Bools) -> dict[int, list[Term]]:
+    """For each target, the lags at which another channel's errors correlate sharply with its own.
+
+    `errors` is (K, rows) with unit norms. `rows` numbers them, leaving out the gaps.
+    """
+    from scipy import fft
+
+    channels, count = errors.shape
+    furthest = furthest_lag(channels, count)
+    if furthest <= SINGLE_LAGS:
+        return {}
+    # Spectra of short pieces, summed, cost far less than a correlation of each whole pair.
+    piece = fft.next_fast_len(furthest, real=True)
+    pieces = int(rows[-1] - rows[0]) // piece + 1
+    spread = np.zeros((channels, (pieces + 1) * piece), np.float32)
+    spread[:, rows - rows[0]] = errors
+    spectra = fft.rfft(spread.reshape(channels, -1, piece), 2 * piece).transpose(2, 0, 1)
+    signs = (1 - 2 * (np.arange(piece + 1, dtype=np.float32) % 2))[:, None, None]
+    earlier = np.ascontiguousarray(spectra[:, :, :-1].conj().transpose(0, 2, 1))
+    later = np.ascontiguousarray(spectra[:, :, :-1] + signs * spectra[:, :, 1:])
+    least = math.sqrt((source_price(channels * furthest) + 4) / count)
+    found = {}
+    for first in range(0, channels, 32):
+        products = (later[:, first : first + 32] @ earlier).transpose(1, 2, 0)
+        for target, product in enumerate(products, first):
+            sizes = np.abs(fft.irfft(product)[:, SINGLE_LAGS + 1 : furthest + 1])
+            peaks = sizes.max(axis=1) * allowed[:, target]
+            best = [i for i in np.argsort(-peaks)[:DISTANT_SOURCES].tolist() if peaks[i] > least]
+            found[target] = [Term(i, *[int(sizes[i].argmax()) + SINGLE_LAGS + 1] * 2) for i in best]
+    return found
+
+
+def shortlists(
+    past: Past,
+    shared: Floats,
+    targets: list[Target],
+    terms: list[Term],
+    allowed: Bools,
+) -> dict[int, list[int]]:
+    """Each target's likely sources. Terms of channels beyond `allowed` are factors, always in."""
+    terms = sorted(terms, key=lambda term: term.channel < len(allowed))
+    design = past.matrix(terms, shared)
+    errors = np.zeros((len(targets), len(past)))
+    for row, target in zip(errors, targets, strict=True):
+        row[target.rows] = target.errors * target.weights
+    gram, products = design @ design.T, design @ errors.T
+    fixed = len(shared) + sum(term.channel >= len(allowed) for term in terms)
+    explained = solve(gram[:fixed, :fixed], gram[:fixed, fixed:]).T
+    products = (products[fixed:] - explained @ products[:fixed]).T
+    gram = gram[fixed:, fixed:] - explained @ gram[:fixed, fixed:]
+    sources = np.array([term.channel for term in terms[fixed - len(shared) :]])
+    price = source_price(len(sources)) - LENIENCE
+    found = {}
+    for target, product, error in zip(targets, products, errors, strict=True):
+        # The Gram matrix has every row, and the target may report in only some of them.
+        chosen = choose(
+            gram,
+            product * math.sqrt(len(past) / len(target.rows)),
+            float(error @ error),
+            len(target.rows),
+            given=np.flatnonzero(sources == target.channel),
+            sources=sources,
+            prices=np.where(allowed[sources, target.channel], price, np.inf),
+            most_sources=MOST_SOURCES,
+        )
+        found[target.channel] = list(dict.fromkeys(sources[chosen].tolist()))
+    return found

@@ -1,0 +1,30 @@
+"""Links and lengths of time, as an engineer would say them."""
+
+_UNITS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """In the largest unit of which there is a whole one, or at least two."""
+    for unit, size in _UNITS.items():
+        amount = seconds / size
+        if amount >= 2 or abs(amount - 1) < 0.02 or (unit == "s" and amount > 1):
+            break
+    return f"{amount:.0f} {unit}" if amount >= 10 else f"{amount:.2g} {unit}"
+
+
+def span(samples: int, rate: float | None) -> str:
+    """A number of samples, as a time where the rate is known."""
+    return duration(samples / rate) if rate else counted(samples, "sample")
+
+
+def link_in_words(source: str, target: str, sign: int, lag: int, delay: float | None) -> str:
+    after = counted(lag, "sample") if delay is None else duration(delay)
+    return f"{source} {'raises' if sign > 0 else 'lowers'} {target} after {after}"
+
+
+def pair_in_words(source: str, target: str, correlation: float) -> str:
+    return f"{source} and {target} move {'together' if correlation > 0 else 'oppositely'}"
