@@ -1,6 +1,8 @@
 """The public names. This list is the only one: `__init__.py` loads each on first use."""
 
 from .errors import InputError as InputError
+from .incidents.result import Incident as Incident
+from .incidents.result import Suspect as Suspect
 from .ingest.block import Block as Block
 from .ingest.options import ReadOptions as ReadOptions
 from .ingest.options import SourceOptions as SourceOptions
@@ -11,10 +13,16 @@ from .ingest.selection import select_channels as select_channels
 from .ingest.source import Publisher as Publisher
 from .ingest.source import Source as Source
 from .ingest.tally import Tally as Tally
+from .links.finding import find_links as find_links
+from .links.result import DirectLink as DirectLink
+from .links.result import Map as Map
+from .links.result import SameSample as SameSample
 from .methods.analysis import analyze as analyze
 from .monitor.embedded import Monitor as Monitor
 from .results.events import ChangeEvent as ChangeEvent
 from .results.events import DecisionEvent as DecisionEvent
+from .results.events import IncidentEvent as IncidentEvent
+from .results.events import LinkEvent as LinkEvent
 from .results.events import SummaryEvent as SummaryEvent
 from .results.events import WarningEvent as WarningEvent
 from .results.events import WindowEvent as WindowEvent

@@ -15,6 +15,7 @@ from streamgc.ingest.options import ClockOptions, SourceOptions
 from streamgc.ingest.options.base import Length, Names, Options, Seconds, parse_length
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_ORDER
+from streamgc.links.knowledge import Knowledge, parse_forbidden
 from streamgc.methods.registry import DEFAULT_METHOD, check_method
 from streamgc.stats.bands import parse_bands
 
@@ -55,6 +56,12 @@ def _method_name(name: str) -> str:
 def _bands(specs: tuple[str, ...]) -> tuple[str, ...]:
     parse_bands(specs)
     return specs
+
+
+def _forbidden(links: tuple[str, ...]) -> tuple[str, ...]:
+    for link in links:
+        parse_forbidden(link)
+    return links
 
 
 def _source(url: str) -> str:
@@ -176,6 +183,35 @@ class EngineOptions(FitOptions):
     step: Length | None = Field(None, description="From one window to the next. Default: half.")
 
 
+class KnowledgeOptions(Options):
+    """What the user knows about the links. Names may hold the wildcards * and ?."""
+
+    targets: Names = Field((), description="Explain and watch only these channels: 'room*,flow'.")
+    inputs: Names = Field((), description="Channels that nothing drives: set points, the weather.")
+    forbid: Annotated[Names, AfterValidator(_forbidden)] = Field(
+        (), description="Links that cannot be: 'room->heater,*->sun'."
+    )
+
+    def knowledge(self) -> Knowledge:
+        return Knowledge(self.targets, self.inputs, self.forbid)
+
+
+class MapOptions(KnowledgeOptions):
+    """The live map and incidents. A change to these keeps the checkpoint."""
+
+    map: bool = Field(True, description="Keep the map of direct links, which incidents need.")
+    incidents: bool = Field(True, description="Raise an incident when a channel misbehaves.")
+    sensitivity: Literal["low", "normal", "high"] = Field(
+        "normal",
+        description="low: only large faults. high: smaller ones too, and more false alarms.",
+    )
+    accept_after: Length | None = Field(
+        None,
+        description="A change that lasts this long is the new normal. "
+        "Default: 2,000 samples, and at least 3 minutes.",
+    )
+
+
 class LiveOptions(Options):
     """What only a live stream has."""
 
@@ -203,13 +239,13 @@ class LiveOptions(Options):
     checkpoint_every: Seconds = Field(30, description="Seconds between checkpoints.")
 
 
-class StreamSettings(LiveOptions, SourceOptions, ClockOptions, EngineOptions):
+class StreamSettings(LiveOptions, SourceOptions, ClockOptions, MapOptions, EngineOptions):
     """All the options of one stream."""
 
     def shaping(self) -> dict[str, Any]:
         """The options that results depend on, as JSON values."""
         keys = {*EngineOptions.model_fields, *ClockOptions.model_fields, "channels", "exclude"}
-        return self.model_dump(mode="json", include=keys)
+        return self.model_dump(mode="json", include={*keys, *MapOptions.model_fields})
 
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must agree on. A feed is the same feed on another host or port."""
@@ -218,7 +254,8 @@ class StreamSettings(LiveOptions, SourceOptions, ClockOptions, EngineOptions):
             for url in map(without_secrets, self.source)
         ]
         naming = self.model_dump(mode="json", include={"payload", "fields", "frame", "topic_names"})
-        return self.shaping() | naming | {"source": feeds}
+        shaping = {k: v for k, v in self.shaping().items() if k not in MapOptions.model_fields}
+        return shaping | naming | {"source": feeds}
 
 
 class DaemonOptions(Options):

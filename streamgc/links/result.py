@@ -41,6 +41,10 @@ class DirectLink:
     def to_dict(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "response"}
 
+    @classmethod
+    def restored(cls, saved: Saved) -> "DirectLink":
+        return cls(**saved | {"response": tuple(saved["response"])})
+
 
 @dataclass(frozen=True, slots=True)
 class SameSample:
@@ -124,7 +128,7 @@ class Map:
         rebuilt = {
             "channels": tuple(saved["channels"]),
             "left_out": tuple(saved["left_out"]),
-            "links": [DirectLink(**s | {"response": tuple(s["response"])}) for s in saved["links"]],
+            "links": [DirectLink.restored(link) for link in saved["links"]],
             "same_sample": [SameSample(**pair) for pair in saved["same_sample"]],
         }
         return cls(**saved | rebuilt)

@@ -12,6 +12,8 @@ from streamgc.ingest.tally import Tally
 from streamgc.pipeline.change import ChangeDetector
 from streamgc.pipeline.inference import Inference
 from streamgc.pipeline.preparation import Preparation
+from streamgc.pipeline.watch import Findings, Watch, WatchEvent
+from streamgc.pipeline.watch_queue import WatchQueue
 from streamgc.pipeline.windows import WindowJob
 from streamgc.results.events import ChangeEvent, DecisionEvent, Event, WarningEvent, WindowEvent
 from streamgc.results.snapshot import Health, Snapshot
@@ -19,7 +21,7 @@ from streamgc.stats.arrays import Saved
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.network import Network
 
-Output = DecisionEvent | WarningEvent | WindowJob
+Output = DecisionEvent | WatchEvent | WarningEvent | WindowJob
 
 QUIET_SAMPLES = 65_536
 """A warning is announced again only after it has not held for this long."""
@@ -39,6 +41,9 @@ class Pipeline:
     Attributes:
         tally: samples that the clock left out.
         pending: the jobs that have not come back.
+        watch: the map and incidents, from the first sample on, unless they are off.
+        watches_inline: `feed` does their work and returns their events. A caller that turns this
+            off does both through `watch`, where it likes.
     """
 
     def __init__(
@@ -53,6 +58,8 @@ class Pipeline:
         self._rate_hint, self._sources = rate_hint, sources
         self.tally = Tally(stream)
         self.pending: list[WindowJob] = []
+        self.watch: WatchQueue | None = None
+        self.watches_inline = True
         self._shown_settings = settings.shaping()
         self._preparation = Preparation(stream, settings, self.tally, rate_hint, sources)
         self._inference: Inference | None = None
@@ -77,7 +84,7 @@ class Pipeline:
         outputs = self._run(self._preparation.flush())
         if inference := self._inference:
             outputs += self._issued(inference.finish())
-            outputs += self._warn("data", inference.diagnose(self._preparation.rate))
+            outputs += self._diagnose(inference)
         return in_sample_order(outputs)
 
     def shortfall(self) -> str | None:
@@ -97,6 +104,7 @@ class Pipeline:
             inference = self._inference_for(block)
             if len(block.channels) > (width := len(inference.channels)):
                 block = replace(block, channels=inference.channels, values=block.values[:, :width])
+            self._watch(block, inference.samples)
             done = 0
             while done < len(block):
                 check = inference.next_check
@@ -104,8 +112,25 @@ class Pipeline:
                 done += len(part)
                 outputs += self._issued(inference.feed(part))
                 if inference.samples == check:
-                    outputs += self._warn("data", inference.diagnose(self._preparation.rate))
+                    outputs += self._diagnose(inference)
+        if self.watch and self.watches_inline:
+            self.watch.work()
+            outputs += self.watch.take()
         return in_sample_order(outputs)
+
+    def _watch(self, block: Block, first: int) -> None:
+        if self.watch is None and self.settings.map:
+            self.watch = WatchQueue(
+                Watch(self.stream, self.settings, self._preparation.rate, first)
+            )
+        if self.watch:
+            self.watch.put(block)
+
+    def _diagnose(self, inference: Inference) -> list[WarningEvent]:
+        found = inference.diagnose(self._preparation.rate)
+        if mistake := self.settings.knowledge().unmatched(inference.channels):
+            found += (Diagnostic("unknown_channel", mistake),)
+        return self._warn("data", found)
 
     def _inference_for(self, block: Block) -> Inference:
         if self._inference is None:
@@ -191,6 +216,7 @@ class Pipeline:
             "windows": {
                 name: self._latest[name][1] for name in self._skipped if name in self._latest
             },
+            **vars(self.watch.findings if self.watch else Findings()),
             "changes": self._changes,
             "gaps": self._preparation.aligner.gaps,
             "warnings": tuple(warnings.values()),
@@ -233,6 +259,7 @@ class Pipeline:
             "changes": self._changes,
             "warnings": [asdict(warning) for warning in self._warnings.get("data", ())],
             "dropped": self.tally.dropped,
+            "watch": self.watch.get_state() if self.watch else None,
         }
 
     def set_state(self, saved: Saved) -> None:
@@ -244,6 +271,7 @@ class Pipeline:
             self.stream, self.settings, rate_hint=self._rate_hint, sources=self._sources
         )
         fresh._restore(saved)
+        fresh.watches_inline = self.watches_inline
         vars(self).update(vars(fresh))
 
     def _restore(self, saved: Saved) -> None:
@@ -251,6 +279,10 @@ class Pipeline:
         if saved["engine"] is not None:
             self._inference = Inference.restored(self.stream, self.settings, saved["engine"])
             self.pending = [self._inference.restore_job(job) for job in saved["jobs"]]
+        # Programs keep states of the first release too, which no migration has seen.
+        if self.settings.map and saved.get("watch") is not None:
+            watch = Watch(self.stream, self.settings, self._preparation.rate, 0)
+            self.watch = WatchQueue.restored(watch, saved["watch"])
         if saved["detector"] is not None:
             self._change_detector().set_state(saved["detector"])
         self._changes = saved["changes"]

@@ -6,8 +6,11 @@ from typing import Any, Literal
 
 import msgspec
 
+from streamgc.incidents.result import Incident, Suspect
+from streamgc.links.result import DirectLink, Map
 from streamgc.methods.registry import METHODS
 from streamgc.results.snapshot import Snapshot
+from streamgc.stats.arrays import Saved
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.network import Network
 from streamgc.stats.state import State
@@ -34,11 +37,7 @@ class DecisionEvent:
     reason: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "type": "decision",
-            "stream": self.stream,
-            "sample": self.sample,
-            "time": self.time,
+        return _head("decision", self) | {
             "source": self.source,
             "target": self.target,
             "state": self.state.label,
@@ -46,6 +45,86 @@ class DecisionEvent:
             "strength": self.strength,
             **_reason(self.reason),
         }
+
+
+@dataclass(frozen=True, slots=True)
+class LinkEvent:
+    """A direct link entered the map, or left it. A lost link is given as it last stood.
+
+    Examples:
+        >>> link = DirectLink("heater", "room", strength=0.22, sign=1, lag=15, delay=900.0)
+        >>> event = LinkEvent("lab", 900, None, "found", link)
+        >>> event.state, event.source, event.to_dict()["delay"]
+        ('found', 'heater', 900.0)
+    """
+
+    stream: str
+    sample: int
+    time: float | None
+    state: Literal["found", "lost"]
+    link: DirectLink
+
+    @property
+    def source(self) -> str:
+        return self.link.source
+
+    @property
+    def target(self) -> str:
+        return self.link.target
+
+    def to_dict(self) -> dict[str, Any]:
+        return _head("link", self) | {"state": self.state} | self.link.to_dict()
+
+    def get_state(self) -> Saved:
+        return asdict(self)
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "LinkEvent":
+        return cls(**saved | {"link": DirectLink.restored(saved["link"])})
+
+
+@dataclass(frozen=True, slots=True)
+class IncidentEvent:
+    """An incident opened, its suspects changed, or it closed.
+
+    Examples:
+        >>> incident = Incident(1, onset=2001, opened=2040, suspects=(Suspect("flow", "stuck", 1),))
+        >>> event = IncidentEvent("lab", 2040, None, "opened", incident)
+        >>> event.onset, event.to_dict()["suspects"][0]["kind"]
+        (2001, 'stuck')
+    """
+
+    stream: str
+    sample: int
+    time: float | None
+    state: Literal["opened", "updated", "closed"]
+    incident: Incident
+
+    @property
+    def onset(self) -> int:
+        return self.incident.onset
+
+    @property
+    def suspects(self) -> tuple[Suspect, ...]:
+        return self.incident.suspects
+
+    def to_dict(self) -> dict[str, Any]:
+        incident = self.incident
+        return _head("incident", self) | {
+            "state": self.state,
+            "number": incident.number,
+            "onset": incident.onset,
+            "onset_time": incident.onset_time,
+            "suspects": [suspect.to_dict() for suspect in incident.suspects],
+            **({} if incident.outcome is None else {"outcome": incident.outcome}),
+        }
+
+    def get_state(self) -> Saved:
+        return asdict(self)
+
+    @classmethod
+    def restored(cls, saved: Saved) -> "IncidentEvent":
+        return cls(**saved | {"incident": Incident.restored(saved["incident"])})
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,8 +216,7 @@ class WarningEvent:
     diagnostic: Diagnostic
 
     def to_dict(self) -> dict[str, Any]:
-        head = {"type": "warning", "stream": self.stream, "sample": self.sample, "time": self.time}
-        return head | asdict(self.diagnostic)
+        return _head("warning", self) | asdict(self.diagnostic)
 
 
 @dataclass(frozen=True, slots=True)
@@ -160,6 +238,7 @@ class SummaryEvent:
     def to_dict(self) -> dict[str, Any]:
         snapshot = self.snapshot
         names, health = snapshot.channels, snapshot.health
+        found = snapshot.map or Map(channels=names)
         return {
             "type": "summary",
             "stream": snapshot.stream,
@@ -180,6 +259,9 @@ class SummaryEvent:
                 for j, target in enumerate(names)
                 if i != j
             ],
+            "links": [link.to_dict() for link in found.links],
+            "same_sample": [pair.to_dict() for pair in found.same_sample],
+            "incidents": snapshot.incident_count,
             "changes": snapshot.changes,
             "gaps": snapshot.gaps,
             "rejected_messages": dict(health.rejected),
@@ -189,12 +271,26 @@ class SummaryEvent:
         }
 
 
-Event = DecisionEvent | WindowEvent | ChangeEvent | WarningEvent | SummaryEvent
+Event = (
+    DecisionEvent
+    | LinkEvent
+    | IncidentEvent
+    | WindowEvent
+    | ChangeEvent
+    | WarningEvent
+    | SummaryEvent
+)
 
 
 def json_lines(events: Iterable[Event]) -> list[bytes]:
     """Strict JSON, null for NaN, without line ends. Warnings go to the log and the summary."""
     return [msgspec.json.encode(e.to_dict()) for e in events if not isinstance(e, WarningEvent)]
+
+
+def _head(
+    kind: str, event: DecisionEvent | LinkEvent | IncidentEvent | WarningEvent
+) -> dict[str, Any]:
+    return {"type": kind, "stream": event.stream, "sample": event.sample, "time": event.time}
 
 
 def _reason(reason: str | None) -> Mapping[str, str]:

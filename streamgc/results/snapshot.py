@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from streamgc.incidents.result import Incident
+from streamgc.links.result import Map
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
 
@@ -64,6 +66,9 @@ class Snapshot:
             can be reached.
         reasons: why each untestable `(source, target)` is so.
         windows: the latest fit of each method, the stream's main method first.
+        map: the direct links as they stand; None while the map is off or not yet fitted.
+        incidents: the latest, oldest first. Only the last can be open.
+        watching: enough has been learnt for an incident to be raised.
         warnings: the diagnostics that hold now.
         settings: the options in force, as JSON values, free of secrets.
 
@@ -91,6 +96,19 @@ class Snapshot:
     warnings: tuple[Diagnostic, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     health: Health = field(default_factory=Health)
+    map: Map | None = None
+    incidents: tuple[Incident, ...] = ()
+    watching: bool = False
+
+    @property
+    def incident(self) -> Incident | None:
+        """The incident that is open, if one is."""
+        return self.incidents[-1] if self.incidents and self.incidents[-1].is_open else None
+
+    @property
+    def incident_count(self) -> int:
+        """How many there have been, also those too old for `incidents`."""
+        return self.incidents[-1].number if self.incidents else 0
 
     @classmethod
     def blank(cls, stream: str, channels: tuple[str, ...] = (), **fields: Any) -> "Snapshot":

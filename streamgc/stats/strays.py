@@ -11,6 +11,16 @@ STRAY_SIZE = 6.0
 """A stray is this many such steps from both neighbours: 14 deviations of a Gaussian step."""
 
 
+def stray_limit(steps: Floats) -> float:
+    """How far a stray is from its neighbours, given a channel's steps. Those of 0 do not count."""
+    sizes = np.abs(steps[steps != 0])
+    if len(sizes) < FEWEST_READINGS:
+        return np.inf
+    # The two largest are left out, so that a short stretch can show its one stray.
+    place = min(int(STRAY_QUANTILE * len(sizes)), len(sizes) - 3)
+    return float(STRAY_SIZE * np.partition(sizes, place)[place])
+
+
 def strays(x: Floats, interval: int = 1) -> Bools:
     """The rows of one channel that hold a stray. Not for a switch, whose pulses are its signal.
 
@@ -19,13 +29,8 @@ def strays(x: Floats, interval: int = 1) -> Bools:
     found = np.zeros(len(x), dtype=bool)
     steps = np.diff(held(x))
     changes = np.flatnonzero(steps)
-    if len(changes) < FEWEST_READINGS:
-        return found
     steps = steps[changes]
-    sizes = np.abs(steps)
-    # The two largest are left out, so that a short stretch can show its one stray.
-    place = min(int(STRAY_QUANTILE * len(sizes)), len(sizes) - 3)
-    far = sizes > STRAY_SIZE * np.partition(sizes, place)[place]
+    far = np.abs(steps) > stray_limit(steps)
     back = far[:-1] & far[1:] & ((steps[:-1] > 0) != (steps[1:] > 0))
     for k in np.flatnonzero(back & (np.diff(changes) <= overdue(interval))):
         found[changes[k] + 1 : changes[k + 1] + 1] = True

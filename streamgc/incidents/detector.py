@@ -1,0 +1,262 @@
+"""The life of an incident: it opens, its suspects come and go, and it closes."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from streamgc.incidents.diagnosis import diagnose
+from streamgc.incidents.kernel import Tuning
+from streamgc.incidents.model import HISTORY, Model
+from streamgc.incidents.result import Incident, Outcome, Suspect
+from streamgc.incidents.scorer import Scorer
+from streamgc.stats.arrays import Bools, Floats, Saved
+
+Stage = Literal["opened", "updated", "closed"]
+
+FAST_RATE = 50.0
+STEP_SECONDS = 0.25
+"""From this rate up, rows are pooled into steps of this length. Such feeds have artefacts, like a
+blink or a knock, that last hundreds of rows and are no fault."""
+BARS = {"low": 1.4, "normal": 1.0, "high": 0.85}
+ACCEPT_ROWS = 2000
+ACCEPT_SECONDS = 180.0
+"""By default a change is the new normal after this many rows and seconds, whichever is longer."""
+REVIEW_STEPS = 8
+"""An open incident is looked at this often, and whenever a new alarm is raised."""
+CALM_STEPS = 100
+CALM_RATIO = 0.45
+"""A suspect has recovered once it has stayed under this share of its bar for `CALM_STEPS`..."""
+OFFSET_LEFT = 0.4
+"""...and a level that shifted is back to within this share of its largest offset."""
+SETTLED_STEPS = 64
+"""After this many steps a suspect's kind is judged again only if it raises a new alarm."""
+MOST_SUSPECTS = 10
+TRACED_SUSPECTS = 4
+KEPT_INCIDENTS = 20
+
+
+def tuning_for(rate: float | None, sensitivity: str, memory: int) -> Tuning:
+    if rate is None or rate < FAST_RATE:
+        windows = np.array([[0, 6], [2, 8], [3, 8]])
+        return Tuning(1, windows, BARS[sensitivity], 150, float(max(memory, 2000)), 0.0)
+    pool = round(rate * STEP_SECONDS)
+    windows = np.array([[3, 6]] * 3)
+    return Tuning(pool, windows, BARS[sensitivity], 48, max(memory / pool, 2000.0), 2.0 * rate)
+
+
+@dataclass
+class _Case:
+    """What is followed of one suspect. `window` is the shortest in which it has been over its bar.
+
+    Attributes:
+        since: the sample of its first alarm. `calm_since`: that since which it has looked normal.
+        before, offset: its level before the onset, and the furthest that it has been from it.
+    """
+
+    suspect: Suspect
+    onset: int
+    since: int
+    window: int
+    before: float
+    alarms: int = 0
+    offset: float = 0.0
+    calm_since: int | None = None
+    recovered: bool = False
+
+
+class Detector:
+    """Follows the rows. How they are cut into blocks changes nothing.
+
+    Attributes:
+        log: the latest incidents, oldest first. Only the last can be open.
+        faults: the samples, first and last, of incidents that ended in recovery: never normal.
+        normal_from: for a channel whose change was accepted, the first sample of its new normal.
+        wants_refit: a change was just accepted, and the model is out of date.
+    """
+
+    def __init__(self, tuning: Tuning, rate: float | None, accept_after: int | None) -> None:
+        self.tuning, self._rate = tuning, rate
+        self._accept_after = accept_after or max(ACCEPT_ROWS, round(ACCEPT_SECONDS * (rate or 0)))
+        self.scorer: Scorer | None = None
+        self.log: tuple[Incident, ...] = ()
+        self.faults: list[tuple[int, int]] = []
+        self.normal_from: dict[str, int] = {}
+        self.wants_refit = False
+        self._cases: dict[str, _Case] = {}
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._cases)
+
+    @property
+    def is_watching(self) -> bool:
+        """Whether enough has been learnt of some channel to raise an alarm."""
+        scorer = self.scorer
+        return scorer is not None and bool(scorer.series.learnt.max() >= self.tuning.warm_up)
+
+    def training(self, names: Sequence[str], samples: Floats) -> tuple[Bools, Bools]:
+        """Which of these sample numbers were faulty, and (K, rows) from which each channel may learn."""
+        oldest, newest = np.nanmin(samples), np.nanmax(samples)
+        self.faults = [fault for fault in self.faults if fault[1] >= oldest]
+        self.normal_from = {name: at for name, at in self.normal_from.items() if at > oldest}
+        faulty = np.zeros(len(samples), dtype=bool)
+        for first, last in self.faults:
+            faulty |= (samples >= first) & (samples <= last)
+        # The latest rows may hold a fault that is not yet seen.
+        settled = samples <= newest - min(32 * self.tuning.pool, (newest - oldest) // 4)
+        starts = np.array([self.normal_from.get(name, 0) for name in names])
+        return faulty, settled & (samples >= starts[:, None])
+
+    def adopt(self, model: Model | None, sample: int) -> None:
+        """Predict with this model from `sample` on."""
+        self.scorer = model and Scorer(model, self.tuning, sample, self.scorer)
+        self.wants_refit = False
+
+    def feed(
+        self, names: Sequence[str], values: Floats, times: Floats, *, gap: bool
+    ) -> tuple[int, Stage | None]:
+        """Take rows up to the first that changes `log[-1]`. Returns how many, and what happened."""
+        if (scorer := self.scorer) is None:
+            return len(values), None
+        if gap:
+            scorer.mark_gap()
+        review = REVIEW_STEPS * self.tuning.pool
+        rows = review - scorer.sample % review if self.is_open else len(values)
+        columns = scorer.columns(names)
+        known = np.take(values[:rows], columns, axis=1)
+        known[:, columns < 0] = np.nan
+        alarms = self._alarms()
+        taken = scorer.advance(known, times, learning=not self.is_open)
+        time = float(times[taken - 1]) if np.isfinite(times[taken - 1]) else None
+        if self._alarms() > alarms or (self.is_open and scorer.sample % review == 0):
+            return taken, self._review(scorer, time)
+        return taken, None
+
+    def _alarms(self) -> int:
+        assert self.scorer is not None
+        return int(self.scorer.series.alarmed.sum() + self.scorer.stuck.sum())
+
+    def _review(self, scorer: Scorer, time: float | None) -> Stage | None:
+        now, was_open, count = scorer.sample - 1, self.is_open, len(scorer.place)
+        owners = np.r_[np.arange(2 * count) % count, [k for _, k in scorer.model.links]].astype(int)
+        alarms = np.bincount(owners, scorer.series.alarmed, count) + scorer.stuck
+        for k in np.flatnonzero(alarms).tolist():
+            self._follow(scorer, k, int(alarms[k]))
+        cases = sorted(self._cases.values(), key=lambda c: (c.since, -c.suspect.score))
+        active = [case for case in cases if not case.recovered]
+        if not active or now - cases[-1].since >= self._accept_after:
+            self._close(scorer, cases, "accepted" if active else "recovered", time)
+            return "closed"
+        # The newest is always listed, so that a second fault shows during a large first one.
+        shown = (
+            active if len(active) <= MOST_SUSPECTS else [*active[: MOST_SUSPECTS - 1], active[-1]]
+        )
+        for case in shown[:TRACED_SUSPECTS]:
+            self._trace(scorer, case)
+        suspects = tuple(case.suspect for case in shown)
+        if not was_open:
+            onset = cases[0].onset
+            began = time - (now - onset) / self._rate if time is not None and self._rate else time
+            number = self.log[-1].number + 1 if self.log else 1
+            self.log = (
+                *self.log[1 - KEPT_INCIDENTS :],
+                Incident(number, onset, now, suspects, began),
+            )
+            return "opened"
+        before = self.log[-1]
+        self.log = (*self.log[:-1], replace(before, suspects=suspects))
+        return "updated" if _gist(suspects) != _gist(before.suspects) else None
+
+    def _follow(self, scorer: Scorer, k: int, alarms: int) -> None:
+        """Bring the case of a channel that has raised an alarm up to date."""
+        name, now, step = scorer.model.names[k], scorer.sample - 1, scorer.step_rows(k)
+        series = scorer.series_of(k)
+        ratios = scorer.series.ratio[series]
+        resting = int(scorer.readings.since[k])
+        stuck = resting / max(scorer.model.channels.stuck[k], self.tuning.shortest_stuck)
+        score = round(float(max(ratios.max(), stuck * scorer.stuck[k])), 2)
+        over = np.flatnonzero(ratios.max(axis=0) >= 1)
+        if (case := self._cases.get(name)) is None or case.recovered:
+            best, window = np.unravel_index(ratios.argmax(), ratios.shape)
+            rows = (
+                scorer.steps_since_onset(series[best], window) * step if len(over) else resting + 1
+            )
+            onset = now - rows + 1
+            earlier = scorer.values(k, scorer.rows(min(onset, now) - 34 * step, onset - 2 * step))
+            before = float(earlier.mean()) if len(earlier) else np.nan
+            since = now if case is None else case.since
+            case = _Case(Suspect(name, "noise", score), onset, since, int(window), before)
+            self._cases[name] = case
+        case.window = min([case.window, *over[:1].tolist()])
+        if alarms > case.alarms or now - case.onset < SETTLED_STEPS * step:
+            kind, change, source = diagnose(scorer, k, case.onset)
+            case.suspect = replace(case.suspect, kind=kind, change=change, source=source)
+        case.alarms = alarms
+        case.suspect = replace(case.suspect, score=max(score, case.suspect.score))
+        if self._is_faulty(scorer, k, case, ratios) or (scorer.stuck[k] and stuck >= 0.5):
+            case.calm_since = None
+        elif case.calm_since is None:
+            case.calm_since = now
+        elif now - case.calm_since >= CALM_STEPS * step // (4 if self.tuning.pool > 1 else 1):
+            case.recovered = True
+            scorer.forget(k)
+
+    def _is_faulty(self, scorer: Scorer, k: int, case: _Case, ratios: Floats) -> bool:
+        if case.suspect.kind == "level" and case.offset >= 0:
+            # The own past soon predicts a shifted level well, which does not make it normal.
+            first = max(case.onset, scorer.sample - 16 * scorer.step_rows(k))
+            offset = scorer.values(k, scorer.rows(first)).mean() - case.before
+            offset *= 1 if case.suspect.change == "rose" else -1
+            case.offset = max(case.offset, float(offset))
+            if offset > OFFSET_LEFT * case.offset > 0:
+                return True
+        gone = scorer.readings.absent[k] > CALM_STEPS
+        return not gone and ratios[:, : max(case.window + 1, 4) + 1].max() >= CALM_RATIO
+
+    def _trace(self, scorer: Scorer, case: _Case) -> None:
+        """Until the rows before the onset would drop out of the history."""
+        k = scorer.place[case.suspect.channel]
+        lead = min(80 * scorer.step_rows(k), HISTORY // 3)
+        if scorer.sample - case.onset <= 2 * lead or not case.suspect.trace.measured:
+            case.suspect = replace(case.suspect, trace=scorer.trace(k, case.onset - lead))
+
+    def _close(
+        self, scorer: Scorer, cases: list[_Case], outcome: Outcome, time: float | None
+    ) -> None:
+        now, incident = scorer.sample - 1, self.log[-1]
+        suspects = tuple(case.suspect for case in cases[:MOST_SUSPECTS])
+        closed = replace(incident, suspects=suspects, closed=now, closed_time=time, outcome=outcome)
+        self.log = (*self.log[:-1], closed)
+        for case in cases:
+            scorer.forget(scorer.place[case.suspect.channel])
+            if outcome == "accepted":
+                settled = case.onset + min(HISTORY, self._accept_after // 8)
+                self.normal_from[case.suspect.channel] = case.calm_since or settled
+        if outcome == "recovered":
+            last = max(case.calm_since or now for case in cases)
+            self.faults.append((min(case.onset for case in cases) - 2, last))
+        self._cases, self.wants_refit = {}, outcome == "accepted"
+
+    def get_state(self) -> Saved:
+        return {
+            "scorer": self.scorer and self.scorer.get_state(),
+            "log": [incident.get_state() for incident in self.log],
+            "faults": [list(fault) for fault in self.faults],
+            "normal_from": dict(self.normal_from),
+            "wants_refit": self.wants_refit,
+            "cases": [asdict(case) for case in self._cases.values()],
+        }
+
+    def set_state(self, saved: Saved) -> None:
+        self.scorer = saved["scorer"] and Scorer.restored(saved["scorer"], self.tuning)
+        self.log = tuple(map(Incident.restored, saved["log"]))
+        self.faults = [(first, last) for first, last in saved["faults"]]
+        self.normal_from, self.wants_refit = dict(saved["normal_from"]), saved["wants_refit"]
+        cases = [_Case(**s | {"suspect": Suspect.restored(s["suspect"])}) for s in saved["cases"]]
+        self._cases = {case.suspect.channel: case for case in cases}
+
+
+def _gist(suspects: Sequence[Suspect]) -> tuple[str, set[tuple[str, str, str | None]]]:
+    return suspects[0].channel, {(s.channel, s.kind, s.source) for s in suspects}

@@ -1,0 +1,178 @@
+"""Holds the model and the kernel's state, and carries that state from one model to the next."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamgc.incidents.kernel import STEPS, Readings, Series, Tuning, advance, blank_series
+from streamgc.incidents.model import HISTORY, Channels, Model, Predictors
+from streamgc.incidents.result import Trace
+from streamgc.stats.arrays import Floats, Ints, Saved
+
+TRACE_POINTS = 240
+AFTER_GAP = 32
+"""Rows that go unscored after a gap, at most: as many as the model looks back."""
+
+
+class Scorer:
+    """One model at work from `sample` on. It keeps what `before` had learnt, by channel name.
+
+    Attributes:
+        stuck: (K,) the channels that have been found stuck.
+    """
+
+    def __init__(self, model: Model, tuning: Tuning, sample: int, before: "Scorer | None") -> None:
+        self.model, self.tuning, self.sample = (
+            replace(model, recent=model.recent[:0]),
+            tuning,
+            sample,
+        )
+        self.place = {name: k for k, name in enumerate(model.names)}
+        count, links = len(model.names), len(model.links)
+        self.series, self.stuck = blank_series(2 * count + links), np.zeros(count, dtype=bool)
+        recent = np.pad(model.recent, ((HISTORY - len(model.recent), 0), (0, 0)), "edge")
+        whole = {key: np.zeros(count, np.int64) for key in ("absent", "doubt_age", "rest", "blind")}
+        self.readings = Readings(
+            sums=np.ascontiguousarray(np.roll(np.cumsum(recent, axis=0), sample, axis=0)),
+            missing=np.zeros((HISTORY, count), dtype=bool),
+            errors=np.full((HISTORY, count), np.nan),
+            contributions=np.zeros((HISTORY, links)),
+            raw=model.raw.copy(),
+            value=recent[-1].copy(),
+            since=model.since.copy(),
+            doubt=np.zeros(count),
+            **whole,
+        )
+        if before is not None:
+            self._inherit(before)
+
+    def _keys(self) -> list[tuple[str, ...]]:
+        names = self.model.names
+        links = [("link", names[source], names[target]) for source, target in self.model.links]
+        return [(kind, name) for kind in ("level", "noise") for name in names] + links  # type: ignore[operator]
+
+    def _inherit(self, before: "Scorer") -> None:
+        known = {key: s for s, key in enumerate(before._keys())}
+        pairs = [(s, known[key]) for s, key in enumerate(self._keys()) if key in known]
+        new, old = np.array(pairs, dtype=int).reshape(-1, 2).T
+        for mine, theirs in zip(self.series, before.series, strict=True):
+            mine[new] = theirs[old]
+        new, old = new[new < len(self.place)], old[new < len(self.place)]
+        for key in ("missing", "since", "absent", "rest", "blind"):
+            getattr(self.readings, key)[..., new] = getattr(before.readings, key)[..., old]
+        rescale = before.model.channels.scale[old] / self.model.channels.scale[new]
+        self.readings.errors[:, new] = before.readings.errors[:, old] * rescale
+        # A value in doubt is in the new history as it came, and may be a stray.
+        self.readings.rest[new[before.readings.doubt_age[old] > 0]] = 4
+
+    def columns(self, names: Sequence[str]) -> Ints:
+        """Where the model's channels are among `names`; -1 for one that has left."""
+        column = {name: index for index, name in enumerate(names)}
+        return np.array([column.get(name, -1) for name in self.model.names])
+
+    def advance(self, values: Floats, times: Floats, *, learning: bool) -> int:
+        """Score (rows, K) values, up to the first new alarm. Returns the rows that were taken."""
+        model = self.model
+        state = self.readings, self.series, self.stuck
+        taken = advance(
+            values,
+            times,
+            self.sample,
+            model.channels,
+            model.predictors,
+            *state,
+            self.tuning,
+            learning,
+        )
+        self.sample += taken
+        return taken
+
+    def mark_gap(self) -> None:
+        readings = self.readings
+        reach = np.minimum(self.model.channels.reach, AFTER_GAP * self.model.channels.interval)
+        readings.blind[:] = np.maximum(readings.blind, reach + 1)
+        readings.raw[:] = np.nan
+
+    def series_of(self, channel: int) -> list[int]:
+        """Its level, its noise and its links."""
+        count, first = len(self.place), self.model.predictors.first_link
+        return [
+            channel,
+            count + channel,
+            *range(2 * count + first[channel], 2 * count + first[channel + 1]),
+        ]
+
+    def forget(self, channel: int) -> None:
+        """Drop a channel's recent scores, so that a fault which is over raises no further alarm."""
+        series = self.series_of(channel)
+        for kept in (self.series.sums, self.series.steps, self.series.ratio, self.series.alarmed):
+            kept[series] = 0
+        self.stuck[channel] = False
+
+    def step_rows(self, channel: int) -> int:
+        """The rows in one step of the channel's series."""
+        return int(self.model.channels.interval[channel]) * self.tuning.pool
+
+    def steps_since_onset(self, series: int, window: int) -> int:
+        """The length of the latest stretch that stands out most, up to twice the window."""
+        step, sums = int(self.series.steps[series]), self.series.sums[series]
+        lengths = np.arange(1, min(2 << window, step, STEPS - 1) + 1)
+        totals = sums[step % STEPS] - sums[(step - lengths) % STEPS]
+        totals *= np.sign(totals[min(1 << window, len(totals)) - 1])
+        return int(lengths[(totals / np.sqrt(lengths)).argmax()])
+
+    def rows(self, first: int, stop: int | None = None) -> Ints:
+        """The places in the rings of those samples from `first` that they still hold."""
+        first = max(first, self.sample - HISTORY + 2, 0)
+        return np.arange(first, self.sample if stop is None else stop) % HISTORY
+
+    def values(self, channel: int, rows: Ints) -> Floats:
+        return self.readings.sums[rows, channel] - self.readings.sums[rows - 1, channel]
+
+    def trace(self, channel: int, first: int) -> Trace:
+        """Measured against predicted, in the channel's own units, from sample `first` on."""
+        rows, channels = self.rows(first), self.model.channels
+        measured = self.values(channel, rows)
+        both = np.array([measured, measured - self.readings.errors[rows, channel]])
+        step = max(-(-len(rows) // TRACE_POINTS), int(channels.interval[channel]))
+        # Of each `step` rows, the first that was scored.
+        scored = np.pad(np.isfinite(both[1]), (0, -len(rows) % step)).reshape(-1, step)
+        both = both[:, scored.argmax(axis=1) + np.arange(0, len(rows), step)]
+        both = both * channels.scale[channel] + channels.mean[channel]
+        return Trace(self.sample - len(rows), step, *map(tuple, both.tolist()))
+
+    def get_state(self) -> Saved:
+        def arrays(group: Channels | Predictors | Readings | Series) -> Saved:
+            return {key: array.copy() for key, array in group._asdict().items()}
+
+        return {
+            "names": list(self.model.names),
+            "links": [list(link) for link in self.model.links],
+            "channels": arrays(self.model.channels),
+            "predictors": arrays(self.model.predictors),
+            "readings": arrays(self.readings),
+            "series": arrays(self.series),
+            "stuck": self.stuck.copy(),
+            "sample": self.sample,
+        }
+
+    @classmethod
+    def restored(cls, saved: Saved, tuning: Tuning) -> "Scorer":
+        def arrays(key: str) -> Saved:
+            return {name: np.array(array) for name, array in saved[key].items()}
+
+        readings = Readings(**arrays("readings"))
+        model = Model(
+            tuple(saved["names"]),
+            [(source, target) for source, target in saved["links"]],
+            Channels(**arrays("channels")),
+            Predictors(**arrays("predictors")),
+            readings.value[None],
+            readings.raw,
+            readings.since,
+        )
+        scorer = cls(model, tuning, saved["sample"], None)
+        scorer.readings, scorer.series = readings, Series(**arrays("series"))
+        scorer.stuck = np.array(saved["stuck"])
+        return scorer

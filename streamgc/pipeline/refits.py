@@ -1,0 +1,56 @@
+"""When the live map is refitted, and on how many rows."""
+
+import math
+from dataclasses import dataclass
+
+FIRST_REFIT = 100
+SHORTEST_WINDOW = 1000
+LONGEST_WINDOW = 2**16
+WINDOW_VALUES = 2**21
+BUSY_VALUES_A_SECOND = 20_000
+"""A feed that brings more is refitted on fewer rows and less often, so that it keeps up."""
+BUSY_WINDOW_VALUES = 2**19
+BUSY_WINDOW_ROWS = 4096
+BUSY_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Refits:
+    """Often at first, and then as often as their cost allows. `memory` is None for no limit."""
+
+    channels: int
+    memory: int | None
+    rate: float | None
+
+    @property
+    def _busy(self) -> bool:
+        return self.channels * (self.rate or 0) > BUSY_VALUES_A_SECOND
+
+    @property
+    def window(self) -> int:
+        """Twice the memory: as many rows as the sequential test's forgetting is worth."""
+        room = (BUSY_WINDOW_VALUES if self._busy else WINDOW_VALUES) // self.channels
+        wanted = max(SHORTEST_WINDOW, 2 * (self.memory or LONGEST_WINDOW))
+        return min(wanted, max(room, BUSY_WINDOW_ROWS), LONGEST_WINDOW)
+
+    @property
+    def _growth(self) -> float:
+        return 1.0 if self._busy else 0.25
+
+    @property
+    def _longest_wait(self) -> int:
+        if self._busy:
+            return max(self.window, round(BUSY_SECONDS * (self.rate or 0)))
+        return round(self.window * min(max(self.channels / 128, 1 / 16), 1 / 4))
+
+    def wait(self, seen: int) -> int:
+        """The samples until the next refit, after so many in all."""
+        return min(math.ceil(seen * self._growth), self._longest_wait)
+
+    @property
+    def in_a_window(self) -> int:
+        """The most refits in any `window` samples, which is in the first. They share alpha."""
+        seen, count = FIRST_REFIT, 0
+        while seen <= self.window + FIRST_REFIT:
+            seen, count = seen + self.wait(seen), count + 1
+        return count

@@ -1,0 +1,222 @@
+"""Keeps the map of a stream up to date, and watches for incidents against it."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamgc.config.options import StreamSettings
+from streamgc.incidents.result import Incident
+from streamgc.ingest.block import Block
+from streamgc.ingest.options.base import in_samples
+from streamgc.ingest.ring import RingBuffer, widened
+from streamgc.links.fitting import Fit, fit_map
+from streamgc.links.result import DirectLink, Map
+from streamgc.pipeline.refits import FIRST_REFIT, Refits
+from streamgc.results.events import IncidentEvent, LinkEvent
+from streamgc.stats.arrays import Saved
+
+if TYPE_CHECKING:
+    from streamgc.incidents.detector import Detector
+    from streamgc.incidents.model import Model
+
+log = logging.getLogger("streamgc")
+
+WatchEvent = LinkEvent | IncidentEvent
+
+_TIME, _SAMPLE, _VALUES = range(3)
+"""The ring's columns."""
+GONE_SHARE = 8
+"""A channel that has been missing for the last of this many parts of the window has left."""
+
+
+@dataclass(frozen=True)
+class Refit:
+    """`model` is for incidents, if `learnt`: there is none during one. `map` is None after a fault."""
+
+    map: Map | None
+    model: "Model | None" = None
+    learnt: bool = False
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a snapshot shows. `watching` is False while incidents are off or still learning."""
+
+    map: Map | None = None
+    incidents: tuple[Incident, ...] = ()
+    watching: bool = False
+
+
+class Watch:
+    """Takes the pipeline's samples. Refits come at sample counts that depend only on the data.
+
+    The caller makes a refit, whenever one is `due`, before it gives more rows.
+
+    Attributes:
+        samples: the number of the next sample.
+    """
+
+    def __init__(
+        self, stream: str, settings: StreamSettings, rate: float | None, first: int
+    ) -> None:
+        self._stream, self._settings, self._rate = stream, settings, rate
+        self._memory = (
+            None if settings.memory == "inf" else in_samples(settings.memory, rate, "memory")
+        )
+        self._channels: tuple[str, ...] = ()
+        self._refits = Refits(1, self._memory, rate)
+        self._ring = RingBuffer(1)
+        self.samples = self._first = first
+        self._next_refit = first + FIRST_REFIT
+        self._time: float | None = None
+        self._map: Map | None = None
+        self._detector: Detector | None = None
+        if settings.incidents:
+            from streamgc.incidents import detector
+
+            tuning = detector.tuning_for(rate, settings.sensitivity, self._memory or 10**5)
+            accept = settings.accept_after and in_samples(
+                settings.accept_after, rate, "accept_after"
+            )
+            self._detector = detector.Detector(tuning, rate, accept or None)
+
+    @property
+    def findings(self) -> Findings:
+        if self._detector is None:
+            return Findings(self._map)
+        return Findings(self._map, self._detector.log, self._detector.is_watching)
+
+    @property
+    def due(self) -> bool:
+        return self.samples >= self._next_refit or bool(
+            self._detector and self._detector.wants_refit
+        )
+
+    def feed(self, block: Block) -> tuple[int, list[WatchEvent]]:
+        """Take the block's first rows: returns how many, and any event at the last of them."""
+        if block.channels != self._channels:
+            self._follow(block.channels)
+        rows = min(len(block), self._next_refit - self.samples)
+        times = (
+            np.full(rows, np.nan) if block.times is None else np.array(block.times[:rows], float)
+        )
+        stage = None
+        if self._detector:
+            rows, stage = self._detector.feed(
+                block.channels, block.values[:rows], times, gap=block.gap
+            )
+        numbers = np.arange(self.samples, self.samples + rows)
+        self._ring.append(
+            np.column_stack([times[:rows], numbers, block.values[:rows]]), gap=block.gap
+        )
+        self.samples += rows
+        self._time = block.time_at(rows - 1)
+        if self._detector is None or stage is None:
+            return rows, []
+        incident = self._detector.log[-1]
+        return rows, [IncidentEvent(self._stream, self.samples - 1, self._time, stage, incident)]
+
+    def _follow(self, channels: tuple[str, ...]) -> None:
+        """Keep each channel's past under its name, in a window that suits their number."""
+        held = self._ring.get_state()
+        place = {name: _VALUES + k for k, name in enumerate(self._channels)}
+        columns = [_TIME, _SAMPLE, *(place.get(name, -1) for name in channels)]
+        values = widened(held["values"], _VALUES + len(place) + 1)[:, columns]
+        self._channels, self._refits = channels, Refits(len(channels), self._memory, self._rate)
+        self._ring = RingBuffer(self._refits.window)
+        self._ring.set_state(held | {"values": values})
+
+    def refit(self) -> Callable[[], Refit]:
+        """The work of the refit that is due. It touches nothing that the watch holds."""
+        window, names = self._ring.latest(self._refits.window), self._channels
+        samples, times = window[:, _VALUES:], window[:, _TIME]
+        samples[
+            :, np.isnan(samples[-max(FIRST_REFIT, len(samples) // GONE_SHARE) :]).all(axis=0)
+        ] = np.nan
+        detector, knowledge, number = self._detector, self._settings.knowledge(), self.samples
+        learns = detector is not None and not detector.is_open
+        normal = detector.training(names, window[:, _SAMPLE]) if detector and learns else None
+        alpha, before = (
+            self._settings.alpha / self._refits.in_a_window,
+            self._map or Map(channels=names),
+        )
+
+        def learn(fit: Fit) -> "Model | None":
+            from streamgc.incidents.model import fit_model
+
+            assert normal is not None
+            samples[normal[0]] = np.nan
+            training = normal[1] & knowledge.explained(names)[:, None]
+            return fit_model(
+                samples, names, rate=self._rate, times=times, parents=fit.terms, training=training
+            )
+
+        def work() -> Refit:
+            try:
+                fit = fit_map(
+                    samples,
+                    names,
+                    rate=self._rate,
+                    times=times,
+                    alpha=alpha,
+                    knowledge=knowledge,
+                    before=before,
+                )
+                return Refit(
+                    replace(fit.map, samples=number), learn(fit) if learns else None, learns
+                )
+            except (ArithmeticError, ValueError) as error:
+                log.error(
+                    "%s: the map keeps its last fit, after an internal error: %r",
+                    self._stream,
+                    error,
+                )
+                log.debug("%s: the refit failed", self._stream, exc_info=True)
+                return Refit(None)
+
+        return work
+
+    def complete(self, refit: Refit) -> list[WatchEvent]:
+        """Take the result of `refit`, and return the links that came and went."""
+        self._next_refit = self.samples + self._refits.wait(self.samples - self._first)
+        if self._detector and refit.learnt:
+            self._detector.adopt(refit.model, self.samples)
+        elif self._detector:
+            self._detector.wants_refit = False
+        if refit.map is None:
+            return []
+        before, after = _by_identity(self._map), _by_identity(refit.map)
+        self._map, where = refit.map, (self._stream, self.samples - 1, self._time)
+        return [
+            *(LinkEvent(*where, "lost", link) for key, link in before.items() if key not in after),
+            *(LinkEvent(*where, "found", link) for key, link in after.items() if key not in before),
+        ]
+
+    def get_state(self) -> Saved:
+        return {
+            "channels": list(self._channels),
+            "ring": self._ring.get_state(),
+            "first": self._first,
+            "samples": self.samples,
+            "next_refit": self._next_refit,
+            "time": self._time,
+            "map": self._map and self._map.get_state(),
+            "detector": self._detector and self._detector.get_state(),
+        }
+
+    def set_state(self, saved: Saved) -> None:
+        """Incidents that were off when the state was saved start at the next refit."""
+        self._follow(tuple(saved["channels"]))
+        self._ring.set_state(saved["ring"])
+        self._first, self.samples = saved["first"], saved["samples"]
+        self._next_refit, self._time = saved["next_refit"], saved["time"]
+        self._map = saved["map"] and Map.restored(saved["map"])
+        if self._detector and saved["detector"]:
+            self._detector.set_state(saved["detector"])
+
+
+def _by_identity(found: Map | None) -> dict[tuple[str, str], DirectLink]:
+    return {(link.source, link.target): link for link in (found.links if found else ())}

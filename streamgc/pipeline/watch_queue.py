@@ -1,0 +1,107 @@
+"""Hands blocks to the watch: at once, or on a thread so that a refit holds nothing else up."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from dataclasses import asdict
+
+from streamgc.ingest.block import Block
+from streamgc.pipeline.watch import Watch, WatchEvent
+from streamgc.results.events import IncidentEvent, LinkEvent
+from streamgc.stats.arrays import Saved
+
+BACKLOG_VALUES = 2**23
+"""Bounds what waits during a refit. Past it the caller waits too, and its source sheds the load."""
+
+
+class WatchQueue:
+    """The events are the same wherever the work is done.
+
+    Attributes:
+        findings: the watch's latest, which any thread may read.
+        done: every event before this sample has been made.
+    """
+
+    def __init__(self, watch: Watch) -> None:
+        self._watch = watch
+        self._blocks: deque[Block] = deque()
+        self._events: deque[WatchEvent] = deque()
+        # Held while the watch changes, but not during a refit.
+        self._lock = threading.Lock()
+        self._task: Future[None] | None = None
+        self._submitted = self.done = watch.samples
+        self._stopped = False
+        self.findings = watch.findings
+
+    def put(self, block: Block) -> None:
+        self._blocks.append(block)
+        self._submitted += len(block)
+
+    @property
+    def is_behind(self) -> bool:
+        return self.done < self._submitted or self._watch.due
+
+    def work(self) -> None:
+        """Take all that is queued, on this thread."""
+        watch = self._watch
+        while (self._blocks or watch.due) and not self._stopped:
+            if watch.due:
+                with self._lock:
+                    work = watch.refit()
+                refit = work()
+                with self._lock:
+                    self._events += watch.complete(refit)
+            else:
+                with self._lock:
+                    rows, events = watch.feed(block := self._blocks[0])
+                    self._events += events
+                    if rows < len(block):
+                        self._blocks[0] = block.rows(rows, len(block))
+                    else:
+                        self._blocks.popleft()
+            self.findings = watch.findings
+            self.done = watch.samples - watch.due
+
+    def work_on(self, thread: Executor, on_done: Callable[[], object]) -> Future[None] | None:
+        """Have `thread` take what is queued. Returns its task, unless there is nothing to do."""
+        if (task := self._task) is not None and not task.done():
+            width = len(self._blocks[-1].channels) if len(self._blocks) > 1 else 0
+            if (self._submitted - self.done) * width < BACKLOG_VALUES:
+                return task
+        self._task = None
+        if task is not None:
+            task.result()
+        if self.is_behind and not self._stopped:
+            self._task = thread.submit(self.work)
+            self._task.add_done_callback(lambda _: on_done())
+        return self._task
+
+    def take(self, before: float = float("inf")) -> list[WatchEvent]:
+        """The events that are ready, of samples before this one."""
+        events = []
+        while self._events and self._events[0].sample < before:
+            events.append(self._events.popleft())
+        return events
+
+    def stop(self) -> None:
+        """Leave the rest of the queue as it is."""
+        self._stopped = True
+
+    def get_state(self) -> Saved:
+        with self._lock:
+            return {
+                "watch": self._watch.get_state(),
+                "blocks": [asdict(block) for block in self._blocks],
+                "events": [event.get_state() for event in self._events],
+            }
+
+    @classmethod
+    def restored(cls, watch: Watch, saved: Saved) -> "WatchQueue":
+        watch.set_state(saved["watch"])
+        queue = cls(watch)
+        for block in saved["blocks"]:
+            queue.put(Block.restored(block))
+        for event in saved["events"]:
+            queue._events.append((LinkEvent if "link" in event else IncidentEvent).restored(event))
+        return queue
