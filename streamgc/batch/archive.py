@@ -13,6 +13,7 @@ import msgspec
 import streamgc
 from streamgc.batch.analysis import analyze_playback
 from streamgc.batch.items import Item
+from streamgc.batch.links import map_playback
 from streamgc.batch.outputs import OutputPaths, Outputs
 from streamgc.batch.playback import open_playback
 from streamgc.batch.replay import Replay
@@ -34,7 +35,7 @@ class Archive:
     outcome. `report` and `graphml` are file names that `NAME.` is put before.
     """
 
-    command: Literal["replay", "analyze"]
+    command: Literal["replay", "analyze", "links"]
     options: Mapping[str, Any]
     folder: Path
     report: str | None = None
@@ -67,7 +68,7 @@ class Archive:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one recording went. `events` are its summary, or its windows for `analyze`."""
+    """How one recording went. `events` are its summary, its map, or its windows."""
 
     item: Item
     events: Sequence[Mapping[str, Any]] = ()
@@ -92,6 +93,11 @@ def work_on(archive: Archive, item: Item) -> str | None:
                 if archive.command == "replay":
                     snapshot = Replay(playback, outputs, traced=bool(paths.report)).run()
                     events = [SummaryEvent(snapshot).to_dict()]
+                elif archive.command == "links":
+                    snapshot = map_playback(playback, outputs)
+                    assert snapshot.map is not None
+                    events = [snapshot.map.to_dict() | {"stream": snapshot.stream}]
+                    file.write(msgspec.json.encode(events[0]) + b"\n")
                 else:
                     snapshot = analyze_playback(playback, outputs)
                     events = [window.to_dict() for window in snapshot.windows.values()]

@@ -8,7 +8,7 @@ import typer
 
 from streamgc.cli.flags import Flags, JsonFlag, positive, with_flags
 from streamgc.config.loading import build_config
-from streamgc.config.options import DaemonOptions, EngineOptions
+from streamgc.config.options import DaemonOptions, EngineOptions, MapOptions
 from streamgc.limits import MAX_CHANNELS
 
 RATE = 250
@@ -16,9 +16,10 @@ RATE = 250
 
 @with_flags(
     EngineOptions,
+    MapOptions,
     DaemonOptions,
     without=["cluster", "state", "log_format", "log_level"],
-    # A short memory follows the switches within seconds, and can only rule out sizeable effects.
+    # A short memory follows the fault within seconds, and can only rule out sizeable effects.
     defaults={"memory": 500, "min_effect": 0.1, "window": 500, "step": 125},
 )
 def demo(
@@ -39,15 +40,15 @@ def demo(
     *,
     flags: Flags,
 ) -> None:
-    """Watch a simulated plant whose links switch on and off. Needs no broker and no file."""
-    source = f"simulated://switching?rate={RATE}&speed={speed:g}"
+    """Watch a simulated plant in which a fault comes and goes. Needs no broker and no file."""
+    source = f"simulated://plant?rate={RATE}&speed={speed:g}"
     if channels:
         source += f"&channels={channels}"
     if duration:
         source += f"&samples={max(1, round(duration * speed * RATE))}"
     config = build_config({"source": source, "name": "demo"}, flags=flags)
     logging.getLogger("streamgc").info(
-        "A simulated plant: valve -> flow and its other links switch on and off. Ctrl-C stops."
+        "A simulated plant. Its map appears first; then a fault comes and goes. Ctrl-C stops."
     )
 
     from streamgc.cli.serving import serve

@@ -17,6 +17,7 @@ from streamgc.config.options import (
     EngineOptions,
     FitOptions,
     LiveOptions,
+    MapOptions,
     MethodSettings,
 )
 from streamgc.ingest.options import ClockOptions, ReadOptions, SourceOptions
@@ -29,6 +30,7 @@ Flags = dict[str, Any]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON on standard output.")]
 
 _PANELS: dict[type[Options], str] = {
+    MapOptions: "Map and incidents",
     FitOptions: "Model",
     EngineOptions: "Model",
     ReadOptions: "Reading",
@@ -47,8 +49,21 @@ _METAVARS = {
     "record": "DIR",
     "record_limit": "SIZE",
     "events": "FILE|URL",
-    **dict.fromkeys(["memory", "hop", "window", "step"], "LENGTH"),
-    **dict.fromkeys(["stale_after", "checkpoint_every", "lateness", "hold"], "TIME"),
+    "query": "PROMQL",
+    **dict.fromkeys(["memory", "hop", "window", "step", "accept_after"], "LENGTH"),
+    **dict.fromkeys(
+        [
+            "stale_after",
+            "checkpoint_every",
+            "lateness",
+            "hold",
+            "range",
+            "resolution",
+            "start",
+            "end",
+        ],
+        "TIME",
+    ),
 }
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import streamgc
-from streamgc.cli import analyze, check, demo, inspect, plan, replay, run, simulate
+from streamgc.cli import analyze, check, demo, inspect, links, plan, replay, run, simulate
 from streamgc.cli.flags import with_log_level
 from streamgc.cli.logs import set_up_logging
 from streamgc.errors import InputError
@@ -26,6 +26,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    links.links,
     run.run,
     replay.replay,
     analyze.analyze,

@@ -15,10 +15,10 @@ from streamgc.cli.flags import Flags, JsonFlag, positive, with_flags
 from streamgc.cli.logs import progress_bar
 from streamgc.cli.publishing import CONNECTION_FLAGS, PublishFlag, publish
 from streamgc.config.loading import validated
-from streamgc.config.options import DaemonOptions, EngineOptions
+from streamgc.config.options import DaemonOptions, EngineOptions, MapOptions
 from streamgc.config.paths import CREDENTIAL_FILES
 from streamgc.errors import InputError
-from streamgc.ingest.options import ClockOptions, ReadOptions, SourceOptions
+from streamgc.ingest.options import ClockOptions, ReadOptions, ServerOptions, SourceOptions
 from streamgc.results.events import Event, SummaryEvent
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Snapshot
@@ -29,10 +29,12 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("streamgc")
 
-_DAEMON_FLAGS = ["listen", "token_file", "cluster"]
+_DAEMON_FLAGS = ["listen", "token_file", "cluster", "decisions"]
+_CAPTURE_FLAGS = ["payload", "fields", "device_field"]
 
 
 @with_flags(
+    MapOptions,
     EngineOptions,
     ClockOptions,
     SourceOptions,
@@ -40,7 +42,10 @@ _DAEMON_FLAGS = ["listen", "token_file", "cluster"]
     only=[
         *EngineOptions.model_fields,
         *ClockOptions.model_fields,
+        *MapOptions.model_fields,
         *ReadOptions.model_fields,
+        *ServerOptions.model_fields,
+        *_CAPTURE_FLAGS,
         *CONNECTION_FLAGS,
         *_DAEMON_FLAGS,
     ],
@@ -119,7 +124,9 @@ def _replay(
         if as_json:
             exporters.append(JsonEvents())
         else:
-            exporters.append(terminal := Terminal(live=speed is not None))
+            exporters.append(
+                terminal := Terminal(live=speed is not None, decisions=daemon.decisions)
+            )
             stack.callback(terminal.close)
         advance = stack.enter_context(progress_bar(playback.stream, shown=speed is None or as_json))
         outputs = Outputs(paths, *exporters, _Calls(lambda *_: advance(work.progress, 1)))

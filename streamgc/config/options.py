@@ -276,4 +276,7 @@ class DaemonOptions(Options):
         Literal["debug", "info", "warning", "error"],
         BeforeValidator(_lower),
     ] = Field("info", description="The least that is logged. debug adds tracebacks.")
+    decisions: bool = Field(
+        False, description="Beside the map, print the sequential test of a large network too."
+    )
     cluster: str | None = Field(None, description="Run on the Dask scheduler at this address.")

@@ -13,6 +13,15 @@ from streamgc.stats.network import Network
 from streamgc.stats.state import State
 
 METRICS = {
+    "direct_strength": "The strength of each link of the map.",
+    "direct_sign": "1 if a rise in the source is followed by a rise in the target, else -1.",
+    "direct_delay_seconds": "The main delay of each link of the map, where the rate is known.",
+    "same_sample_correlation": "The partial correlation of a pair that moves within one sample.",
+    "incident_open": "1 during an incident.",
+    "incidents_total": "Incidents that have opened.",
+    "suspect_score": "The evidence against each suspect of the open incident; 1 is an alarm.",
+    "first_suspect": "1 for the likeliest origin of the open incident.",
+    "watching": "1 once enough has been learnt for an incident to be raised.",
     "decision": "A pair's state: 1 causal, 0 waiting, -1 absent, -2 untestable.",
     "statistic": "A pair's sequential statistic.",
     "strength": "A pair's Granger index in the sequential test.",
@@ -21,6 +30,7 @@ METRICS = {
     "link_mixing_suspect": "Whether instantaneous mixing could explain a window's link.",
     "pdc": "Partial directed coherence in the latest window, averaged over a band.",
     "dtf": "Directed transfer function in the latest window, averaged over a band.",
+    "granger": "Conditional spectral Granger causality in the latest window, averaged over a band.",
     "out_strength": "A channel's mean index over its targets in the latest window.",
     "network_strength": "The mean index over all ordered pairs in the latest window.",
     "changes_total": "Changes of network strength detected.",
@@ -41,6 +51,8 @@ METRICS = {
     "skipped_windows_total": "Windows that were late or could not be fitted.",
     "write_errors_total": "Failed writes of checkpoints, recordings or events.",
 }
+
+MOST_LINK_SERIES = 1000
 
 _Series = tuple[str, dict[str, str], float]
 
@@ -103,9 +115,35 @@ def _health_series(snapshot: Snapshot) -> Iterator[_Series]:
     yield "lag_seconds", {}, health.lag
 
 
+def _map_series(snapshot: Snapshot, most: int) -> Iterator[_Series]:
+    for link in snapshot.map.links[:most] if snapshot.map else ():
+        pair = {"source": link.source, "target": link.target}
+        yield "direct_strength", pair, link.strength
+        yield "direct_sign", pair, link.sign
+        if link.delay is not None:
+            yield "direct_delay_seconds", pair, link.delay
+    for same in snapshot.map.same_sample[:most] if snapshot.map else ():
+        yield (
+            "same_sample_correlation",
+            {"source": same.source, "target": same.target},
+            same.correlation,
+        )
+    suspects = snapshot.incident.suspects if snapshot.incident else ()
+    yield "incident_open", {}, bool(suspects)
+    yield "incidents_total", {}, snapshot.incident_count
+    yield "watching", {}, snapshot.watching
+    for suspect in suspects:
+        yield "suspect_score", {"channel": suspect.channel, "kind": suspect.kind}, suspect.score
+    for suspect in suspects[:1]:
+        labels = {"channel": suspect.channel, "kind": suspect.kind, "text": str(suspect)}
+        yield "first_suspect", labels, 1
+
+
 def _series(snapshot: Snapshot, most: int) -> Iterator[_Series]:
     names, pairs = snapshot.channels, _exported_pairs(snapshot, most)
     yield from _health_series(snapshot)
+    # The cap is for the K (K - 1) pairs. Links are few, and alerts rest on them.
+    yield from _map_series(snapshot, max(most, MOST_LINK_SERIES))
     yield "omitted_pairs", {}, len(names) * (len(names) - 1) - len(pairs)
     for i, j in pairs:
         pair = {"source": names[i], "target": names[j]}

@@ -2,15 +2,24 @@
 
 import logging
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from streamgc.export import text
+from streamgc.export import map_text, text
 from streamgc.export.printable import printable
-from streamgc.results.events import ChangeEvent, DecisionEvent, Event, SummaryEvent, WarningEvent
+from streamgc.results.events import (
+    ChangeEvent,
+    DecisionEvent,
+    Event,
+    IncidentEvent,
+    LinkEvent,
+    SummaryEvent,
+    WarningEvent,
+)
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Snapshot
 from streamgc.stats.state import State
@@ -35,9 +44,14 @@ class WarningLog(Exporter):
 
 
 class Terminal(Exporter):
-    """Prints each stream's summary on `close`. If `live`, also shows the streams as they run."""
+    """Prints each stream's summary on `close`. If `live`, also shows the streams as they run.
 
-    def __init__(self, *, live: bool) -> None:
+    Where there is a map, the sequential test of a large network is shown only with `decisions`.
+    """
+
+    def __init__(self, *, live: bool, decisions: bool = False) -> None:
+        self._decisions = decisions
+        self._first_suspects: dict[str, str] = {}
         self._console = stdout_console()
         self._snapshots: dict[str, Snapshot] = {}
         self._summaries: dict[str, Snapshot] = {}
@@ -55,6 +69,9 @@ class Terminal(Exporter):
             self._table.start()
 
     def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
+        if snapshot.stream not in self._snapshots:  # A resumed stream begins with its decisions.
+            names, restored = snapshot.channels, np.argwhere(snapshot.state == State.CAUSAL)
+            self._causal |= {(snapshot.stream, names[i], names[j]) for i, j in restored}
         self._snapshots[snapshot.stream] = snapshot
         for event in events:
             if isinstance(event, SummaryEvent):
@@ -62,11 +79,15 @@ class Terminal(Exporter):
             elif isinstance(event, ChangeEvent):
                 self._changes[event.stream].append(event)
                 self._say(event, f"network strength went {event.direction}")
-            elif isinstance(event, DecisionEvent) and self._lines:
+            elif isinstance(event, LinkEvent):
+                self._say(event, map_text.news(event, snapshot.rate))
+            elif isinstance(event, IncidentEvent):
+                self._say_incident(event, snapshot.rate)
+            elif isinstance(event, DecisionEvent) and self._lines and self._shows_pairs(snapshot):
                 self._say_decision(event)
 
     def forget(self, stream: str) -> None:
-        for kept in (self._snapshots, self._summaries, self._changes):
+        for kept in (self._snapshots, self._summaries, self._changes, self._first_suspects):
             kept.pop(stream, None)
 
     def close(self) -> None:
@@ -75,7 +96,32 @@ class Terminal(Exporter):
         for number, (stream, snapshot) in enumerate(self._summaries.items()):
             if number or self._lines:
                 self._console.print()
-            self._console.print(text.summary(snapshot, self._changes[stream]))
+            self._console.print(self._summary(snapshot, self._changes[stream]))
+
+    def _shows_pairs(self, snapshot: Snapshot) -> bool:
+        pairs = len(snapshot.channels) * (len(snapshot.channels) - 1)
+        return self._decisions or pairs <= text.FEW_PAIRS or not snapshot.settings.get("map")
+
+    def _summary(self, snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> RenderableType:
+        if (found := snapshot.map) is None:
+            return text.summary(snapshot, changes)
+        hint = Text("\n--decisions adds the test of every pair, and the windows.", "dim")
+        return Group(
+            text.headline(snapshot),
+            Text(),
+            map_text.links(found),
+            *map_text.incidents(snapshot),
+            *map_text.prepared(found),
+            *(text.pairwise_results(snapshot) if self._shows_pairs(snapshot) else [hint]),
+            *text.closing(snapshot, changes),
+        )
+
+    def _say_incident(self, event: IncidentEvent, rate: float | None) -> None:
+        """An update is news only if it changes what is said of the origin."""
+        first = str(event.suspects[0])
+        if event.state != "updated" or first != self._first_suspects.get(event.stream):
+            self._say(event, map_text.news(event, rate))
+        self._first_suspects[event.stream] = first
 
     def _say_decision(self, event: DecisionEvent) -> None:
         """Only links that come or go are news; thousands of pairs become absent."""
@@ -91,7 +137,9 @@ class Terminal(Exporter):
             why = f" ({event.reason})" if event.reason else ""
             self._say(event, f"{pair} no longer causal: {event.state.label}{why}")
 
-    def _say(self, event: DecisionEvent | ChangeEvent, news: str) -> None:
+    def _say(
+        self, event: DecisionEvent | ChangeEvent | LinkEvent | IncidentEvent, news: str
+    ) -> None:
         if self._lines:
             line = printable(f"{event.stream}, sample {event.sample:,}: {news}")
             print(line, file=self._console.file, flush=True)
@@ -110,12 +158,20 @@ class Terminal(Exporter):
             if health.silent:
                 parts.append(Text("The feed is silent: no decision is current.", "red"))
             elif snapshot.channels:
-                parts.append(
-                    text.decisions(snapshot, max(1, room // len(snapshots) - 6 - len(lost)))
-                )
+                parts += self._results(snapshot, max(1, room // len(snapshots) - 6 - len(lost)))
             else:
                 parts.append(Text("Waiting for samples ..."))
             parts += lost
         if (more := len(self._snapshots) - len(snapshots)) > 0:
             parts.append(Text(f"\n... and {text.counted(more, 'more stream')}"))
         return Group(*parts)
+
+    def _results(self, snapshot: Snapshot, rows: int) -> list[RenderableType]:
+        if not snapshot.settings.get("map"):
+            return [text.decisions(snapshot, rows)]
+        style = "bold red" if snapshot.incident else "green" if snapshot.watching else "yellow"
+        parts: list[RenderableType] = [text.plain(map_text.state_sentence(snapshot), style), Text()]
+        rows = max(1, (rows - 8) // 2 if self._decisions else rows - 8)
+        if snapshot.map is not None:
+            parts.append(map_text.links(snapshot.map, rows))
+        return [*parts, Text(), text.decisions(snapshot, rows)] if self._decisions else parts

@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from streamgc.export.printable import printable
+from streamgc.links.words import counted
 from streamgc.methods.registry import METHODS
 from streamgc.results.events import ChangeEvent, WindowEvent
 from streamgc.results.snapshot import Snapshot
@@ -33,10 +34,6 @@ def plain(text: str, style: str = "") -> Text:
 
 def arrow(source: str, target: str) -> str:
     return f"{source} -> {target}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def pace(rate: float) -> str:
@@ -146,8 +143,13 @@ def losses(snapshot: Snapshot) -> list[Text]:
 
 
 def summary(snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> RenderableType:
-    """The closing summary, with the latest `changes`."""
-    parts: list[RenderableType] = [headline(snapshot)]
+    """The closing summary of a stream without a map, with the latest `changes`."""
+    return Group(headline(snapshot), *pairwise_results(snapshot), *closing(snapshot, changes))
+
+
+def pairwise_results(snapshot: Snapshot) -> list[RenderableType]:
+    """The sequential test, and the latest windows."""
+    parts: list[RenderableType] = []
     if snapshot.channels:
         parts += [Text("\nSequential test"), decisions(snapshot), *untestable(snapshot.reasons)]
     crowded = (snapshot.state == State.CAUSAL).sum() > max(2, snapshot.state.size // 3)
@@ -155,6 +157,12 @@ def summary(snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> RenderableTyp
         parts.append(Text("Pairs are tested alone, so indirect links count. See --conditional."))
     for window in snapshot.windows.values():
         parts += [Text("\nLatest window"), links(window, most=10)]
+    return parts
+
+
+def closing(snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> list[RenderableType]:
+    """The latest `changes`, and what was lost."""
+    parts: list[RenderableType] = []
     if listed := [f"{change.direction} at sample {change.sample:,}" for change in changes]:
         latest = "the latest are " if snapshot.changes > len(listed) else ""
         parts.append(
@@ -162,4 +170,4 @@ def summary(snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> RenderableTyp
         )
     if lost := losses(snapshot):
         parts += [Text(), *lost]
-    return Group(*parts)
+    return parts

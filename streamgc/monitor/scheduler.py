@@ -1,6 +1,7 @@
 """Fits a pipeline's windows off its thread, and hands its events back in sample order."""
 
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field
 
 from streamgc.monitor.faults import describe_fault
 from streamgc.pipeline.pipeline import Output, Pipeline
+from streamgc.pipeline.watch import WatchEvent
 from streamgc.pipeline.windows import WindowFit, WindowJob, fit_window, fit_windows
 from streamgc.results.events import Event
 
@@ -120,21 +122,31 @@ class LiveScheduler:
             for method in pipeline.settings.method
         }
         self._outbox: deque[Event | _Fitting] = deque()
+        self._watch_thread = ThreadPoolExecutor(1, "streamgc-map")
+        self._watching: Future[None] | None = None
+        self._awaited, self._awaited_since = 0, 0.0
+        pipeline.watches_inline = False
         self._closed = False
         self.seconds: dict[str, float] = {}
 
     @property
     def holding(self) -> bool:
-        """Whether events are waiting for a window."""
+        """Whether events are waiting for a window, or for the map."""
         return bool(self._outbox)
 
     def add(self, outputs: Iterable[Output], *, patience: float = PATIENCE) -> list[Event]:
         """Take the pipeline's outputs, and return the events that are ready."""
         for output in outputs:
             self._outbox.append(self._start(output) if isinstance(output, WindowJob) else output)
-        events = self._complete()
+        events, watched = self._complete(), self._watch(patience)
         while self._outbox:
             head = self._outbox[0]
+            sample = (
+                head.job.end - 0.5 if isinstance(head, _Fitting) else getattr(head, "sample", 0)
+            )
+            events += self._watch_events(min(sample, watched))
+            if sample > watched:
+                break
             if not isinstance(head, _Fitting):
                 events.append(head)
             elif head.events is not None:
@@ -147,16 +159,54 @@ class LiveScheduler:
             else:
                 break
             self._outbox.popleft()
-        return events
+        return events if self._outbox else events + self._watch_events(math.inf)
+
+    def _watch(self, patience: float) -> float:
+        """Keep the map's thread going. Returns the sample up to which events need not wait for it."""
+        if (watch := self._pipeline.watch) is None or self._closed:
+            return math.inf
+        try:
+            self._watching = watch.work_on(self._watch_thread, self._watched)
+        except Exception as error:
+            log.error("%s: the map starts afresh. %s", self._pipeline.stream, describe_fault(error))
+            log.debug("%s: the map failed", self._pipeline.stream, exc_info=True)
+            self._pipeline.watch = self._watching = None
+        if self._watching is None:
+            return math.inf
+        # Patience runs from when the map was last where the samples then stood.
+        if watch.done >= self._awaited:
+            self._awaited, self._awaited_since = self._pipeline.samples, time.monotonic()
+        return watch.done if time.monotonic() - self._awaited_since < patience else math.inf
+
+    def _watched(self) -> None:
+        watch = self._pipeline.watch
+        if not self._closed and watch and (self._outbox or watch.has_events or watch.is_behind):
+            self._on_fit()
+
+    def _watch_events(self, before: float) -> list[WatchEvent]:
+        return self._pipeline.watch.take(before) if self._pipeline.watch else []
+
+    @property
+    def busy(self) -> bool:
+        """Whether windows, or samples for the map, are still to be worked on."""
+        watch = self._pipeline.watch
+        return bool(self._pipeline.pending) or (watch is not None and watch.is_behind)
 
     def drain(self, seconds: float) -> list[Event]:
         """Wait up to `seconds` for the fits under way, then return every event that is held."""
+        deadline, events = time.monotonic() + seconds, self.add((), patience=math.inf)
         wait([f.future for lane in self._lanes.values() for f in lane.fitting], timeout=seconds)
-        return self.add((), patience=0)
+        while self._watching and (left := deadline - time.monotonic()) > 0:
+            wait([self._watching], timeout=left)
+            events += self.add((), patience=math.inf)
+        return events + self.add((), patience=0)
 
     def close(self) -> None:
         """Give up the windows that are left."""
         self._closed = True
+        if self._pipeline.watch:
+            self._pipeline.watch.stop()
+        self._watch_thread.shutdown(wait=False)
         for lane in self._lanes.values():
             lane.thread.shutdown(wait=False, cancel_futures=True)
             while lane.fitting:

@@ -41,7 +41,9 @@ class Refits:
     def _longest_wait(self) -> int:
         if self._busy:
             return max(self.window, round(BUSY_SECONDS * (self.rate or 0)))
-        return round(self.window * min(max(self.channels / 128, 1 / 16), 1 / 4))
+        return max(
+            SHORTEST_WINDOW // 4, round(self.window * min(max(self.channels / 128, 1 / 16), 1 / 4))
+        )
 
     def wait(self, seen: int) -> int:
         """The samples until the next refit, after so many in all."""

@@ -42,6 +42,10 @@ class WatchQueue:
     def is_behind(self) -> bool:
         return self.done < self._submitted or self._watch.due
 
+    @property
+    def has_events(self) -> bool:
+        return bool(self._events)
+
     def work(self) -> None:
         """Take all that is queued, on this thread."""
         watch = self._watch

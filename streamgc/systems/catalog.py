@@ -10,6 +10,7 @@ import numpy as np
 from streamgc.arguments import is_whole
 from streamgc.errors import InputError
 from streamgc.systems import (
+    plant,
     restricted_var,
     sequential,
     sparse_var,
@@ -37,6 +38,7 @@ class System:
 
 
 SYSTEMS = {
+    "plant": System(plant.plant),
     "switching": System(switching.switching),
     "sequential": System(sequential.sequential),
     "s1": System(restricted_var.s1),

@@ -10,13 +10,17 @@ from streamgc.errors import InputError
 from streamgc.systems.simulation import BURN_IN, Simulation, check_channels
 from streamgc.systems.var import Var, links_of
 
-_NAMES = ("valve", "flow", "heater", "temperature", "pump", "pressure")
+NAMES = ("valve", "flow", "heater", "temperature", "pump", "pressure")
 _PHASES = 3
 
 
 def _name(channel: int, channels: int) -> str:
-    unit, kind = divmod(channel, len(_NAMES))
-    return f"{_NAMES[kind]}{unit + 1}" if unit and channels > len(_NAMES) else _NAMES[kind]
+    unit, kind = divmod(channel, len(NAMES))
+    return f"{NAMES[kind]}{unit + 1}" if unit and channels > len(NAMES) else NAMES[kind]
+
+
+def channel_names(channels: int) -> tuple[str, ...]:
+    return tuple(_name(channel, channels) for channel in range(channels))
 
 
 def switching(
@@ -30,10 +34,10 @@ def switching(
     """
     if not is_whole(period) or period < _PHASES:
         raise InputError(f"The period should be a whole number of samples from 3, not {period!r}.")
-    names = tuple(_name(channel, channels) for channel in range(check_channels(channels, 3)))
+    names = channel_names(check_channels(channels, 3))
     targets = list(range(1, channels, 2))
     pairs = [(target - 1, target) for target in targets]
-    if channels > len(_NAMES):
+    if channels > len(NAMES):
         pairs += [(source, int(rng.choice(targets))) for source in range(2, channels, 6)]
     stages = []
     for stage in range(2 * _PHASES):
