@@ -97,7 +97,7 @@ class Detector:
         return scorer is not None and bool(scorer.series.learnt.max() >= self.tuning.warm_up)
 
     def training(self, names: Sequence[str], samples: Floats) -> tuple[Bools, Bools]:
-        """Which of these sample numbers were faulty, and (K, rows) from which each channel may learn."""
+        """Which of these samples were faulty, and (K, rows) those that each channel learns from."""
         oldest, newest = np.nanmin(samples), np.nanmax(samples)
         self.faults = [fault for fault in self.faults if fault[1] >= oldest]
         self.normal_from = {name: at for name, at in self.normal_from.items() if at > oldest}
@@ -111,7 +111,7 @@ class Detector:
 
     def adopt(self, model: Model | None, sample: int) -> None:
         """Predict with this model from `sample` on."""
-        self.scorer = model and Scorer(model, self.tuning, sample, self.scorer)
+        self.scorer = Scorer(model, self.tuning, sample, self.scorer) if model else None
         self.wants_refit = False
 
     def feed(
@@ -181,7 +181,9 @@ class Detector:
         if (case := self._cases.get(name)) is None or case.recovered:
             best, window = np.unravel_index(ratios.argmax(), ratios.shape)
             rows = (
-                scorer.steps_since_onset(series[best], window) * step if len(over) else resting + 1
+                scorer.steps_since_onset(series[best], int(window)) * step
+                if len(over)
+                else resting + 1
             )
             onset = now - rows + 1
             earlier = scorer.values(k, scorer.rows(min(onset, now) - 34 * step, onset - 2 * step))

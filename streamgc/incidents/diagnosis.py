@@ -22,7 +22,7 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(scorer: Scorer, channel: int, onset: int) -> Diagnosis:
-    """Compare a shifted level, more noise, and each link broken or changed, by their likelihoods."""
+    """Compare a shifted level, more noise, and each link broken or changed, by likelihood."""
     model, readings = scorer.model, scorer.readings
     if scorer.stuck[channel]:
         return Diagnosis("stuck")

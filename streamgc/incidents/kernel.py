@@ -25,7 +25,7 @@ YOUNGEST = 32
 not yet seen does not raise its own bar."""
 LARGEST_SCORE = 12.0
 CLIP = 3.0
-"""Bounds each factor of a link's score, and each step of a fast feed, so that a blink is no alarm."""
+"""Bounds each factor of a link's score, and each step of a fast feed: a blink is no alarm."""
 LARGEST_VALUE = 1e6
 """In standard deviations. A larger value would leave the running sums without precision."""
 AFTER_MISSING = 2
@@ -80,7 +80,7 @@ class Series(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """`pool` rows make a step. `windows` is (3, 2): the first and last for level, noise and link."""
+    """`pool` rows make a step. `windows` is (3, 2): first and last, for level, noise and link."""
 
     pool: int
     windows: Ints

@@ -120,7 +120,7 @@ def fit_model(
     parents: Mapping[int, Sequence[Term]],
     training: Bools,
 ) -> Model | None:
-    """`parents` has each target's terms from the map. `training` is (K, rows): what to learn from."""
+    """`parents` has each target's terms from the map. `training` (K, rows) is learnt from."""
     data = prepare(samples, rate)
     if not data.columns:
         return None

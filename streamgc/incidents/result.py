@@ -11,7 +11,7 @@ Outcome = Literal["recovered", "accepted"]
 
 @dataclass(frozen=True, slots=True)
 class Trace:
-    """A channel around a fault's onset, at samples `first`, `first + step`, ... NaN is no report."""
+    """A channel around an onset, at samples `first`, `first + step`, ... NaN is no report."""
 
     first: int = 0
     step: int = 1

@@ -50,7 +50,7 @@ class Scorer:
     def _keys(self) -> list[tuple[str, ...]]:
         names = self.model.names
         links = [("link", names[source], names[target]) for source, target in self.model.links]
-        return [(kind, name) for kind in ("level", "noise") for name in names] + links  # type: ignore[operator]
+        return [*((kind, name) for kind in ("level", "noise") for name in names), *links]
 
     def _inherit(self, before: "Scorer") -> None:
         known = {key: s for s, key in enumerate(before._keys())}

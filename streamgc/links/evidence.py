@@ -16,7 +16,7 @@ LEAST_SCORE = 3.2
 WITHOUT_BEST = 0.6
 """Without its best stretch of sqrt(n) rows, the evidence must still reach this share of the bar."""
 FEWEST_ROWS = 100
-"""The shortest stretch that is judged alone, and the fewest blocks in which strength is measured."""
+"""The shortest stretch that is judged alone, and the fewest sums that strength is measured on."""
 MOST_STRENGTH = 20.0
 WANDERING = 150
 """A target wanders if its variance is that of its errors times the rows over this, or more."""
@@ -61,18 +61,18 @@ def drift_allowance(contribution: Floats, scale: float) -> float:
 def weigh(contribution: Floats, errors: Floats) -> Evidence:
     products, rows = contribution * errors, len(errors)
     total, energy = products.sum(), contribution @ contribution
-    if not energy > 0 or not (if_absent := products @ products) > 0:
+    if not energy > 0 or not (if_absent := float(products @ products)) > 0:
         return Evidence(0.0, 0.0, math.inf)
     left = products - total / energy * contribution**2
     blocks = np.add.reduceat(left, np.arange(0, rows, max(2, math.isqrt(rows) // 4)))
     # The variance without the link is too large where there is one, and that with it too small
     # where a few rows decide the fit. Blocks allow for errors that are not white.
-    variance = max(math.sqrt(if_absent * (left @ left)), blocks @ blocks, 1e-12 * if_absent)
+    variance = max(math.sqrt(if_absent * (left @ left)), float(blocks @ blocks), 1e-12 * if_absent)
     width = math.isqrt(rows)
     sums = np.concatenate([[0], np.cumsum(products)])
     first = int((sums[width:] - sums[:-width]).argmax())
     best = products[first : first + width]
-    rest = (total - best.sum()) / math.sqrt(max(if_absent - best @ best, 1e-12 * if_absent))
+    rest = (total - best.sum()) / math.sqrt(max(float(if_absent - best @ best), 1e-12 * if_absent))
     score = min(total / math.sqrt(variance), rest / WITHOUT_BEST)
     return Evidence(float(score), float(total / energy), float(math.sqrt(variance) / energy))
 
@@ -95,7 +95,7 @@ def judge_lately(contribution: Floats, errors: Floats, bar: float, held: bool) -
     """The best score of the last half, quarter, ... of the rows, and where that stretch begins.
 
     The score is 0 if the link has ended: a stretch shows it to have lost half its size, and no
-    shorter one shows it back. A link that is `held` needs firmer proof of that, so as not to flicker.
+    shorter one shows it back. A link that is `held` needs firmer proof, so as not to flicker.
     """
     rows = len(errors)
     firsts = [rows - (rows >> k) for k in range(8) if rows >> k >= FEWEST_ROWS or k == 0]
@@ -104,7 +104,7 @@ def judge_lately(contribution: Floats, errors: Floats, bar: float, held: bool) -
         late, early = found[first], contribution[:first]
         if late.score >= bar:
             break
-        before = early @ errors[:first] / max(early @ early, 1e-300)
+        before = early @ errors[:first] / max(float(early @ early), 1e-300)
         margin = (3.5 if held else 2.5) * late.slope_error
         if late.score < LEAST_SCORE and late.slope + margin < max(1.0, before) / 2:
             return 0.0, 0

@@ -153,7 +153,7 @@ def _parents(
     rules = Rules(
         source_price(len(terms)), alpha / pairs, len(ranges), furthest_lag(channels, rows), live
     )
-    parents = {}
+    parents: dict[Pair, Parent] = {}
     for target in targets:
         j = target.channel
         kept = [i for i, to in sorted(old) if to == j and possible[i, j]]

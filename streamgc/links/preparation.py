@@ -115,11 +115,11 @@ def _read(readings: Floats, nature: Nature, rate: float | None) -> tuple[Floats,
         readings = unwrapped(readings, nature.turn, nature.centre)
         notes.append(f"an angle that wraps at {nature.turn:.3g}: its jumps are taken out")
     stray = strays(readings, nature.interval)
-    if count := np.count_nonzero(stray[1:] & ~stray[:-1]):
+    if count := int(np.sum(stray[1:] & ~stray[:-1])):
         readings = np.where(stray, np.nan, readings)
         notes.append(f"{counted(count, 'stray reading')} taken as missing")
     if nature.kind == "counter":
-        resets = np.count_nonzero(np.diff(held(readings)) < 0)
+        resets = int(np.sum(np.diff(held(readings)) < 0))
         readings = increase(readings, nature.interval)
         without = f", less {counted(resets, 'reset')}" if resets else ""
         notes.append(f"a counter: its increase is used{without}")

@@ -26,7 +26,7 @@ def direct_pairs(
     held: Collection[Pair],
 ) -> list[Pair]:
     """The `(source, target)` of the links that stand."""
-    paired = together.pairs.any(axis=1)
+    paired = together.pairs.sum(axis=1) > 0
 
     def sees_between_reports(pair: Pair) -> bool:
         """A channel that feels a slow sensor's signal knows its next report early."""

@@ -75,7 +75,7 @@ def find_together(
 
 
 def _lean(x: Floats, y: Floats) -> float:
-    """In standard errors: x leads y by a sample, or is the more skewed (Hyvärinen and Smith 2013)."""
+    """In standard errors: x leads y, or is the more skewed (Hyvärinen and Smith 2013)."""
     sign = math.copysign(1, x @ y)
     lead = sign * (x[:-1] @ y[1:] - y[:-1] @ x[1:]) * math.sqrt(len(x) / 2)
     x, y = (math.copysign(1, (e * e) @ e) * e for e in (x, y))

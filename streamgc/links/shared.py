@@ -23,7 +23,7 @@ HUM_SECONDS = 2.0
 
 SHIFT_WIDTHS = (128, 32)
 SHIFT_SIZE = 5.0
-"""A level shifts where the means before and after differ by this many of their usual differences."""
+"""A level shifts where the means before and after differ by this many usual differences."""
 ABRUPT = 1.3
 """It must also exceed the deviation on either side by this factor, which a flood wave does not."""
 MOST_SHIFTS = 8
@@ -82,7 +82,7 @@ def _remove_hum(data: Prepared, frequency: float, length: int) -> None:
 
 
 def _hum_basis(frequency: float, rows: int) -> Floats:
-    waves = harmonics(frequency * np.arange(rows), HARMONICS)
+    waves = harmonics(np.arange(rows, dtype=float) * frequency, HARMONICS)
     folded = np.abs((frequency * np.arange(1, HARMONICS + 1) + 0.5) % 1 - 0.5)
     waves = waves[np.tile(folded > 8 / rows, 2)]  # One that folds to 0 Hz would take the level.
     vectors, sizes, _ = np.linalg.svd(np.r_[waves, waves * np.linspace(-1, 1, rows)].T, False)
@@ -144,7 +144,7 @@ def _shifts(data: Prepared) -> list[Floats]:
             if abrupt.sum() >= 2 and is_new and not switched[row - width // 4 : row + 2].any():
                 found.append(row)
                 data.note(signals[abrupt], "a shift of level that it shares is allowed for")
-    return [(np.arange(rows) > row)[None] * 1.0 for row in found]
+    return [(np.arange(rows) > row)[None].astype(float) for row in found]
 
 
 def factors(data: Prepared, errors: Floats) -> Floats:

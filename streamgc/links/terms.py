@@ -41,7 +41,7 @@ def own_terms(channel: int, interval: int, reach: int) -> list[Term]:
 
 
 class Past:
-    """Gives terms as rows. Before the start of a stretch stands its first value: no lag spans a gap.
+    """Gives terms as rows. Before a stretch stands its first value, so that no lag spans a gap.
 
     Args:
         values: (channels, rows).

@@ -159,10 +159,10 @@ class LiveScheduler:
             else:
                 break
             self._outbox.popleft()
-        return events if self._outbox else events + self._watch_events(math.inf)
+        return events if self._outbox else [*events, *self._watch_events(math.inf)]
 
     def _watch(self, patience: float) -> float:
-        """Keep the map's thread going. Returns the sample up to which events need not wait for it."""
+        """Keep the map's thread going. Returns the sample up to which events need not wait."""
         if (watch := self._pipeline.watch) is None or self._closed:
             return math.inf
         try:

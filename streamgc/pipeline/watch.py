@@ -34,7 +34,7 @@ GONE_SHARE = 8
 
 @dataclass(frozen=True)
 class Refit:
-    """`model` is for incidents, if `learnt`: there is none during one. `map` is None after a fault."""
+    """`model` is for incidents, and is not `learnt` during one. `map` is None after an error."""
 
     map: Map | None
     model: "Model | None" = None
