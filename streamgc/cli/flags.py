@@ -20,6 +20,7 @@ from streamgc.config.options import (
     MapOptions,
     MethodSettings,
 )
+from streamgc.config.trials import TrialOptions
 from streamgc.ingest.options import ClockOptions, ReadOptions, SourceOptions
 from streamgc.ingest.options.base import Options
 
@@ -32,6 +33,7 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON on standard o
 _PANELS: dict[type[Options], str] = {
     MapOptions: "Map and incidents",
     FitOptions: "Model",
+    TrialOptions: "Trials",
     EngineOptions: "Model",
     ReadOptions: "Reading",
     ClockOptions: "Clock and filters",
@@ -107,7 +109,7 @@ def _parameter(name: str, field: FieldInfo, panel: str, default: Any) -> inspect
     else:
         kind = list[str] | None if get_origin(field.annotation) is tuple else str | None
         metavar = _metavar(name, field)
-    text = field.description or ""
+    text = (field.description or "").replace("[", "\\[")  # Not markup.
     if metavar and len(metavar) > 20:  # So many choices would squeeze the column of help.
         text, metavar = f"{text} One of: {metavar.replace('|', ', ')}.", "NAME"
     if shown := _shown(default):

@@ -35,6 +35,7 @@ SETTLED_STEPS = 64
 MOST_SUSPECTS = 10
 TRACED_SUSPECTS = 4
 KEPT_INCIDENTS = 20
+LONGEST_MEMORY = 100_000
 
 
 def tuning_for(rate: float | None, sensitivity: str, memory: int) -> Tuning:
@@ -76,15 +77,20 @@ class Detector:
         wants_refit: a change was just accepted, and the model is out of date.
     """
 
-    def __init__(self, tuning: Tuning, rate: float | None, accept_after: int | None) -> None:
-        self.tuning, self._rate = tuning, rate
-        self._accept_after = accept_after or max(ACCEPT_ROWS, round(ACCEPT_SECONDS * (rate or 0)))
+    def __init__(self, sensitivity: str, memory: int | None) -> None:
+        self._sensitivity, self._memory = sensitivity, memory or LONGEST_MEMORY
+        self.set_pace(None, None)
         self.scorer: Scorer | None = None
         self.log: tuple[Incident, ...] = ()
         self.faults: list[tuple[int, int]] = []
         self.normal_from: dict[str, int] = {}
         self.wants_refit = False
         self._cases: dict[str, _Case] = {}
+
+    def set_pace(self, rate: float | None, accept_after: int | None) -> None:
+        """The scores follow a new rate from the next model on."""
+        self.tuning, self._rate = tuning_for(rate, self._sensitivity, self._memory), rate
+        self._accept_after = accept_after or max(ACCEPT_ROWS, round(ACCEPT_SECONDS * (rate or 0)))
 
     @property
     def is_open(self) -> bool:

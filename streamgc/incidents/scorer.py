@@ -44,7 +44,7 @@ class Scorer:
             doubt=np.zeros(count),
             **whole,
         )
-        if before is not None:
+        if before is not None and (before.tuning.pool > 1) == (tuning.pool > 1):
             self._inherit(before)
 
     def _keys(self) -> list[tuple[str, ...]]:

@@ -31,6 +31,8 @@ def find_links(
     inputs: Iterable[str] | str = (),
     forbid: Iterable[str] | str = (),
     alpha: float = 0.05,
+    trial: str | None = None,
+    keep_evoked: bool = False,
 ) -> Map:
     """Find the direct links, each with its strength, sign and delay. It needs no options.
 
@@ -43,6 +45,7 @@ def find_links(
         inputs: channels that nothing drives, such as set points and the weather.
         forbid: links that cannot be, each as "source->target".
         alpha: the chance of any link among channels that have nothing to do with each other.
+        trial, keep_evoked: for trials and panels, as in `analyze`.
 
     Raises:
         InputError: for input that cannot be used, with the cause and the fix.
@@ -58,7 +61,7 @@ def find_links(
     knowledge = Knowledge(
         _patterns("targets", targets), _patterns("inputs", inputs), _patterns("forbid", forbid)
     )
-    table = as_table(data, channels, rate)
+    table = as_table(data, channels, rate, trial=trial, keep_evoked=keep_evoked)
     if np.iscomplexobj(table.values):
         raise InputError("The map takes real signals. For complex ones, use the method pairwise.")
     if mistake := knowledge.unmatched(table.names):
@@ -73,7 +76,7 @@ def find_links(
     found = fit_map(
         values, table.names, rate=table.rate, times=times, alpha=alpha, knowledge=knowledge
     ).map
-    return replace(found, samples=rows, warnings=(*table.notes, *notes))
+    return replace(found, samples=table.samples, warnings=(*table.notes, *notes))
 
 
 def _patterns(name: str, given: Iterable[str] | str | None) -> tuple[str, ...]:
@@ -96,7 +99,7 @@ def _bounded(table: Table) -> tuple[np.ndarray, Floats | None, list[Diagnostic]]
     length = most // STRETCHES
     firsts = np.linspace(0, rows - length, STRETCHES).astype(int)
     taken = (firsts[:, None] + np.arange(length)).ravel()
-    values = np.asarray(table.values[taken], dtype=np.float64)
+    values = np.concatenate([table.values[first : first + length] for first in firsts], dtype=float)
     values[length::length] = np.nan
     times = taken / table.rate if table.rate else None
     message = (

@@ -120,9 +120,9 @@ class Pipeline:
 
     def _watch(self, block: Block, first: int) -> None:
         if self.watch is None and self.settings.map:
-            self.watch = WatchQueue(
-                Watch(self.stream, self.settings, self._preparation.rate, first)
-            )
+            stated = bool(self.settings.rate or self._rate_hint) or block.times is None
+            rate = self._preparation.rate
+            self.watch = WatchQueue(Watch(self.stream, self.settings, rate, first, stated=stated))
         if self.watch:
             self.watch.put(block)
 
@@ -281,7 +281,7 @@ class Pipeline:
             self.pending = [self._inference.restore_job(job) for job in saved["jobs"]]
         # Programs keep states of the first release too, which no migration has seen.
         if self.settings.map and saved.get("watch") is not None:
-            watch = Watch(self.stream, self.settings, self._preparation.rate, 0)
+            watch = Watch(self.stream, self.settings, self._preparation.rate, 0, stated=False)
             self.watch = WatchQueue.restored(watch, saved["watch"])
         if saved["detector"] is not None:
             self._change_detector().set_state(saved["detector"])

@@ -10,9 +10,9 @@ import numpy as np
 from streamgc.config.options import StreamSettings
 from streamgc.incidents.result import Incident
 from streamgc.ingest.block import Block
+from streamgc.ingest.clocks.samples import SampleClock
 from streamgc.ingest.options.base import in_samples
 from streamgc.ingest.ring import RingBuffer, widened
-from streamgc.links.fitting import Fit, fit_map
 from streamgc.links.result import DirectLink, Map
 from streamgc.pipeline.refits import FIRST_REFIT, Refits
 from streamgc.results.events import IncidentEvent, LinkEvent
@@ -21,6 +21,7 @@ from streamgc.stats.arrays import Saved
 if TYPE_CHECKING:
     from streamgc.incidents.detector import Detector
     from streamgc.incidents.model import Model
+    from streamgc.links.fitting import Fit
 
 log = logging.getLogger("streamgc")
 
@@ -28,6 +29,7 @@ WatchEvent = LinkEvent | IncidentEvent
 
 _TIME, _SAMPLE, _VALUES = range(3)
 """The ring's columns."""
+RATE_ROWS = 1500
 GONE_SHARE = 8
 """A channel that has been missing for the last of this many parts of the window has left."""
 
@@ -60,14 +62,16 @@ class Watch:
     """
 
     def __init__(
-        self, stream: str, settings: StreamSettings, rate: float | None, first: int
+        self, stream: str, settings: StreamSettings, rate: float | None, first: int, *, stated: bool
     ) -> None:
-        self._stream, self._settings, self._rate = stream, settings, rate
-        self._memory = (
-            None if settings.memory == "inf" else in_samples(settings.memory, rate, "memory")
-        )
+        """A `rate` that is not `stated` is estimated anew from the times, at the first refits.
+
+        The clock's own estimate comes at a sample that depends on how the input was cut.
+        """
+        self._stream, self._settings, self._stated = stream, settings, stated
+        memory = settings.memory
+        self._memory = None if memory == "inf" else in_samples(memory, rate, "memory")
         self._channels: tuple[str, ...] = ()
-        self._refits = Refits(1, self._memory, rate)
         self._ring = RingBuffer(1)
         self.samples = self._first = first
         self._next_refit = first + FIRST_REFIT
@@ -77,11 +81,25 @@ class Watch:
         if settings.incidents:
             from streamgc.incidents import detector
 
-            tuning = detector.tuning_for(rate, settings.sensitivity, self._memory or 10**5)
-            accept = settings.accept_after and in_samples(
-                settings.accept_after, rate, "accept_after"
-            )
-            self._detector = detector.Detector(tuning, rate, accept or None)
+            self._detector = detector.Detector(settings.sensitivity, self._memory)
+        if stated and settings.accept_after:
+            in_samples(settings.accept_after, rate, "accept_after")
+        self._set_rate(rate if stated else None)
+
+    def _set_rate(self, rate: float | None) -> None:
+        self._rate, accept = rate, self._settings.accept_after
+        self._follow(self._channels)
+        if self._detector:
+            known = accept is not None and (rate is not None or isinstance(accept, int))
+            rows = in_samples(accept, rate, "accept_after") if accept and known else None
+            self._detector.set_pace(rate, rows)
+
+    def _estimate_rate(self) -> None:
+        held = self._ring.get_state()
+        clock = SampleClock()
+        clock.gaps(held["values"][:, _TIME])
+        clock.finish()
+        self._set_rate(clock.rate)
 
     @property
     def findings(self) -> Findings:
@@ -125,12 +143,17 @@ class Watch:
         place = {name: _VALUES + k for k, name in enumerate(self._channels)}
         columns = [_TIME, _SAMPLE, *(place.get(name, -1) for name in channels)]
         values = widened(held["values"], _VALUES + len(place) + 1)[:, columns]
-        self._channels, self._refits = channels, Refits(len(channels), self._memory, self._rate)
+        self._channels, self._refits = (
+            channels,
+            Refits(max(len(channels), 1), self._memory, self._rate),
+        )
         self._ring = RingBuffer(self._refits.window)
         self._ring.set_state(held | {"values": values})
 
     def refit(self) -> Callable[[], Refit]:
         """The work of the refit that is due. It touches nothing that the watch holds."""
+        if not self._stated and (self._rate is None or self.samples - self._first < RATE_ROWS):
+            self._estimate_rate()
         window, names = self._ring.latest(self._refits.window), self._channels
         samples, times = window[:, _VALUES:], window[:, _TIME]
         samples[
@@ -144,7 +167,7 @@ class Watch:
             self._map or Map(channels=names),
         )
 
-        def learn(fit: Fit) -> "Model | None":
+        def learn(fit: "Fit") -> "Model | None":
             from streamgc.incidents.model import fit_model
 
             assert normal is not None
@@ -155,6 +178,8 @@ class Watch:
             )
 
         def work() -> Refit:
+            from streamgc.links.fitting import fit_map
+
             try:
                 fit = fit_map(
                     samples,
@@ -199,6 +224,8 @@ class Watch:
         return {
             "channels": list(self._channels),
             "ring": self._ring.get_state(),
+            "rate": self._rate,
+            "stated": self._stated,
             "first": self._first,
             "samples": self.samples,
             "next_refit": self._next_refit,
@@ -209,6 +236,8 @@ class Watch:
 
     def set_state(self, saved: Saved) -> None:
         """Incidents that were off when the state was saved start at the next refit."""
+        self._stated = saved["stated"]
+        self._set_rate(saved["rate"])
         self._follow(tuple(saved["channels"]))
         self._ring.set_state(saved["ring"])
         self._first, self.samples = saved["first"], saved["samples"]

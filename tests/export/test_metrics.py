@@ -3,6 +3,7 @@ import subprocess
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamgc import DirectLink, Incident, Map, SameSample, Suspect
 from streamgc.export.board import Board
 from streamgc.export.metrics import METRICS, render_metrics
 from streamgc.results.snapshot import Health, Snapshot
@@ -26,6 +27,7 @@ def scrape(*snapshots, most=1000):
 
 def everything():
     bands = {"pdc": {"alpha": one_link(4, 0.7)}, "dtf": {"alpha": one_link(4, 0.6)}}
+    bands["granger"] = {"alpha": one_link(4, 0.5)}
     fit = window(AWKWARD, bands=bands, mixing_suspect=one_link(4, 1) > 0)
     health = Health(
         sources={"udp://127.0.0.1:1": True, "udp://127.0.0.1:2": False},
@@ -36,7 +38,26 @@ def everything():
         write_errors={"checkpoint": 1},
     )
     warnings = (Diagnostic("trend", "One."), Diagnostic("trend", "Another."))
-    return snapshot(AWKWARD, windows={"mbts": fit}, health=health, warnings=warnings)
+    a, b, c, d = AWKWARD
+    found = Map(
+        channels=AWKWARD,
+        links=[DirectLink(a, b, 0.4, -1, 3, 0.03)],
+        same_sample=[SameSample(c, d, 0.5)],
+    )
+    suspects = (Suspect(b, "link", 2.3, a, "broke"), Suspect(c, "noise", 1.1))
+    fields = {"map": found, "incidents": (Incident(3, 300, 320, suspects),), "watching": True}
+    return snapshot(AWKWARD, windows={"mbts": fit}, health=health, warnings=warnings, **fields)
+
+
+def test_the_map_and_the_open_incident_have_series_whatever_the_cap_on_pairs():
+    series, (a, b, c, d) = scrape(everything(), most=0), AWKWARD
+    for name, value in {"strength": 0.4, "sign": -1, "delay_seconds": 0.03}.items():
+        assert series(f"direct_{name}", "source", "target") == {(a, b): value}
+    assert series("same_sample_correlation", "source", "target") == {(c, d): 0.5}
+    assert series("suspect_score", "channel", "kind") == {(b, "link"): 2.3, (c, "noise"): 1.1}
+    assert series("first_suspect", "text") == {(f"{b} stopped following {a}",): 1}
+    assert (series("incident_open"), series("incidents_total")) == ({(): 1}, {(): 3})
+    assert scrape(snapshot())("incident_open") == {(): 0}
 
 
 def test_promtool_accepts_every_metric():
