@@ -6,3 +6,5 @@ MAX_JSON_DEPTH = 32
 MAX_CHANNELS = 1024
 MAX_NAME_LENGTH = 256
 MAX_ORDER = 512
+MAX_UNPACKED_BYTES = 2**30
+"""Of a packed file that must be unpacked whole, such as a workbook."""

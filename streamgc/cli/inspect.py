@@ -10,30 +10,41 @@ import typer
 from streamgc.cli.flags import Flags, JsonFlag, with_flags
 from streamgc.cli.logs import progress_bar
 from streamgc.config.loading import validated
-from streamgc.ingest.discovery import open_recording
+from streamgc.ingest.discovery import open_recording, without_secrets
 from streamgc.ingest.inspection import Inspection, inspect_recording
-from streamgc.ingest.options import ClockOptions, ReadOptions
+from streamgc.ingest.options import ClockOptions, ReadOptions, ServerOptions, SourceOptions
 
 
-@with_flags(ReadOptions, ClockOptions, only=[*ReadOptions.model_fields, "rate"])
+@with_flags(
+    ReadOptions,
+    ServerOptions,
+    ClockOptions,
+    only=[*ReadOptions.model_fields, *ServerOptions.model_fields, "rate"],
+)
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.", show_default=False)],
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A recording, or prometheus://HOST:PORT.", show_default=False
+        ),
+    ],
     as_json: JsonFlag = False,
     *,
     flags: Flags,
 ) -> None:
     """Show how a recording is read: its format, rate and channels, and what is left out."""
     rate = validated(ClockOptions, {"rate": flags.pop("rate", None)}).rate
-    with open_recording(file, validated(ReadOptions, flags)) as recording, progress_bar(file.name):
+    options, shown = validated(SourceOptions, flags), without_secrets(str(file))
+    with open_recording(file, options) as recording, progress_bar(Path(shown).name):
         inspection = inspect_recording(recording)
     inspection = replace(inspection, rate=rate or inspection.rate)
     if as_json:
         print(msgspec.json.encode(inspection.to_dict()).decode())
     else:
-        _show(file, inspection)
+        _show(shown, inspection)
 
 
-def _show(file: Path, inspection: Inspection) -> None:
+def _show(file: str, inspection: Inspection) -> None:
     from streamgc.export import text
     from streamgc.export.terminal import stdout_console
 

@@ -52,11 +52,13 @@ def inspect_recording(recording: Recording) -> Inspection:
         counts = finite.sum(axis=0)
         # Dividing first keeps the sum of huge values finite.
         block_means = (np.where(finite, block.values, 0) / np.maximum(counts, 1)).sum(axis=0)
-        sparse_rows += len(block) if block.sparse else 0
+        # Among sparse rows, one that only says that a sensor has no value is one of them.
+        sparse = block.sparse or bool(sparse_rows and not counts.any())
+        sparse_rows += len(block) if sparse else 0
         for name, count, mean in zip(
             block.channels, counts.tolist(), block_means.tolist(), strict=True
         ):
-            rows[name] += 0 if block.sparse else len(block)
+            rows[name] += 0 if sparse else len(block)
             present[name] += count
             if count:
                 share = count / present[name]

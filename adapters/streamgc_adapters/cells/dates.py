@@ -10,10 +10,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.arrays import Bools, Floats, Ints
 
 DAY = 86400.0
 LONGEST = 64
+LEAP_YEAR = 2000
+"""The year of a date that names none: it has every day that there is."""
 
 _MONTHS = re.findall("...", "janfebmaraprmayjunjulaugsepoctnovdec")
 _NUMBERS = {name: number for number, name in enumerate(_MONTHS, 1)}
@@ -31,18 +33,32 @@ _DATES = (
     rf"(?P<day>00?)\.?[- /]?{_NAME}[- /,]*(?P<year>0000|00)",
     rf"{_NAME}[- ](?P<day>00?)(st|nd|rd|th)?,?[- ](?P<year>0000)",
     rf"(?P<year>0000)[- /]{_NAME}[- /](?P<day>00?)",
+    r"(?P<year>0000)年(?P<month>00?)月(?P<day>00?)日",
 )
+_YEARLESS = (
+    r"(?P<first>00?)[-/.](?P<middle>00?)\.?",
+    rf"(?P<day>00?)\.?[- ]?{_NAME}",
+    rf"{_NAME} +(?P<day>00?)",
+)
+_PACKED_DATE = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
+_UNTIL = r"( - [-0./: ]+)?"  # A span is timed by its start.
 _WEEKDAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _SPELLINGS = [
     re.compile(rf"[\s\"'\[]*{spelling}[\s\"'\]]*")
     for spelling in (
         r"(?P<minute>00?):(?P<second>00)\.(?P<fraction>0+)",
-        rf"(?=0+:){_CLOCK}{_ZONE}",
-        *(rf"{_WEEKDAY}{date}((t|_|,? +| @ |:){_CLOCK}{_ZONE})?" for date in _DATES),
+        rf"(?=0+:){_CLOCK}{_ZONE}{_UNTIL}",
+        *(rf"{_WEEKDAY}{date}((t|_|,? +| @ |[-:]){_CLOCK}{_ZONE}{_UNTIL})?" for date in _DATES),
+        rf"{_DATES[0]}[t_ -](?P<hour>00)(-?(?P<minute>00)(-?(?P<second>00))?)?z?",
+        *(rf"{_WEEKDAY}{date}(t|,? +)(?=0+:){_CLOCK}{_ZONE}" for date in _YEARLESS),
         rf"{_WEEKDAY}{_NAME} +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",
-        rf"(?P<year>0000)(?P<month>00)(?P<day>00)([t_ -]?{_COMPACT}{_ZONE})?",
+        rf"{_PACKED_DATE}([t_ :-]?{_COMPACT}{_ZONE})?(\.0)?",
+        rf"{_PACKED_DATE}[t_ -]*(?=0+:){_CLOCK}{_ZONE}",
+        rf"{_PACKED_DATE}[t_ ]?(?P<hour>00)(\.0)?",
+        r"(?P<year>0000)(?P<month>00)",
     )
 ]
+_DATE_PARTS = {"year", "first", "name"}
 _TO_SHAPE = str.maketrans("123456789", "0" * 9)
 
 
@@ -56,12 +72,29 @@ def _match(shape: str) -> re.Match[str] | None:
 def parts_of(cell: str) -> frozenset[str]:
     """The fields that the cell spells out, such as "year" and "hour"; none for a plain number.
 
-    "first" means that day and month are told apart only by their order.
+    "date" is among them if it holds one, with or without a year. "first" means that day and month
+    are told apart only by their order.
     """
     shape = cell[:LONGEST].translate(_TO_SHAPE)
     if re.fullmatch(r"\s*0*\.?0*\s*", shape) or not (match := _match(shape)):
         return frozenset()
-    return frozenset(part for part, text in match.groupdict().items() if text)
+    parts = frozenset(part for part, text in match.groupdict().items() if text)
+    return parts | {"date"} if parts & _DATE_PARTS else parts
+
+
+def full_year(year: Ints) -> Ints:
+    """The years from 1970 to 2069 that end in these two digits."""
+    return year + np.where(year < 70, 2000, 1900)
+
+
+def days_since_epoch(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Bools]:
+    """The days since 1970 began, and whether each date exists."""
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    start, stop = (
+        each.astype("datetime64[D]").astype(np.int64)
+        for each in (months, months + np.timedelta64(1, "M"))
+    )
+    return start + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= stop - start)
 
 
 def read_times(cells: Sequence[str] | np.ndarray, order: str, *, strict: bool = False) -> Floats:
@@ -99,33 +132,29 @@ def _seconds(match: re.Match[str], digits: Ints, order: str, strict: bool) -> Fl
         return number
 
     hour, minute, second = field("hour"), field("minute"), field("second")
-    valid = (hour <= 24 if "year" in found else True) & (minute < 60) & (second <= 60)
+    dated = bool(found.keys() & _DATE_PARTS)
+    valid = (hour <= 24 if dated else True) & (minute < 60) & (second <= 60)
     if "half" in found:
         hour = hour % 12 + 12 * found["half"].startswith("p")
     zone = (field("zone_hour") * 60 + field("zone_minute")) * (
         -1 if found.get("sign") == "-" else 1
     )
     whole = hour * 3600 + (minute - zone) * 60 + second
-    if "year" in found:
-        year, month, day = field("year"), field("month"), field("day", 1)
+    if dated:
+        short = len(found.get("year", "")) == 2
+        year, month, day = field("year", LEAP_YEAR), field("month"), field("day", 1)
         if "name" in found:
             month += _NUMBERS[found["name"]]
         if "first" in found:
             day, month = field("first"), field("middle")
-            if order == "mdy":
+            if order == "mdy" or (order == "ymd" and "year" not in found):
                 day, month = month, day
-            elif order == "ymd" and len(found["year"]) == 2:
+            elif order == "ymd" and short:
                 year, day = day, year
             if not strict:
                 day, month = np.where(month > 12, [month, day], [day, month])
-        if len(found["year"]) == 2:
-            year += np.where(year < 70, 2000, 1900)
-        months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-        start, stop = (
-            m.astype("datetime64[D]").astype(np.int64)
-            for m in (months, months + np.timedelta64(1, "M"))
-        )
-        valid &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= stop - start)
-        whole += (start + day - 1) * 86400
+        days, exists = days_since_epoch(full_year(year) if short else year, month, day)
+        valid &= exists
+        whole += days * 86400
     fraction = field("fraction") / 10 ** min(len(found.get("fraction", "")), 9)
     return np.where(valid, whole + fraction, np.nan)

@@ -4,6 +4,7 @@ _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "<na>", "null", "nil"
 _MISSING |= {"missing", "unavailable", "unknown", "undefined", "no data"}
 _MISSING |= {"-", "--", "---", "\u2013", "\u2014", "?", ".", "inf", "-inf", "infinity", "-infinity"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
+_MISSING |= {"*" * count for count in range(3, 13)} | {"///", "////", "/////", "invalid"}
 _ON = ("true", "on", "yes", "open", "opened", "lock", "locked", "wahr", "vrai")
 _OFF = ("false", "off", "no", "close", "closed", "unlock", "unlocked", "falsch", "faux")
 
@@ -13,4 +14,5 @@ SWITCHES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
 
 def is_missing(cell: str) -> bool:
     """Whether the cell is empty, or one of the usual words for "no value"."""
-    return cell.strip(' \t\r\n",').lower() in _MISSING
+    cell = cell.strip(' \t\r\n",')
+    return cell.lower() in _MISSING or cell == "MM"  # Buoys write MM; mm is a unit.

@@ -4,6 +4,7 @@ import gzip
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,13 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Recording
 from streamgc.ingest.tally import Tally
+from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.roles import role_of
+from streamgc_adapters.cells.times import epoch_scale
+from streamgc_adapters.formats.delimited.changes import logs_changes
 from streamgc_adapters.formats.delimited.detection import detect, head_length
 from streamgc_adapters.formats.delimited.findings import MAX_ANNOTATIONS, SuspectCodes
+from streamgc_adapters.formats.delimited.layout import TRIAL
 from streamgc_adapters.formats.delimited.lines import (
     TOO_LONG,
     TOO_LONG_CAUSE,
@@ -25,12 +30,20 @@ from streamgc_adapters.formats.delimited.lines import (
     refuse_binary_start,
 )
 from streamgc_adapters.formats.delimited.pivot import Pivot, keep_series, share_times
-from streamgc_adapters.formats.delimited.reader import choose, times_of
-from streamgc_adapters.formats.delimited.reorder import SortedReadings, oldest_first
-from streamgc_adapters.formats.delimited.tables import LongReader
-from streamgc_adapters.formats.delimited.timing import rate_of, runs_backwards
+from streamgc_adapters.formats.delimited.preamble import described_beside, sidecar
+from streamgc_adapters.formats.delimited.reader import choose, readings_of, times_of
+from streamgc_adapters.formats.delimited.reorder import (
+    SortedReadings,
+    needs_sorting,
+    oldest_first,
+    steps_back,
+)
+from streamgc_adapters.formats.delimited.tables import LongReader, TableReader, WideReader
+from streamgc_adapters.formats.delimited.timing import rate_note, rate_of, runs_backwards
+from streamgc_adapters.formats.query_result import as_table, is_query_result
 
 CHUNK = 2**18
+_PLACES_SAMPLED = 48
 
 
 class TextRecording(Recording):
@@ -41,12 +54,18 @@ class TextRecording(Recording):
         self._lines = LineReader(options.encoding)
         self._chunks = self._read_lines(self._lines)
         self._sorted: SortedReadings | None = None
+        self._ordered = True
+        self._plain_from: int | None = None
         try:
             with self._naming_the_file():
                 self._open()
         except BaseException:
             self.close()
             raise
+
+    @classmethod
+    def files(cls, path: Path) -> list[Path]:
+        return [path, *filter(None, [sidecar(path)])]
 
     def _open(self) -> None:
         self._head: list[str] = []
@@ -58,15 +77,28 @@ class TextRecording(Recording):
             self._chunks.close()
         length = head_length(self._head)
         self._rest = None if length else self._lines.rest()
+        if converted := is_query_result([*self._head[:12], self._rest or ""]):
+            self._head = as_table(chain.from_iterable(self._batches()))
+            self._rest, length = "", head_length(self._head)
+            self.options = self.options.model_copy(update={"header": 1, "layout": "wide"})
         head = self._head[:length]
         # The last line may be cut off, so it is only looked at if there is little else.
         head += [self._rest] if self._rest and len(head) < 4 else []
         if not "".join(head).strip():
             raise InputError("The file is empty.")
-        found = detect(head, self.options, self.tally, later=self._later_lines)
+        self._whole, self._seen = converted or not length, len(head)
+        again = self.path.is_file()  # A pipe cannot be read twice.
+        found = detect(
+            head,
+            self.options,
+            self.tally,
+            later=lambda: self._later_lines,
+            rest=self._lines_after_head if self._whole or again else None,
+            beside=described_beside(self.path) if again else None,
+        )
         self._reader = reader = found.reader
         del self._head[: found.start]
-        self.format = reader.format
+        self.format = "prometheus json" if converted else reader.format
         self.notes += found.notes
         self.channels, self.ignored = reader.channels, reader.ignored
         self.annotations = reader.annotations
@@ -74,11 +106,47 @@ class TextRecording(Recording):
             self._sort()
             return
         times = times_of(found.preview)
-        self._backwards = runs_backwards(times)
-        if self._backwards:
+        trials = isinstance(reader, TableReader) and TRIAL in reader.layout.reasons
+        self._backwards = runs_backwards(times) and not trials
+        self._ordered = not trials
+        self._sparse = isinstance(reader, TableReader) and reader.layout.sparse
+        if not trials and self._is_out_of_order(times):
+            self._note("The rows are not in time order, so they are sorted.")
+            self._sort_rows()
+            times = times_of(list(islice(self._pivoted(), 2)))
+            self.progress = 0.0
+        elif self._backwards:
             self._note("The newest row comes first, so the rows are read in reverse.")
-        sparse = getattr(getattr(reader, "layout", None), "sparse", False)
-        self.rate = reader.rate or (None if sparse else rate_of(times))
+        self.rate = reader.rate or (None if self._sparse else rate_of(times))
+        if note := rate_note(reader.rate, times):
+            self._note(note)
+
+    def _is_out_of_order(self, times: Floats) -> bool:
+        """Judged by the head's `times`, and those of some rows from all over a plain file."""
+        reader = self._reader
+        if isinstance(reader, TableReader):
+            if not (reader.layout.clock and reader.layout.clock.is_absolute):
+                return False
+            if not self._whole and (lines := self._sampled_lines()):
+                scout = WideReader(reader.layout, self.options, Tally(quiet=True), live=True)
+                times = np.concatenate([times, times_of(scout.read(lines))])
+        elif not (len(times) and epoch_scale(np.nan_to_num(times)) == 1):
+            return False
+        return needs_sorting(times[::-1] if self._backwards else times)
+
+    def _sort_rows(self) -> None:
+        self._sorted = SortedReadings()
+        places = {name: at for at, name in enumerate(self.channels)}
+        for block in self._parts():
+            times = np.full(len(block), np.nan) if block.times is None else block.times
+            if untimed := int(np.isnan(times).sum()):
+                self.tally.reject("bad_row", "a row with no time cannot be sorted", untimed)
+            series = np.array([places.setdefault(name, len(places)) for name in block.channels])
+            timed = np.isfinite(times)
+            self._sorted.add(readings_of(times[timed], series, block.values[timed]))
+        self.channels = tuple(places)
+        self._series, self._places = list(places), list(places.values())
+        self._on_change = isinstance(self._reader, TableReader) and self._reader.layout.on_change
 
     def _sort(self) -> None:
         self._sorted = SortedReadings()
@@ -94,6 +162,9 @@ class TextRecording(Recording):
         if isinstance(self._reader, LongReader):
             self.ignored += self._reader.wordy_series()
         self._sparse = not share_times(self._chosen(), len(self.channels))
+        self._on_change = self._sparse and (
+            self._reader.on_change or logs_changes(np.concatenate(list(islice(self._chosen(), 4))))
+        )
         if not self._sparse:
             self.rate = self._reader.rate or rate_of(times_of(list(islice(self._pivoted(), 2))))
         self.progress = 0.0
@@ -107,25 +178,46 @@ class TextRecording(Recording):
             yield keep_series(readings, self._places, len(self._series))
 
     def _pivoted(self) -> Iterator[Block]:
-        pivot = Pivot(sparse=self._sparse, rate=self._reader.rate)
+        pivot = Pivot(
+            sparse=self._sparse,
+            rate=self._reader.rate,
+            on_change=self._on_change,
+            absences=self._reader.scattered and self._reader.tells_absence,
+        )
         for readings in self._chosen():
             yield from pivot.add(readings, self.channels)
         yield from pivot.finish(self.channels)
 
-    def _parts(self) -> Iterator[Any]:
+    def _batches(self) -> Iterator[list[str]]:
+        """The lines not yet read. The last batch holds at most one, which had no line end."""
         head, self._head = self._head, []
-        for lines in chain([head], self._chunks):
-            yield from self._reader.read(lines)
+        yield from chain([head], self._chunks)
         rest = self._lines.rest() if self._rest is None else self._rest
-        yield from self._reader.read([rest] if rest else [], last=True)
+        self._ended = True
+        yield [rest] if rest else []
+
+    def _parts(self) -> Iterator[Any]:
+        self._ended = False
+        for lines in self._batches():
+            yield from self._reader.read(lines, last=self._ended)
 
     def blocks(self) -> Iterator[Block]:
         suspects = SuspectCodes()
+        latest, turns = np.nan, 0
         with self._naming_the_file():
             for block in self._in_time_order():
                 suspects.add(block.channels, block.values)
+                if block.times is not None:
+                    turns += len(steps_back(np.concatenate([[latest], block.times])))
+                    latest = block.times[-1]
                 yield block
         self.progress = 1.0
+        if turns and self._ordered:
+            self._note(
+                f"The clock steps back {turns:,} time{'s' * (turns > 1)}, and the rows are read as "
+                "they stand. If they overlap or are out of order, sort the file; if they are "
+                "several series, give --layout long."
+            )
         self.annotations.sort(key=lambda annotation: annotation.time)
         self.notes += self._reader.warnings() + suspects.warnings()
         if len(self.annotations) >= MAX_ANNOTATIONS:
@@ -160,6 +252,7 @@ class TextRecording(Recording):
                         raise InputError(f"It cannot be read: {TOO_LONG_CAUSE}.")
                     if reader is self._lines and size:
                         self.progress = min(1.0, file.tell() / size)
+                        self._plain_from = None if packed else file.tell()
                     yield lines
             except EOFError:
                 reader.rest()
@@ -167,12 +260,43 @@ class TextRecording(Recording):
             except (zlib.error, gzip.BadGzipFile) as error:
                 raise InputError(f"The gzip file is damaged ({error}). Copy it again.") from error
 
+    def _lines_after_head(self) -> Iterator[str]:
+        if self._whole:
+            yield from [*self._head[self._seen :], self._rest or ""]
+            return
+        reader = LineReader(self.options.encoding)
+        with closing(self._read_lines(reader)) as chunks:
+            yield from islice(chain.from_iterable(chunks), self._seen, None)
+        yield reader.rest()
+
+    @cached_property
     def _later_lines(self) -> list[str]:
-        """Some lines from all over the file. A pipe cannot be read twice."""
-        if not self.path.is_file():
-            return self._head
+        """Some lines from all over the file, or as far as a pipe has been read."""
+        if self._whole or not self.path.is_file():
+            return self._head[self._seen :]
+        if lines := self._sampled_lines():
+            return lines
         with closing(self._read_lines(LineReader(self.options.encoding))) as chunks:
-            return [line for lines in chunks for line in lines[:: -max(1, len(lines) // 4)]]
+            return [
+                line for lines in chunks for line in lines[:: max(1, len(lines) // 4)] + lines[-1:]
+            ]
+
+    def _sampled_lines(self) -> list[str]:
+        """A few lines from each of some places past the head, if the file can be read anywhere."""
+        if self._plain_from is None or not self.path.is_file():
+            return []
+        start, size = self._plain_from, self.path.stat().st_size
+        length = min(CHUNK, 32 * max(map(len, self._head[-20:]), default=0) + 64)
+        count = min(_PLACES_SAMPLED, (size - start) // length)
+        lines = self._head[self._seen :: 64]
+        with self.path.open("rb") as file:
+            for offset in np.linspace(size - length, start, max(count, 0), dtype=int)[
+                ::-1
+            ].tolist():
+                file.seek(offset // 4 * 4)  # Where a character starts, in UTF-16 and UTF-32.
+                reader = LineReader(self.options.encoding, known=self._lines.encoding)
+                lines += reader.feed(file.read(length + 4))[1:][-4:]
+        return lines
 
     def _note(self, note: str) -> None:
         if note not in self.notes:

@@ -42,6 +42,9 @@ class ReadOptions(Options):
     layout: Literal["wide", "long"] | None = Field(
         None, description="A column for each channel (wide), or time, name and value (long)."
     )
+    trial: str | None = Field(
+        None, description="The column that names each row's trial or unit, or none."
+    )
 
     @field_validator("encoding")
     @classmethod

@@ -1,21 +1,22 @@
-"""What the cells of a column turn out to be, and which columns hold the clock."""
+"""What the cells of a column turn out to be."""
 
 import re
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
-from streamgc.errors import InputError
-from streamgc.ingest.options import ReadOptions
-from streamgc.ingest.selection import place_of
 from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.dates import parts_of
 from streamgc_adapters.cells.numbers import common_unit, read_number
-from streamgc_adapters.cells.roles import COUNTER, TIME, plain_words, role_of
-from streamgc_adapters.cells.words import is_missing
-from streamgc_adapters.formats.delimited import timing
+from streamgc_adapters.cells.roles import COUNTER, IDENTIFIER, TIME, plain_words, role_of
+from streamgc_adapters.cells.times import epoch_scale
+from streamgc_adapters.cells.words import SWITCHES, is_missing
+from streamgc_adapters.formats.delimited.clock_search import (
+    find_clock as find_clock,
+)  # Its released place.
 from streamgc_adapters.formats.delimited.dialect import spread
-from streamgc_adapters.formats.delimited.timing import Clock
+from streamgc_adapters.formats.delimited.timing import are_packed_dates
 
 TEXT = "text, not numbers"
 EMPTY = "empty"
@@ -24,10 +25,16 @@ EMPTY = "empty"
 _MAYBE_TIME = re.compile(
     r"t|s|secs?|ms|x (axis|value)|.*\b(time|timestamps?|date|ts)\b.*|.*(timestamp|time)"
 )
+_DATE_NAME = re.compile(r"\bdat(e|um)|date\b|yyyymm|ymd|\bm?jd\b|hhmm|stamp")
 _MAYBE_COUNTER = re.compile(
     r"|[nik]|no|nr|num|number|step|tick|obs|line|point|iteration|year|day|.*\b(index|counter)"
+    r"|count|cnt|ctr|.*(seq|sequence|packet|package|pkt|pkg|frame|sample) ?(id|no|num|count|cnt)?"
 )
-_DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second")
+# Such a name marks an id only over whole numbers that seldom change or that name a series.
+_MAYBE_ID = re.compile(r".*\b(id|serial|code)|[put]id|tgid|station|site( no)?")
+_CAMEL_ID = re.compile(r"[a-z]I[Dd]$")
+_SHORTEST_CYCLE = 15
+"""A packet counter has four bits at least."""
 
 
 class Column:
@@ -47,14 +54,41 @@ class Column:
         self._decimal = decimal
         self.sample = self._read(sample)
         self.is_numeric = not self.parts and len(self.sample) > len(sample) / 3
+        # Among other words, "open" and "close" are words too.
+        switches = sum(cell.lower() in SWITCHES for cell in sample)
+        self.is_numeric &= not switches == len(self.sample) < 0.7 * len(sample)
+        self.is_whole = self.is_numeric and not (self.sample % 1).any()
 
     def _read(self, cells: list[str]) -> Floats:
         numbers = np.array([read_number(cell, self._decimal, self.unit) for cell in cells], float)
         return numbers[np.abs(numbers) < 1e100]
 
+    @cached_property
+    def values(self) -> Floats:
+        """A number or NaN for each cell."""
+        try:
+            if self._decimal == ".":
+                return np.array(self.cells, dtype=float)
+        except ValueError:
+            pass
+        return np.array([read_number(cell, self._decimal, self.unit) for cell in self.cells], float)
+
+    @cached_property
+    def _first(self) -> Floats:
+        return self._read(self.cells[:400])
+
     def numbers(self) -> Floats:
         """The first numbers, in a row."""
-        return self._read(self.cells[:400])
+        return self._first
+
+    def is_packed(self) -> bool:
+        """Whether the numbers are dates such as 20240325."""
+        return self.is_whole and are_packed_dates(self.sample)
+
+    def is_epoch(self) -> bool:
+        """Whether the numbers have the size of epoch times."""
+        numbers = self.sample
+        return bool(self.is_numeric and epoch_scale(numbers) and np.ptp(numbers) < numbers[0] / 9)
 
     def runs_one_way(self) -> bool:
         steps = np.diff(self.numbers())
@@ -65,6 +99,25 @@ class Column:
         steps = np.diff(self.numbers())
         return len(steps) > 1 and max((steps == 1).mean(), (steps == -1).mean()) > 0.98
 
+    def wraps(self) -> bool:
+        """Whether the numbers count up and start over, as those of packets do."""
+        numbers = self.numbers()
+        if not self.is_whole or len(numbers) < 4 or np.ptp(numbers) < _SHORTEST_CYCLE:
+            return False
+        if (numbers[2:] == numbers[:-2]).mean() < 0.02:  # A packet may hold two samples.
+            numbers = numbers[np.diff(numbers, prepend=np.nan) != 0]
+        steps = np.diff(numbers)
+        over = steps < -np.ptp(numbers) / 2
+        return bool(
+            max(((steps == step) | over).mean() for step in (1, 2)) > 0.95 > over.mean() * 4
+        )
+
+    def _is_id(self) -> bool:
+        named = _MAYBE_ID.fullmatch(self.words) or _CAMEL_ID.search(self.label)
+        if not (named and self.is_whole) or len(self.cells) < 3:
+            return False
+        return len(set(self.cells)) == 1 or not self.words.endswith("code")
+
     def reason(self, *, first: bool, headed: bool) -> str | None:
         """Why this is not a signal, if it is not. `first`: it is the table's first column."""
         role = role_of(self.label)
@@ -73,20 +126,26 @@ class Column:
         if self.is_empty:
             return role or (None if self.label else EMPTY)
         if not self.is_numeric:
-            return role or TEXT
+            return TEXT if role == IDENTIFIER else role or TEXT
+        dated = _DATE_NAME.search(self.words)
+        if self.is_packed() and (dated or (len(set(self.cells)) > 2 and self.runs_one_way())):
+            return TIME
+        if dated and self.words in {"jd", "mjd", "hhmm", "hhmmss", "yyyymm", "datenum"}:
+            return TIME
         hinted = role == TIME or _MAYBE_TIME.fullmatch(self.words)
-        if (hinted or first or not self.label) and len(self.sample):
-            is_epoch = timing.epoch_scale(self.sample) and np.ptp(self.sample) < self.sample[0] / 9
-            if is_epoch and (self.runs_one_way() or (hinted and len(self.cells) < 3)):
-                return TIME
+        is_epoch = (hinted or first or not self.label) and self.is_epoch()
+        if is_epoch and (self.runs_one_way() or (hinted and len(self.cells) < 3)):
+            return TIME
         if role:
             measured = (self.sample % 1 != 0).any() and len(set(self.sample)) > 10
             return None if measured and role != COUNTER else COUNTER if role == TIME else role
         may_count = (self.label or first) and _MAYBE_COUNTER.fullmatch(self.words)
         # A feed is judged on its first row or two.
         starts = headed and first and len(self.cells) < 3 and self.cells[0] in {"0", "1"}
-        if may_count and (starts or self.counts()):
+        if may_count and (starts or self.counts() or self.wraps()):
             return COUNTER
+        if self._is_id():
+            return IDENTIFIER
         if self.label == "t" and (first or len(self.cells) > 5):
             return TIME if (np.diff(self.numbers()) >= 0).all() else None
         if (hinted or (first and not self.label)) and len(numbers := self.numbers()) > 5:
@@ -95,55 +154,3 @@ class Column:
             if np.mean(steady) > 0.98:
                 return COUNTER if self.counts() else TIME
         return None
-
-
-def find_clock(
-    columns: list[Column], names: list[str], reasons: list[str | None], options: ReadOptions
-) -> Clock | None:
-    """The clock among the columns whose reason is `TIME`, or in the one that the options name."""
-    stated = options.time_column
-    if stated is not None and stated not in names and stated.lower() == "none":
-        return None
-    words = [column.words for column in columns]
-    timed = [at for at, reason in enumerate(reasons) if reason == TIME and not columns[at].is_empty]
-    if stated is not None:
-        timed = [place_of(name, names, "--time-column") for name in stated.split(",")[:2]]
-    elif not timed and set(_DATE_FIELDS[:3]) <= set(words):
-        count = next((n for n, word in enumerate(_DATE_FIELDS) if word not in words), 6)
-        return Clock(tuple(map(words.index, _DATE_FIELDS[:count])), "fields")
-    dates = [at for at in timed if "year" in columns[at].parts]
-    # A time of day written 18.00.00 looks like a date; its name and its neighbour tell.
-    hours = [
-        at
-        for at in timed
-        if ("minute" in columns[at].parts and at not in dates)
-        or (
-            (re.fullmatch(r"\d\d?\.\d\d\.\d\d", columns[at].cells[0]) and set(dates) - {at})
-            and not re.search("dat|fecha", words[at])
-        )
-    ]
-    dates = [at for at in dates if at not in hours]
-    full = [at for at in dates if "hour" in columns[at].parts and len(set(columns[at].cells)) > 1]
-    if dates and hours and not full:
-        return Clock((dates[0], hours[0]), "dated")
-    numeric = [at for at in timed if columns[at].is_numeric and len(columns[at].numbers())]
-    if stated is None:
-        numeric = [
-            at for at in numeric if columns[at].runs_one_way() or len(set(columns[at].cells)) < 3
-        ]
-    usable = sorted([*dates, *numeric]) + hours
-    if not usable:
-        if stated is not None:
-            raise InputError(f"--time-column names '{stated}', whose cells are not times.")
-        return None
-    # The finest clock: a query's _start and _stop never change, and a date changes once a day.
-    best = max(usable, key=lambda at: (names[at] == "_time", at not in hours, _ticks(columns[at])))
-    if best in numeric:
-        column = columns[best]
-        name = f"{names[best]} {column.unit or ''}"
-        return timing.numeric_clock(best, name, column.numbers(), options.time_unit)
-    return Clock((best,), "dated" if best in dates else "daily")
-
-
-def _ticks(column: Column) -> int:
-    return len(set(column.cells)).bit_length()

@@ -11,11 +11,13 @@ import numpy as np
 from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.tally import Tally
+from streamgc_adapters.formats.delimited.changes import logs_changes, rows_are_changes
 from streamgc_adapters.formats.delimited.dialect import NoTableError, Table, find_table
-from streamgc_adapters.formats.delimited.layout import Layout, find_layout
+from streamgc_adapters.formats.delimited.layout import TRIAL, Layout, find_layout
 from streamgc_adapters.formats.delimited.lines import refuse_binary
 from streamgc_adapters.formats.delimited.messages import MessageReader, message_format
-from streamgc_adapters.formats.delimited.reader import Reader
+from streamgc_adapters.formats.delimited.preamble import Description
+from streamgc_adapters.formats.delimited.reader import Reader, readings_in, times_of
 from streamgc_adapters.formats.delimited.tables import LongReader, TableReader, WideReader
 
 HEAD_LINES = 4096
@@ -86,14 +88,18 @@ def detect(
     paced: bool = False,
     later: Callable[[], Iterable[str]] = tuple,
     previous: Reader | None = None,
+    rest: Callable[[], Iterable[str]] | None = None,
+    beside: Description | None = None,
 ) -> Detected:
     """Work out how to read a text that begins with `head`.
 
     Args:
         live: the text is a feed, not a recording.
         paced: its lines arrive as they are measured.
-        later: gives some lines from further down, if the head leaves the date order open.
+        later: gives some lines from further down, for what the head leaves open.
         previous: the reader of the file that this one replaces, to be kept if it fits.
+        rest: gives every line after the head, for columns that are empty in it.
+        beside: what another file says of this one.
     """
     quiet = Tally(quiet=True)
     stated = getattr(options, "payload", "auto")
@@ -103,7 +109,7 @@ def detect(
         if previous and previous.format == name:
             return Detected(previous)
         reader = MessageReader(name, options, tally, live=live)
-        reader.survey(head, paced=paced)
+        reader.survey(head, paced=paced, later=later)
         if not reader.series():
             raise NoTableError(
                 f"The first lines look like messages ({name}), but none holds a number. "
@@ -114,11 +120,11 @@ def detect(
     refuse_binary("\n".join(head))
     if head[0].strip() in {"{", "["}:
         raise InputError("This is one JSON document. Write it as JSON Lines: an object a line.")
-    table = find_table(head, options)
+    table = find_table(head, options, beside)
     if previous and _continues(previous, table):
         return Detected(previous, table.start)
     notes = list(table.notes)
-    layout = find_layout(table, options, later, notes)
+    layout = find_layout(table, options, later, notes, rest)
     if None not in layout.reasons and (layout.keys or not options.channels):
         left = ", ".join(
             f"{n[:40]} ({why})" for n, why in zip(layout.names[:6], layout.reasons, strict=False)
@@ -128,6 +134,10 @@ def detect(
             "if cells are divided unusually, give --separator."
         )
     preview = _table_reader(layout, options, quiet, live).read(head[table.start :])
-    if not layout.keys and _takes_turns(preview):
-        layout = replace(layout, sparse=True, rate=None)
+    if not layout.keys and TRIAL not in layout.reasons and preview and layout.clock:
+        if _takes_turns(preview):
+            changes = logs_changes(np.concatenate([readings_in(block) for block in preview]))
+            layout = replace(layout, sparse=True, rate=None, on_change=layout.on_change or changes)
+        elif rows_are_changes(times_of(preview), np.vstack([block.values for block in preview])):
+            layout = replace(layout, sparse=True, rate=None, on_change=True)
     return Detected(_table_reader(layout, options, tally, live), table.start, preview, notes)

@@ -1,6 +1,5 @@
 """Finds the table in the head of a text: its separator, its header and its first row."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -9,29 +8,37 @@ from typing import TypeVar
 
 from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
-from streamgc.ingest.selection import check_channel_count
+from streamgc.ingest.selection import check_channel_count, unique_names
 from streamgc.limits import MAX_CHANNELS
 from streamgc_adapters.cells.dates import parts_of
-from streamgc_adapters.cells.numbers import quantity
 from streamgc_adapters.cells.roles import COUNTER, TIME, role_of
+from streamgc_adapters.cells.times import read_time
 from streamgc_adapters.cells.words import is_missing
+from streamgc_adapters.formats.delimited.header import (
+    are_types,
+    find_header,
+    fit_header,
+    short_header,
+    with_groups,
+)
+from streamgc_adapters.formats.delimited.preamble import Description, described, listed_names
+from streamgc_adapters.formats.delimited.splitting import BLANK as BLANK  # Its released place.
+from streamgc_adapters.formats.delimited.splitting import (
+    COMMENT,
+    is_skipped,
+    is_value,
+    is_word,
+    split_cells,
+    trimmed,
+)
 
 T = TypeVar("T")
 
-# "#N/A" is a spreadsheet's cell, not a comment.
-COMMENT = r"[ \t]*(?:#(?!N/A|(?:DIV/0|VALUE|NUM|REF|NULL)!|NAME\?)|%|//|```)"
-BLANK = re.compile(r'[\s,;|"]*')
-
-_COMMENT = re.compile(COMMENT)
 _INFLUX_HEADER = re.compile(r"[,;\t]_value[,;\t]")
 _DIGIT = re.compile(r"\d")
 _SEPARATORS = "\t;,| "
-_UNIT = re.compile(
-    r"|[\[(].*[\])]|[^\[(]{0,9}[%°/²³][^\[(]{0,9}|-+"
-    r"|units?|[kMmµμun]?(V|A|W|Wh|Hz|s|m|g|Pa|bar|N|Nm|J|l|L|T|Ohm)"
-    r"|[CFK]|hPa|cm|(?i:deg ?[cf]?|degrees|volts?|amps|sec|seconds|min|h|rpm|psi|pp[mb]|db|lux"
-    r"|percent|counts?|utc|ts|rn|avg|smp|max|tot|a\.?u\.?|(yyyy|dd|hh).*)"
-)
+_LONGEST_METADATA = 40
+"""Lines between one that looks like a row and the header below it."""
 
 
 class NoTableError(InputError):
@@ -40,7 +47,10 @@ class NoTableError(InputError):
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """The head of a table. `names` is empty without a header; `start` is the first row's line."""
+    """The head of a table. `names` is empty without a header; `start` is the first row's line.
+
+    `rate`, `began` (in epoch seconds) and `signals` are what a description of the table states.
+    """
 
     separator: str
     names: list[str]
@@ -49,45 +59,14 @@ class Table:
     rows: list[list[str]]
     width: int
     notes: list[str]
+    rate: float | None = None
+    began: float | None = None
+    signals: tuple[str, ...] = ()
 
 
 def spread(items: Sequence[T], count: int) -> Sequence[T]:
     """About `count` of the items, from all over."""
     return items[:: max(1, len(items) // count)]
-
-
-def split_cells(line: str, separator: str) -> list[str]:
-    """The cells of a line. A space as separator stands for any run of white space."""
-    if '"' not in line:
-        return line.split(None if separator == " " else separator)
-    if separator == " ":
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-
-
-def is_skipped(line: str) -> bool:
-    """Whether the line is a comment, or holds nothing but separators."""
-    return bool(_COMMENT.match(line) or BLANK.fullmatch(line))
-
-
-def _is_value(cell: str) -> bool:
-    """Whether the cell is a number or a time. "No" and "On" are as often names, so are not."""
-    readable = quantity(cell, ".") or quantity(cell, ",") or parts_of(cell)
-    return bool(readable) and not cell.strip().isalpha()
-
-
-def _is_word(cell: str) -> bool:
-    return not is_missing(cell) and not _is_value(cell)
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    cells = [cell.strip().strip(",").strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
 
 
 def _body_sample(lines: list[str]) -> Sequence[str]:
@@ -109,7 +88,7 @@ def _find_separator(lines: list[str]) -> str:
                 digits[len(cells) * (len(line) <= 2000)] += 1 + sum(
                     sum(map(str.isdigit, cell))
                     for cell in cells
-                    if _is_value(cell) and (separator != " " or not cell.endswith(","))
+                    if is_value(cell) and (separator != " " or not cell.endswith(","))
                 )
         return max(digits.values(), default=0)
 
@@ -119,20 +98,34 @@ def _find_separator(lines: list[str]) -> str:
     return max(scores, key=scores.__getitem__)
 
 
-def _first_row(rows: list[list[str]], width: int, valued: list[int]) -> int | None:
-    """Where the data starts, given the columns that hold values further down."""
+def _kind(cell: str) -> str:
+    return "value" if is_value(cell) else "word" if is_word(cell) else "missing"
+
+
+def _first_row(rows: list[list[str]], body: list[list[str]], valued: list[int]) -> int | None:
+    """Where the data starts, given some rows from further down and their columns of values."""
+    width, leads = len(body[0]), {_kind(row[0]) for row in body}
 
     def is_header(cells: list[str]) -> bool:
-        return len(cells) > valued[-1] and all(_is_word(cells[column]) for column in valued)
+        return len(cells) > valued[-1] and all(is_word(cells[column]) for column in valued)
 
-    headed = False
+    def is_metadata(place: int) -> bool:
+        """Whether the line starts as no row does, and is a setting or has a new header below."""
+        if _kind(lead := rows[place][0]) in leads:
+            return False
+        below = (cells for cells in rows[place + 1 : place + _LONGEST_METADATA] if is_header(cells))
+        return lead.endswith(("=", ":")) or any(cells not in rows[:place] for cells in below)
+
+    headed, body_typed = False, are_types(body[0])
     for place, cells in enumerate(rows):
         seen = [cells[column] for column in valued if column < len(cells)]
-        words = sum(map(_is_word, seen))
-        values = sum(map(_is_value, seen))
+        words = sum(map(is_word, seen))
+        values = sum(map(is_value, seen))
         if len(cells) < width and len(seen) < len(valued):
             continue
-        named = any(role_of(cell) in {TIME, COUNTER} for cell in seen if _is_word(cell))
+        if values and (is_metadata(place) or (headed and are_types(cells) and not body_typed)):
+            continue
+        named = any(role_of(cell) in {TIME, COUNTER} for cell in seen if is_word(cell))
         header_follows = any(map(is_header, rows[place + 1 : place + 4]))
         if values > words and not named and (headed or not header_follows):
             return place
@@ -146,7 +139,7 @@ def _first_row(rows: list[list[str]], width: int, valued: list[int]) -> int | No
 
 def _names_look_like_values(rows: list[list[str]]) -> bool:
     """Whether the first row is a header such as 5V,12V, or the 0,1,2 that pandas gives an array."""
-    cells = _trimmed(rows[0])
+    cells = trimmed(rows[0])
     cells = cells[1:] if cells[:1] == [""] else cells
     below = [cell.strip() for row in rows[1:4] for cell in row[-len(cells) :]]
     if len(cells) < 2 or not below or not all(cell[-1:].isdigit() for cell in below):
@@ -157,53 +150,6 @@ def _names_look_like_values(rows: list[list[str]]) -> bool:
         re.search(r"[^\W\deE]", cell) and not parts_of(cell) and not is_missing(cell)
         for cell in cells
     )
-
-
-def _fit_header(line: str, separator: str, row: list[str], needed: int) -> list[str] | None:
-    """The line as one name a column, if it can be that."""
-    names = _trimmed(split_cells(line, separator))
-    if separator == " " and len(names) != needed:
-        aligned = re.split(r"\s{2,}|\t", line.strip())
-        with_units = re.findall(r"\S+(?: [\[(][^\])]{1,40}[\])])?", line)
-        fits = (each for each in (aligned, with_units) if max(2, needed - 1) <= len(each) <= needed)
-        names = next(fits, names)
-    if len(names) == needed - 1 and needed > 2:
-        parts = [parts_of(cell) for cell in row[:needed]]
-        for column in range(1, len(parts)):
-            if separator == " " and "year" in parts[column - 1] and "hour" in parts[column]:
-                return [*names[:column], "time of day", *names[column:]]
-        if (row[0].strip() in {"0", "1"} and '"' in line) or (parts[0] and not role_of(names[0])):
-            return ["", *names]  # R leaves its row names without a heading.
-    if len(names) < needed or (separator == " " and len(names) > needed):
-        return None
-    return names
-
-
-def _find_header(above: list[str], separator: str, row: list[str], needed: int) -> list[str]:
-    """The names among the lines above the data, which may also be titles, groups or units."""
-    above = [line for line in above if not BLANK.fullmatch(line)]
-    if len(above) > 1 and above[0].lstrip('"').startswith("TOA5"):
-        return _trimmed(split_cells(above[1], separator))
-    plain = [line for line in above if not _COMMENT.match(line) or line.startswith("#" + separator)]
-    fitted = (_fit_header(line, separator, row, needed) for line in reversed(plain[-6:]))
-    if candidates := [names for names in fitted if names and not names[0].startswith("#")]:
-        best = candidates[0]
-        for names in candidates[1:]:
-            units = sum(bool(_UNIT.fullmatch(name)) for name in best) > len(best) / 2
-            timed = [TIME in map(role_of, filter(None, each)) for each in (names, best)]
-            worded = not any(map(_is_value, names[: 1 if len(names) > 2 else 2]))
-            fuller = sum(map(bool, names)) >= sum(map(bool, best))
-            if fuller and len(set(names)) > 1 and worded and (units or timed == [True, False]):
-                best = names
-        return best
-    for line in reversed(above[-3:]):
-        if mark := _COMMENT.match(line):
-            bare = line[mark.end() :]
-            bare = "index" + bare if separator != " " and bare.startswith(separator) else bare
-            found = _fit_header(bare, separator, row, needed)
-            if found and len(found) == needed and not re.search(r"[=:]", bare):
-                return found
-    return []
 
 
 def _refuse_ambiguity(header: str, row: str, separator: str) -> None:
@@ -226,8 +172,26 @@ def _refuse_ambiguity(header: str, row: str, separator: str) -> None:
         )
 
 
-def find_table(lines: list[str], options: ReadOptions) -> Table:
-    """Find the table among the first lines of a text."""
+def _start_and_rate(rows: list[list[str]]) -> tuple[float, float] | None:
+    """What Empatica's files hold in their first two rows, once for each column."""
+    if len(rows) < 3 or any(len({cell.strip() for cell in row}) > 1 for row in rows[:2]):
+        return None
+    began, rate, value = (read_time(row[0].replace(",", ".")) for row in rows[:3])
+    if began and rate and value and 1e9 < began.seconds < 4e9 and abs(value.seconds) < 1e6:
+        return (began.seconds, rate.seconds) if 0 < rate.seconds < 1e4 else None
+    return None
+
+
+def _usual_width(body: list[list[str]]) -> int:
+    """That of the rows which hold the most values: rows of events may be wider."""
+    values: Counter[int] = Counter()
+    for row in reversed(body):
+        values[len(row)] += sum(map(is_value, row[:99]))
+    return values.most_common(1)[0][0] if values else 0
+
+
+def find_table(lines: list[str], options: ReadOptions, beside: Description | None = None) -> Table:
+    """Find the table among the first lines of a text. `beside`: what another file says of it."""
     places = [at for at in range(options.header or 0, len(lines)) if not is_skipped(lines[at])]
     # An InfluxDB export may hold tables with different columns. The first one is the model.
     headers = [n for n, at in enumerate(places) if _INFLUX_HEADER.search(lines[at][:2000])]
@@ -238,17 +202,17 @@ def find_table(lines: list[str], options: ReadOptions) -> Table:
     separator = separator or _find_separator([lines[at] for at in places])
     rows = [split_cells(lines[at], separator) for at in places]
     body = [split_cells(line, separator) for line in _body_sample([lines[at] for at in places])]
-    body = [row for row in body if any(map(_is_value, row[:99]))]
-    width = Counter(map(len, reversed(body))).most_common(1)[0][0] if body else 0
+    body = [row for row in body if any(map(is_value, row[:99]))]
+    width = _usual_width(body)
     if width > 16 * MAX_CHANNELS:
         check_channel_count(width)
     body = [row for row in body if len(row) == width]
     valued = [
         column
         for column, cells in enumerate(zip(*body, strict=True))
-        if sum(map(_is_value, cells)) > sum(map(_is_word, cells))
+        if sum(map(is_value, cells)) > sum(map(is_word, cells))
     ]
-    first = _first_row(rows, width, valued) if valued else None
+    first = _first_row(rows, body, valued) if valued else None
     if first is None:
         shown = f" Its last line is '{lines[places[-1]][:60]}'." if places else ""
         raise NoTableError(
@@ -257,27 +221,41 @@ def find_table(lines: list[str], options: ReadOptions) -> Table:
         )
     if options.header is None and first == 0 and _names_look_like_values(rows):
         first = 1
+    leading = _start_and_rate(rows) if first == 0 else None
+    first = 2 if leading else first
     start = places[first]
-    needed = max(len(_trimmed(row)) for row in body)
+    preamble = "\n".join(lines[:start])
+    comments = (described(line) for line in lines[:start] if "{" in line)
+    description = next(filter(None, comments), beside) or Description()
+    needed = max(len(trimmed(row)) for row in body)
     names, notes = [], []
     if options.header:
         line = re.sub(COMMENT, "", lines[options.header - 1], count=1)
-        names = _fit_header(line, separator, rows[first], needed) or split_cells(line, separator)
-    elif options.header is None:
-        names = _find_header(lines[:start], separator, rows[first], needed)
+        names = fit_header(line, separator, rows[first], needed) or split_cells(line, separator)
+    elif options.header is None and not leading:
+        names = find_header(lines[:start], separator, rows[first], needed)
         if first and not stated:
             _refuse_ambiguity(lines[places[first - 1]], lines[start], separator)
         if first and not names:
-            names = _short_header(rows[first - 1], valued, width)
+            names = short_header(rows[first - 1], valued, width)
+        if not (first and names):  # A list of names outweighs a comment that only fits.
+            fits = len(description.names) == needed
+            names = (list(description.names) if fits else listed_names(preamble, needed)) or names
         if first and not names:
             notes.append(
                 f"No line above line {start + 1} names all {needed} columns, so they are numbered. "
                 "If one is the header, give --header LINE."
             )
-    return Table(separator, names, "\n".join(lines[:start]), start, rows[first:], width, notes)
-
-
-def _short_header(cells: list[str], valued: list[int], width: int) -> list[str]:
-    """A header that names every column of values, and leaves out only text at the end."""
-    names = _trimmed(cells)
-    return names if valued[-1] < len(names) <= width and all(map(_is_word, names[1:])) else []
+        elif description.names and not names:
+            notes.append(
+                f"The table's description names {len(description.names)} columns, but it has "
+                f"{needed}, so they are numbered."
+            )
+        grouped = with_groups(names, lines[:start], separator)
+        numbered = {*unique_names(names)} - {*grouped} if grouped != names else set()
+        names = grouped if numbered.isdisjoint(options.channels + options.exclude) else names
+    began, rate = leading or (None, description.rate)
+    signals = description.signals
+    return Table(
+        separator, names, preamble, start, rows[first:], width, notes, rate, began, signals
+    )

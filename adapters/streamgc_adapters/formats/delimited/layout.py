@@ -3,29 +3,42 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise, zip_longest
+from functools import cache
+from itertools import zip_longest
 from unicodedata import normalize
+
+import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
-from streamgc.ingest.selection import unique_names
-from streamgc_adapters.cells.dates import parts_of
-from streamgc_adapters.cells.numbers import MARKS, decimal_mark
-from streamgc_adapters.cells.roles import COUNTER, TIME
+from streamgc.ingest.selection import place_of, unique_names
+from streamgc_adapters.cells.dates import LEAP_YEAR, parts_of
+from streamgc_adapters.cells.numbers import MARKS, decimal_mark, quantity
+from streamgc_adapters.cells.roles import COUNTER, MARKER, TIME
+from streamgc_adapters.cells.words import is_missing
 from streamgc_adapters.formats.delimited import timing
-from streamgc_adapters.formats.delimited.columns import EMPTY, TEXT, Column, find_clock
-from streamgc_adapters.formats.delimited.dialect import Table, split_cells, spread
+from streamgc_adapters.formats.delimited.clock_search import find_clock, repeats_clock
+from streamgc_adapters.formats.delimited.columns import EMPTY, TEXT, Column
+from streamgc_adapters.formats.delimited.devices import (
+    AUXILIARY as AUXILIARY,
+)  # Its released place.
+from streamgc_adapters.formats.delimited.devices import mark_companions
+from streamgc_adapters.formats.delimited.dialect import Table, spread
+from streamgc_adapters.formats.delimited.preamble import implied_rate, stated_rate
+from streamgc_adapters.formats.delimited.series import (
+    SERIES_NAME as SERIES_NAME,
+)  # Its released place.
+from streamgc_adapters.formats.delimited.series import VALUE, describes_series, find_keys
+from streamgc_adapters.formats.delimited.splitting import is_skipped, is_word, split_cells
 from streamgc_adapters.formats.delimited.timing import Clock
 
-AUXILIARY = "an auxiliary input, not an EXG channel"
 SERIES = "names the series"
+TRIAL = "names the trial"
+UNFILLED = "holds no values"
+ZEROS = "holds only zeros"
 
-SERIES_NAME = re.compile(
-    r"((sensor|device|entity|tag|channel|series|metric|node|station|signal|variable|parameter) ?)"
-    r"(id|name)?|name|id|key|field|measurement|topic|item|location|host"
-)
-_VALUE = re.compile(r"value|val|state|reading|measurement|measured value|wert|messwert")
-_NOT_SERIES = re.compile(r"units?|unit of measurement|uom|result|table|description")
+_CHANGE_TIMES = {"last changed", "last updated"}  # Home Assistant's.
+_TIME_NAME = re.compile(r"time|date|datum|zeit|stamp|fecha")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +54,10 @@ class Layout:
         keys: in a long table, the columns that name a row's series.
         rate: the rate that the preamble states.
         sparse: whether the channels report at their own times.
+        on_change: whether they report only when they change.
+        began: the time of the first row, in a table that states only that and its rate.
+        events: the columns whose cells, in a row with no values, show it to be no sample.
+        metadata: how the lines above the header start, as they do again in joined files.
     """
 
     separator: str
@@ -54,122 +71,101 @@ class Layout:
     keys: tuple[int, ...]
     rate: float | None
     sparse: bool = False
-
-
-def _find_keys(
-    columns: list[Column], reasons: list[str | None], clock: Clock | None, stated: bool
-) -> tuple[int, ...]:
-    """The columns that name the series of a long table; none if it is wide."""
-    named = [
-        at
-        for at, column in enumerate(columns)
-        if SERIES_NAME.fullmatch(column.words)
-        and not column.is_empty
-        and not (column.is_numeric and ((column.sample % 1 != 0).any() or column.counts()))
-    ]
-    texts = [
-        at
-        for at, reason in enumerate(reasons)
-        if reason == TEXT
-        and not _NOT_SERIES.fullmatch(columns[at].words)
-        and not _VALUE.fullmatch(columns[at].words)
-    ]
-    signals = [
-        at
-        for at, reason in enumerate(reasons)
-        if reason is None and at not in named and not _NOT_SERIES.fullmatch(columns[at].words)
-    ]
-    keys = sorted({*named, *texts})
-    if stated or not keys or clock is None:
-        return tuple(keys) if stated else ()
-    valued = [column for column in columns if _VALUE.fullmatch(column.words)]
-    if (valued and named and len(signals) <= 1) or (texts and len(signals) == 1):
-        return tuple(keys)
-    if "_field" in (column.label for column in columns):
-        return tuple(keys)
-    # Several values a row: long only if a named series takes turns with others.
-    keys = [at for at in named if at in texts or "id" in columns[at].words]
-    series = list(zip(*(columns[at].cells for at in keys), strict=True))
-    turns = sum(a != b for a, b in pairwise(series))
-    if signals and turns > len(series) / 2 and len(set(series)) <= len(series) / 4:
-        return tuple(keys)
-    return ()
-
-
-def _mark_auxiliary(table: Table, names: list[str], reasons: list[str | None]) -> None:
-    """OpenBCI boards write their accelerometer and spare pins beside the electrodes."""
-    electrodes = {at for at, name in enumerate(names) if name.startswith("EXG Channel")}
-    count = re.search(r"OpenBCI.*Number of channels = (\d{1,3})", table.preamble, re.DOTALL)
-    if count and not electrodes:
-        electrodes = set(range(1, 1 + int(count[1])))
-        reasons[0] = COUNTER
-    for at, reason in enumerate(reasons):
-        if electrodes and reason is None and at not in electrodes:
-            reasons[at] = AUXILIARY
+    on_change: bool = False
+    began: float | None = None
+    events: tuple[int, ...] = ()
+    metadata: tuple[str, ...] = ()
 
 
 def find_layout(
-    table: Table, options: ReadOptions, later: Callable[[], Iterable[str]], notes: list[str]
+    table: Table,
+    options: ReadOptions,
+    later: Callable[[], Iterable[str]],
+    notes: list[str],
+    rest: Callable[[], Iterable[str]] | None = None,
 ) -> Layout:
-    """Work out the columns from the head. `later()` gives some lines from further down."""
+    """Work out the columns from the head.
+
+    `later()` gives some lines from further down; `rest()`, if it can be had, every line there.
+    """
     width = max(table.width, len(table.names))
     labels = [normalize("NFC", label.strip()) for label in table.names]
     labels += [""] * (width - len(labels))
     names = unique_names(labels)
-    rows = [row for row in table.rows if len(row) >= table.width and row != table.names]
-    rows = rows or table.rows[:1]
-    decimal = MARKS[options.decimal] if options.decimal else ""
-    if not decimal:
-        sample = [cell for row in spread(rows, 1 + 4000 // width) for cell in row]
-        decimal, ambiguous = decimal_mark([c for c in sample if not parts_of(c)], table.separator)
-        if ambiguous:
-            taken, other = ("a decimal mark", "point") if decimal == "," else ("thousands", "comma")
-            notes.append(
-                f"The comma in '{ambiguous}' is ambiguous, and is read as {taken}. "
-                f"If that is wrong, give --decimal {other}."
-            )
-    cells = list(zip_longest(*(row[:width] for row in rows), fillvalue=""))
-    cells += [("",) * len(rows)] * (width - len(cells))
-    missing = set(options.missing)
-    columns = [Column(*each, decimal, missing) for each in zip(labels, cells, strict=True)]
+
+    def usable(rows: Iterable[list[str]]) -> list[list[str]]:
+        # A header that comes again may start with another time.
+        named = next((at for at, name in enumerate(table.names) if name and is_word(name)), width)
+        heading = table.names[named : named + 1]
+        whole = (row for row in rows if len(row) >= table.width)
+        return [row for row in whole if not heading or row[named : named + 1] != heading]
+
+    @cache
+    def later_rows() -> list[list[str]]:
+        return usable(
+            split_cells(line, table.separator) for line in later() if not is_skipped(line)
+        )
+
+    def columns_of(rows: list[list[str]]) -> list[Column]:
+        cells = list(zip_longest(*(row[:width] for row in rows), fillvalue=""))
+        cells += [("",) * len(rows)] * (width - len(cells))
+        missing = set(options.missing)
+        return [Column(*each, decimal, missing) for each in zip(labels, cells, strict=False)]
+
+    rows = usable(table.rows) or table.rows[:1]
+    decimal = MARKS[options.decimal] if options.decimal else _decimal(table, rows, notes)
+    columns = columns_of(rows)
     headed = bool(table.names)
     reasons = [column.reason(first=at == 0, headed=headed) for at, column in enumerate(columns)]
     if not headed:  # Without names, only a trailing separator shows a column to be no channel.
         reasons[:-1] = [None if reason == EMPTY else reason for reason in reasons[:-1]]
-    _mark_auxiliary(table, names, reasons)
+    mark_companions(table, columns, reasons)
+    if options.trial and (options.trial in names or options.trial != "none"):
+        reasons[place_of(options.trial, names, "--trial")] = TRIAL
 
+    stated = table.rate or stated_rate(table.preamble)
     clock = find_clock(columns, names, reasons, options)
     if clock is None and COUNTER in reasons and (options.layout == "long" or width == 3):
         counted = Clock((reasons.index(COUNTER),), "number")
-        if options.layout == "long" or _find_keys(columns, reasons, counted, False):
+        if options.layout == "long" or find_keys(columns, reasons, counted, False, lambda: columns):
             clock = counted
-    if clock and options.date_order:
-        clock = replace(clock, order=options.date_order)
-    elif clock and clock.kind == "dated":
-        clock = timing.choose_date_order(
-            clock, rows, lambda: (split_cells(line, table.separator) for line in later()), notes
-        )
-    if clock and clock.kind == "serial":
-        notes.append(
-            f"{names[clock.columns[0]]} is read as a spreadsheet's dates. "
-            "If it counts seconds, give --time-unit s."
-        )
-    for at in clock.columns if clock else ():
-        reasons[at] = TIME
+    elif clock and clock.is_numeric and not options.time_unit:
+        column = columns[clock.columns[0]]
+        name = f"{names[clock.columns[0]]} {column.unit or ''}".strip()
+        rate = stated or implied_rate(table.preamble)
+        clock = timing.checked_unit(clock, name, column.numbers(), rate, notes)
+    if clock is None:
+        stated = stated or implied_rate(table.preamble)
+        notes += [] if stated or options.time_column else _lost_clock(columns, reasons)
+    else:
+        clock = _with_dates(clock, options, rows, later_rows, notes)
+        for at in [*clock.columns, *repeats_clock(clock, columns, reasons)]:
+            reasons[at] = TIME
 
     keys: tuple[int, ...] = ()
-    if options.layout != "wide":
-        keys = _find_keys(columns, reasons, clock, options.layout == "long")
+    if options.layout != "wide" and TRIAL not in reasons:
+        keys = find_keys(
+            columns,
+            reasons,
+            clock,
+            options.layout == "long",
+            lambda: columns_of(rows + more) if (more := _unseen(later_rows(), rows)) else columns,
+        )
     if options.layout == "long" and not (keys and clock):
         raise InputError("--layout long needs columns of times, of names and of values.")
     units = [column.unit for column in columns]
     for at, column in enumerate(columns if keys else ()):
         if at in keys:
             reasons[at] = SERIES
-        elif _VALUE.fullmatch(column.words):
+        elif VALUE.fullmatch(column.words):
             reasons[at], units[at] = None, None
-        elif reasons[at] is None and _NOT_SERIES.fullmatch(column.words):
+        elif reasons[at] is None and describes_series(column, [columns[key] for key in keys]):
             reasons[at] = "describes the series"
+    if rest:
+        _mark_unused(table, columns, reasons, clock, rest)
+    events = _event_columns(columns, reasons) if clock and not keys else ()
+    for at in events:
+        reasons[at] = MARKER
     return Layout(
         separator=table.separator,
         decimal=decimal,
@@ -180,5 +176,117 @@ def find_layout(
         width=table.width,
         clock=clock,
         keys=keys,
-        rate=timing.stated_rate(table.preamble),
+        rate=stated,
+        on_change=bool(clock and columns[clock.columns[0]].words in _CHANGE_TIMES),
+        began=None if clock else table.began,
+        events=events,
+        metadata=_metadata(table, columns[0]),
     )
+
+
+def _unseen(rows: list[list[str]], head: list[list[str]]) -> list[list[str]]:
+    seen = set(map(tuple, head)) if rows else set()
+    return [row for row in rows if tuple(row) not in seen]
+
+
+def _decimal(table: Table, rows: list[list[str]], notes: list[str]) -> str:
+    sample = [cell for row in spread(rows, 1 + 4000 // table.width) for cell in row]
+    decimal, ambiguous = decimal_mark([c for c in sample if not parts_of(c)], table.separator)
+    if ambiguous:
+        taken, other = ("a decimal mark", "point") if decimal == "," else ("thousands", "comma")
+        notes.append(
+            f"The comma in '{ambiguous}' is ambiguous, and is read as {taken}. "
+            f"If that is wrong, give --decimal {other}."
+        )
+    return decimal
+
+
+def _with_dates(
+    clock: Clock,
+    options: ReadOptions,
+    rows: list[list[str]],
+    later: Callable[[], list[list[str]]],
+    notes: list[str],
+) -> Clock:
+    """The clock with its order of day and month."""
+    if clock.kind == "yearless":
+        notes.append(f"The dates have no year, so they are taken to start in {LEAP_YEAR}.")
+    if options.date_order:
+        return replace(clock, order=options.date_order)
+    if clock.kind in {"dated", "yearless"}:
+        return timing.choose_date_order(clock, rows, later, notes)
+    return clock
+
+
+def _lost_clock(columns: list[Column], reasons: list[str | None]) -> list[str]:
+    """A note on the first column that is named as a clock, and could not be read as one."""
+    for column, reason in zip(columns, reasons, strict=True):
+        if not column.is_empty and (
+            reason == TIME or (reason == TEXT and _TIME_NAME.search(column.words))
+        ):
+            example = next(filter(None, column.cells))[:40]
+            return [
+                f"The cells of {column.label or 'the time column'}, such as '{example}', are not "
+                "read as a clock, so rows are taken in order and gaps go unseen. Give "
+                "--time-column if they are numbers, or write them as 2024-03-25 10:00:00."
+            ]
+    return []
+
+
+def _mark_unused(
+    table: Table,
+    columns: list[Column],
+    reasons: list[str | None],
+    clock: Clock | None,
+    rest: Callable[[], Iterable[str]],
+) -> None:
+    """Leave out the columns that stay empty to the end, and a board's that stay at zero."""
+    unused = {at: UNFILLED for at, column in enumerate(columns) if column.is_empty}
+    if not table.names and reasons[0] == COUNTER and clock and clock.is_absolute:
+        unused |= {
+            at: ZEROS for at, each in enumerate(columns) if each.is_whole and not each.values.any()
+        }
+    unused = {at: why for at, why in unused.items() if reasons[at] is None}
+    unsure = dict(unused)
+    for line in rest() if unused else ():
+        cells = split_cells(line, table.separator)
+        for at in [
+            at
+            for at in unsure
+            if at < len(cells) and cells[at].strip("0. " * (unsure[at] == ZEROS))
+        ]:
+            cell = cells[at].strip()
+            if not is_missing(cell) and cell != columns[at].label and not is_skipped(line):
+                found = quantity(cell, ".") or quantity(cell, ",")
+                if found and (found[0] or unsure[at] == UNFILLED):
+                    del unsure[at], unused[at]
+                elif not found:
+                    unused[at] = TEXT
+        if not unsure:
+            break
+    for at, why in unused.items():
+        reasons[at] = why
+
+
+def _event_columns(columns: list[Column], reasons: list[str | None]) -> tuple[int, ...]:
+    """The columns of text that are filled in rows of their own, and seldom in samples."""
+    texts = [at for at, reason in enumerate(reasons) if reason in {TEXT, MARKER}]
+    signals = [columns[at] for at, reason in enumerate(reasons) if reason is None]
+    if not texts or not signals:
+        return ()
+    sampled = np.any([np.array(column.cells, dtype=object) != "" for column in signals], axis=0)
+    found = []
+    for at in texts:
+        filled = np.array(columns[at].cells, dtype=object) != ""
+        alone = (filled & ~sampled).sum()
+        if columns[at].is_empty or alone > (filled & sampled).sum():
+            found.append(at)
+    return tuple(found)
+
+
+def _metadata(table: Table, first: Column) -> tuple[str, ...]:
+    if not (first.is_empty or first.is_numeric or first.parts):
+        return ()
+    lines = (line for line in table.preamble.split("\n")[:200] if not is_skipped(line))
+    leads = {split_cells(line, table.separator)[0].strip() for line in lines}
+    return tuple(sorted(filter(is_word, leads - {*table.names[:1]})))

@@ -1,6 +1,7 @@
 """A message a line: JSON Lines, Influx line protocol, and what `mosquitto_sub -v` prints."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,23 +11,29 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions, SourceOptions
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS
-from streamgc_adapters.cells.dates import read_times
 from streamgc_adapters.cells.roles import role_of
-from streamgc_adapters.formats.delimited.dialect import is_skipped, spread
+from streamgc_adapters.cells.times import read_time
+from streamgc_adapters.formats.delimited.dialect import spread
 from streamgc_adapters.formats.delimited.lines import TOO_LONG, TOO_LONG_CAUSE
 from streamgc_adapters.formats.delimited.reader import Reader, choose, readings_of
-from streamgc_adapters.payloads import make_decoder
+from streamgc_adapters.formats.delimited.splitting import is_skipped
+from streamgc_adapters.formats.delimited.timing import Clock, choose_date_order
+from streamgc_adapters.payloads import influx, make_decoder
 from streamgc_adapters.payloads.batching import merge
 
 CAPTURE = "mqtt capture"
 HELD_ROWS = 16
 
 _STAMP = re.compile(r"(\d{9,10}(?:\.\d+)?|\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d\S{0,16})[ \t]+")
-_SHAPES = {
-    "jsonl": re.compile(r'\s*(\{\s*["}]|\[\s*([-{\["]|null|NaN|[\d.eE+]+\s*,))'),
-    "influx": re.compile(r"[^\s=,]+(,[^\s=,]+=(\\ |[^\s,])+)* [^\s=,]+=[-\d\"tfTF]\S*( \d+)?$"),
-    CAPTURE: re.compile(r"[^\W\d][^\s,;]*( [^\s,;]+){0,4}? [{\[]|[$/]?[^\W\d][^\s,;]*/[^\s,;]* \S"),
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([-{\["]|null|NaN|[\d.eE+]+\s*,))')
+_TOPIC = re.compile(r"[^\W\d][^\s,;]*( [^\s,;]+){0,4}? [{\[]|[$/]?[^\W\d][^\s,;]*/[^\s,;]* \S")
+_FIELD = re.compile(r'(?<!\\) [^=]+=[-+.\d"tfTF]')
+_SHAPES: dict[str, Callable[[str], object]] = {
+    "jsonl": _JSON.match,
+    "influx": lambda line: influx.matches(line) and _FIELD.search(line),
+    CAPTURE: _TOPIC.match,
 }
+_LOCAL_DATE = re.compile(r'"(\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?\b[^"]{0,24})"')
 _PAIR = re.compile(r"([^\W\d][^\s,;]*) [^\s]+")
 
 
@@ -39,7 +46,7 @@ def message_format(lines: list[str]) -> str | None:
             line[m.end() :] if name == CAPTURE and (m := _STAMP.match(line)) else line
             for line in sample
         ]
-        if sum(bool(shape.match(line)) for line in bare) >= max(1, len(sample) / 2):
+        if sum(bool(shape(line)) for line in bare) >= max(1, len(sample) / 2):
             # A lone line such as "speed [m/s]" is a header that waits for its rows.
             lone = name == CAPTURE and len(lines) < 3 and not re.search(r'\{"|\d$', lines[0])
             return None if lone or (name == CAPTURE and _is_table(lines)) else name
@@ -77,9 +84,21 @@ class MessageReader(Reader):
         self._held: dict[str, tuple[float, int]] = {}
         self._latest: float | None = None
         self._gap = False
+        self._notes: list[str] = []
 
-    def survey(self, lines: list[str], *, paced: bool) -> None:
-        """Learn the channels from the head. `paced`: lines arrive as they are measured."""
+    def survey(
+        self, lines: list[str], *, paced: bool, later: Callable[[], Iterable[str]] = tuple
+    ) -> None:
+        """Learn the channels from the head, and the order of dates from `later()` lines too.
+
+        `paced`: lines arrive as they are measured.
+        """
+        arrivals = self.format == CAPTURE and _STAMP.match(lines[-1])
+        if not (self._options.date_order or arrivals) and (dates := _local_dates(lines)):
+            clock = Clock((0,), "dated")
+            self._order(
+                choose_date_order(clock, dates, lambda: _local_dates(later()), self._notes).order
+            )
         scout = MessageReader(self.format, self._options, Tally(quiet=True), live=True)
         for line in lines:
             _, topic, payload = self._split(line)
@@ -100,6 +119,9 @@ class MessageReader(Reader):
             )
             self.channels, self.ignored = tuple(names[at] for at in choice.places), choice.ignored
 
+    def _order(self, order: str | None) -> None:
+        self._options = self._options.model_copy(update={"date_order": order})
+
     def _split(self, line: str) -> tuple[str, str, bytes]:
         """A line's time (as `mosquitto_sub -F` can write it), topic and payload."""
         if self.format != CAPTURE:
@@ -118,11 +140,9 @@ class MessageReader(Reader):
             self._tally.reject("line_too_long", TOO_LONG_CAUSE)
             return []
         stamp, topic, payload = self._split(line)
-        blocks = self._decoder.decode(payload, topic)
-        if stamp and len(blocks) == 1 and blocks[0].times is None and len(blocks[0]) == 1:
-            times = read_times([stamp], "ymd") if "-" in stamp else np.array([float(stamp)])
-            return [replace(blocks[0], times=times)]
-        return blocks
+        arrival = read_time(stamp) if stamp else None
+        blocks = self._decoder.decode(payload, topic, arrival.seconds if arrival else None)
+        return [_timed_by_arrival(block) for block in blocks]
 
     def read(self, lines: list[str], *, last: bool = False) -> list[Any]:
         blocks = []
@@ -206,10 +226,11 @@ class MessageReader(Reader):
 
     def warnings(self) -> list[str]:
         if self._timing != "turns":
-            return []
+            return self._notes
         return [
+            *self._notes,
             "The messages have no times, so a row ends whenever a channel reports again. For "
-            "sensors with different rates, capture times too: mosquitto_sub -F '%U %t %p'."
+            "sensors with different rates, capture times too: mosquitto_sub -F '%U %t %p'.",
         ]
 
     def get_state(self) -> dict[str, Any]:
@@ -224,15 +245,31 @@ class MessageReader(Reader):
             "held": [[name, repr(value), age] for name, (value, age) in self._held.items()],
             "latest": self._latest,
             "gap": self._gap,
+            "order": self._options.date_order,
         }
 
     def set_state(self, saved: dict[str, Any]) -> None:
+        self._order(self._options.date_order or saved.get("order"))
         self._decoder = make_decoder(self._options, self._tally, names=saved["decoder"])
         self._timing, self._latest, self._gap = saved["timing"], saved["latest"], saved["gap"]
         self.scattered = self._timing == "stamped"
         self._names, self.channels = _numbered(saved["names"]), tuple(saved["channels"])
         self._turn = {name: float(value) for name, value in saved["turn"]}
         self._held = {name: (float(value), age) for name, value, age in saved["held"]}
+
+
+def _local_dates(lines: Iterable[str]) -> list[list[str]]:
+    return [[match[1]] for line in lines if (match := _LOCAL_DATE.search(line, 0, 1000))]
+
+
+def _timed_by_arrival(block: Block) -> Block:
+    """The block, with its captured time of arrival in place of a time that it lacks."""
+    if block.received is None:
+        return block
+    untimed = len(block) == 1 and block.time_at(0) is None
+    return replace(
+        block, times=np.array([block.received]) if untimed else block.times, received=None
+    )
 
 
 def _numbered(names: list[str]) -> dict[str, int]:

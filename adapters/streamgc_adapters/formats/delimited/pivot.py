@@ -1,6 +1,8 @@
 """Readings in time order to rows: a row for each time, a column for each series."""
 
 from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -36,10 +38,25 @@ def keep_series(readings: np.ndarray, places: list[int], count: int) -> np.ndarr
 
 
 class Pivot:
-    """Holds back the readings of the latest time until they are complete, or time moves on."""
+    """Holds back the readings of the latest time until they are complete, or time moves on.
 
-    def __init__(self, *, sparse: bool, rate: float | None, held: Any = ()) -> None:
+    Where rows are sparse, `on_change` says that only changes are logged, and `absences` that a
+    reading of NaN ends its series' value.
+    """
+
+    def __init__(
+        self,
+        *,
+        sparse: bool,
+        rate: float | None,
+        held: Any = (),
+        on_change: bool = False,
+        absences: bool = False,
+        begun: bool = False,
+    ) -> None:
         self.sparse, self._rate = sparse, None if sparse else rate
+        self.on_change, self._absences = sparse and on_change, sparse and absences
+        self.begun = begun
         self._held = np.array([(time, at, float(value)) for time, at, value in held], READING)
 
     @property
@@ -77,4 +94,18 @@ class Pivot:
         row = (np.cumsum(depth) - depth)[moment] + repeat
         values, times = np.full((depth.sum(), len(channels)), np.nan), np.empty(depth.sum())
         values[row, batch["series"]], times[row] = batch["value"], batch["time"]
-        yield Block(channels, values, times, rate=self._rate, sparse=self.sparse)
+        block = Block(
+            channels, values, times, self._rate, sparse=self.sparse, on_change=self.on_change
+        )
+        absent = np.isnan(batch["value"]) & self._absences & (self.begun | (row > 0))
+        self.begun, start = True, 0
+        ends = sorted(zip(row[absent].tolist(), batch["series"][absent].tolist(), strict=True))
+        for at, ending in groupby(ends, key=itemgetter(0)):
+            stop = at + bool(np.isfinite(values[at]).any())
+            if stop > start:
+                yield block.rows(start, stop)
+            names = tuple(channels[series] for _, series in ending)
+            yield Block(names, np.full((1, len(names)), np.nan), times[at : at + 1])
+            start = at + 1
+        if start < len(block):
+            yield block.rows(start, len(block))

@@ -23,6 +23,12 @@ def readings_of(times: Floats, series: Ints, values: Floats) -> np.ndarray:
     return readings.ravel()
 
 
+def readings_in(block: Block) -> np.ndarray:
+    """A timed block's values as `READING`s, whose series are its columns."""
+    assert block.times is not None
+    return readings_of(block.times, np.arange(len(block.channels)), block.values)
+
+
 @dataclass(frozen=True, slots=True)
 class Choice:
     """The places of the columns to use, and the others with the reason for each."""
@@ -68,11 +74,14 @@ class Reader(ABC):
         format: a short name, such as "csv".
         channels: the channels of a reader that is not scattered, as far as the head shows them.
         rate: the rate that the text states.
+        on_change: whether the text says that it logs only changes.
+        tells_absence: whether a reading of NaN says that its series has no value from then on.
     """
 
     def __init__(self) -> None:
         self.format = ""
-        self.scattered = False
+        self.scattered = self.on_change = False
+        self.tells_absence = True
         self.channels: tuple[str, ...] = ()
         self.rate: float | None = None
         self.ignored: list[Ignored] = []

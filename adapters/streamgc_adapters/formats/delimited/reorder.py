@@ -7,10 +7,35 @@ from dataclasses import replace
 import numpy as np
 
 from streamgc.ingest.block import Block
+from streamgc.stats.arrays import Floats, Ints
 from streamgc_adapters.formats.delimited.reader import READING
 
 RUN = 2**16
 """How many readings are sorted, or merged, at a time."""
+_JITTER = 2.0
+"""Seconds by which stamps may step back while their rows are in order."""
+
+
+def steps_back(times: Floats) -> Ints:
+    """The rows whose time lies before the last one's, by more than stamps jitter."""
+    return np.flatnonzero(np.diff(times) < -_JITTER) + 1
+
+
+def needs_sorting(times: Floats) -> bool:
+    """Whether rows are out of order, and sorting would not shuffle two runs of one time together.
+
+    Trials, stacked series and the hour that is repeated when summer time ends are such runs.
+    """
+    times = times[np.isfinite(times)]
+    if not len(back := steps_back(times)):
+        return False
+    if len(back) > len(times) / 4:  # No order at all.
+        return len(np.unique(times)) > 0.98 * len(times)
+    rank = np.argsort(np.argsort(times, kind="stable"))
+    late = np.flatnonzero(times < np.maximum.accumulate(times) - _JITTER)
+    neighbours = np.diff(rank, prepend=-2, append=-2) == 1
+    fresh = ~np.isin(times[late], np.delete(times, late))
+    return bool(((neighbours[late] | neighbours[late + 1] | (len(late) == 1)) & fresh).mean() > 0.5)
 
 
 def oldest_first(blocks: Iterable[Block]) -> Iterator[tuple[Block, float]]:

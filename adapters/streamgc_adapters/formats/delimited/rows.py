@@ -4,22 +4,24 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Bools, Floats
-from streamgc_adapters.cells.dates import DAY, LONGEST
+from streamgc_adapters.cells.dates import DAY, LEAP_YEAR, LONGEST
 from streamgc_adapters.cells.numbers import quantity, read_number
 from streamgc_adapters.cells.words import is_missing
-from streamgc_adapters.formats.delimited.dialect import BLANK, COMMENT, is_skipped, split_cells
 from streamgc_adapters.formats.delimited.layout import Layout
 from streamgc_adapters.formats.delimited.lines import TOO_LONG, TOO_LONG_CAUSE
+from streamgc_adapters.formats.delimited.splitting import BLANK, COMMENT, is_skipped, split_cells
 
 _COMMENTED = re.compile("\n" + COMMENT)
 _SUMMARY = re.compile(r'"?(grand )?(totals?|sum|summe|average|mean)\b', re.IGNORECASE)
 _MOST_LINES_A_CELL = 20
+_LEAP_DAY = datetime(LEAP_YEAR, 2, 29, tzinfo=UTC).timestamp()
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +60,7 @@ class RowParser:
         self._heading = next((name for name in named if name and not quantity(name, ".")), None)
         separator = re.escape(layout.separator)
         self._open_quote = re.compile(rf'(?:^|{separator}) *"(?:[^"]|"")*+$')
+        self._metadata = frozenset(layout.metadata)
         self._dtype = self._fast_dtype()
         self.state: dict[str, Any] = {"gap": False, "held": [], "places": None, "day": None}
         """What carries over between batches, as JSON values. Values are replaced, not changed."""
@@ -84,8 +87,12 @@ class RowParser:
         values[np.isinf(values)] = np.nan
         for code in self._codes:
             values[values == code] = np.nan
-        if rows.times is not None and self._layout.clock and self._layout.clock.kind == "daily":
-            self._count_days(rows.times)
+        if (
+            rows.times is not None
+            and self._layout.clock
+            and self._layout.clock.kind in {"daily", "yearless"}
+        ):
+            self._count_days(rows.times, self._layout.clock.kind)
         return rows
 
     def _parse_clean(self, lines: list[str]) -> Rows | None:
@@ -95,6 +102,8 @@ class RowParser:
         if text.isspace() or _COMMENTED.search(text):
             return None
         if not self._timed and 0 not in self._numeric and any(map(_SUMMARY.match, lines)):
+            return None
+        if 0 not in self._numeric + self._timed and any(lead in text for lead in self._metadata):
             return None
         separator = self._layout.separator
         if '"' in text and (' "' in text or any(line.count('"') % 2 for line in lines)):
@@ -153,14 +162,18 @@ class RowParser:
             return Rows(values, times, gaps, texts)
         example = self._layout.separator.join(rows[int(bad.argmax())])
         self._tally.reject("bad_row", f"cannot read the row '{example[:80]}'", int(bad.sum()))
-        kept = np.flatnonzero(~bad)
-        breaks = np.cumsum(gaps | bad)
-        self.state["gap"] |= bool(bad[-1])
+        return self.without(Rows(values, times, gaps, texts), bad, gaps=True)
+
+    def without(self, rows: Rows, unwanted: Bools, *, gaps: bool) -> Rows:
+        """The latest rows less some, which leave `gaps` or do not."""
+        kept = np.flatnonzero(~unwanted)
+        breaks = np.cumsum(rows.gaps | (unwanted & gaps))
+        self.state["gap"] |= bool(breaks[-1] > breaks[kept].max(initial=0))
         return Rows(
-            values[kept],
-            None if times is None else times[kept],
+            rows.values[kept],
+            None if rows.times is None else rows.times[kept],
             np.diff(breaks[kept], prepend=0) > 0,
-            [[cells[row] for row in kept.tolist()] for cells in texts],
+            [[cells[row] for row in kept.tolist()] for cells in rows.texts],
         )
 
     def _split(self, lines: list[str], last: bool) -> tuple[list[list[str]], Bools]:
@@ -179,6 +192,8 @@ class RowParser:
                     self._reject(f"the row '{line[:80]}' sums up the others")
                     continue
             cells = split_cells(line, separator)
+            if cells[0].strip() in self._metadata:
+                continue
             if heading and heading in line and self._take_header(cells):
                 continue
             if state["places"] and len(cells) > max(state["places"]):
@@ -231,7 +246,9 @@ class RowParser:
         names, header = [cell.strip() for cell in cells], self._layout.header
         if self._heading not in names:
             return False
-        same = all(name in {new, ""} for name, new in zip(header, names, strict=False))
+        # Names may have been given the headings over them.
+        pairs = zip(header, names, strict=False)
+        same = all(not name or name == new or name.endswith(f".{new}") for name, new in pairs)
         if same and not any(names[len(header) :]) and not any(header[len(names) :]):
             self.state["places"] = None
         elif sum(name in names for name in header if name) > 1:
@@ -278,13 +295,19 @@ class RowParser:
         unread[:] = [number is None for number in numbers]
         return np.array(numbers, dtype=float), unread
 
-    def _count_days(self, times: Floats) -> None:
-        """Carry times of day over midnight, in place."""
+    def _count_days(self, times: Floats, kind: str) -> None:
+        """Carry times of day over midnight, or dates with no year over New Year, in place."""
         known = np.flatnonzero(np.isfinite(times))
         if known.size:
             previous, days = self.state["day"] or (times[known[0]], 0)
-            steps = np.diff(times[known], prepend=previous)
-            passed = days + np.cumsum((steps < -DAY / 2).astype(int) - (steps > DAY * 0.9))
+            every = np.concatenate([[previous], times[known]])
+            steps, period = np.diff(every), 1 if kind == "daily" else 366
+            turns = (steps < -period * DAY / 2).astype(int) - (steps > period * DAY * 0.9)
+            leaps = turns * period
+            if kind == "yearless":  # A step across 29 February shows that the year has none.
+                side = np.sign((every - _LEAP_DAY) // DAY).astype(int)
+                leaps -= np.where((turns == 0) & (side[1:] * side[:-1] < 0), side[1:], 0)
+            passed = days + np.cumsum(leaps)
             self.state["day"] = [float(times[known[-1]]), int(passed[-1])]
             times[known] += passed * DAY
 

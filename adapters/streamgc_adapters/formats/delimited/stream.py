@@ -13,17 +13,19 @@ from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS
 from streamgc_adapters.cells.roles import role_of
+from streamgc_adapters.formats.delimited.changes import logs_changes
 from streamgc_adapters.formats.delimited.detection import (
     Detected,
     detect,
     head_length,
     restore_reader,
 )
-from streamgc_adapters.formats.delimited.dialect import NoTableError, is_skipped
+from streamgc_adapters.formats.delimited.dialect import NoTableError
 from streamgc_adapters.formats.delimited.findings import SuspectCodes
 from streamgc_adapters.formats.delimited.lines import TOO_LONG, TOO_LONG_CAUSE, LineReader
 from streamgc_adapters.formats.delimited.pivot import Pivot, keep_series, share_times
 from streamgc_adapters.formats.delimited.reader import Reader, choose, times_of
+from streamgc_adapters.formats.delimited.splitting import is_skipped
 from streamgc_adapters.formats.delimited.tables import TableReader
 from streamgc_adapters.formats.delimited.timing import runs_backwards
 
@@ -55,7 +57,9 @@ class TextStream:
         if saved and saved["reader"]:
             self._reader = restore_reader(saved["reader"], options, tally, live=True)
             if saved["pivot"]:
-                self._pivot = Pivot(rate=self._reader.rate, **saved["pivot"])
+                self._pivot = Pivot(
+                    rate=self._reader.rate, absences=self._reader.tells_absence, **saved["pivot"]
+                )
         self._suspects = SuspectCodes()
         self._told: set[str] = set()
 
@@ -72,7 +76,13 @@ class TextStream:
             "settled": self.detected,
             "gap": self._gap,
             "reader": self._reader and self._reader.get_state(),
-            "pivot": pivot and {"sparse": pivot.sparse, "held": pivot.held},
+            "pivot": pivot
+            and {
+                "sparse": pivot.sparse,
+                "held": pivot.held,
+                "on_change": pivot.on_change,
+                "begun": pivot.begun,
+            },
         }
 
     def feed(self, data: bytes) -> list[Block]:
@@ -166,7 +176,12 @@ class TextStream:
         if found.reader.scattered:
             readings = np.sort(np.concatenate(found.preview), order="time")
             shared = share_times([readings], readings["series"].max(initial=0) + 1)
-            self._pivot = Pivot(sparse=not shared, rate=found.reader.rate)
+            self._pivot = Pivot(
+                sparse=not shared,
+                rate=found.reader.rate,
+                on_change=found.reader.on_change or logs_changes(readings),
+                absences=found.reader.tells_absence,
+            )
         if left := [f"{each.name} ({each.reason})" for each in found.reader.ignored[:20]]:
             log.info("%s: leaving out %s", self._name, ", ".join(left))
         self._tell(found.notes + found.reader.warnings())

@@ -1,5 +1,7 @@
 """Readers of tables: wide (a column a channel) and long (a row a reading)."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 from unicodedata import normalize
@@ -13,12 +15,15 @@ from streamgc.ingest.recording import Ignored
 from streamgc.ingest.selection import check_channel_count, unique_names
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
+from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.roles import LABEL, MARKER
+from streamgc_adapters.cells.words import is_missing
 from streamgc_adapters.formats.delimited.columns import EMPTY, TEXT
 from streamgc_adapters.formats.delimited.findings import Marks
-from streamgc_adapters.formats.delimited.layout import SERIES_NAME, Layout
+from streamgc_adapters.formats.delimited.layout import TRIAL, Layout
 from streamgc_adapters.formats.delimited.reader import Reader, choose, readings_of
 from streamgc_adapters.formats.delimited.rows import RowParser
+from streamgc_adapters.formats.delimited.series import SERIES_NAME
 
 MAX_SERIES = 16 * MAX_CHANNELS
 """More than a stream can have, because `channels` and `exclude` are applied later."""
@@ -56,28 +61,48 @@ class WideReader(TableReader):
 
     def __init__(self, layout: Layout, options: ReadOptions, tally: Tally, *, live: bool) -> None:
         choice = choose(list(layout.names), list(layout.reasons), options, live=live)
+        self._trial = [at for at, reason in enumerate(layout.reasons) if reason == TRIAL]
+        places = [at for at in choice.places if at not in self._trial]
         self._row_rate = getattr(options, "rate", None) or layout.rate
         marked = [
             at
             for at, reason in enumerate(layout.reasons)
-            if reason in {MARKER, LABEL} and at not in choice.places
+            if reason in {MARKER, LABEL} and at not in places
         ]
         marked = marked if not live and (layout.clock or self._row_rate) else []
-        super().__init__(layout, choice.places, marked, options, tally)
-        self.channels = tuple(layout.names[at] for at in choice.places)
-        self.ignored = [each for each in choice.ignored if each.reason != EMPTY]
+        self._events = [at for at in layout.events if at not in places]
+        self._textual = list(dict.fromkeys(marked + self._events + self._trial))
+        super().__init__(layout, places, self._textual, options, tally)
+        self.channels = tuple(layout.names[at] for at in places + self._trial)
+        self.ignored = [each for each in choice.ignored if each.reason not in {EMPTY, TRIAL}]
         self._marks = [Marks(layout.names[at], self.annotations) for at in marked]
-        self._rows = 0
+        self._trials: dict[str, int] = {}
 
     def read(self, lines: list[str], *, last: bool = False) -> list[Block]:
         rows = self._parser.parse(lines, last=last)
-        count = len(rows.values)
-        for marks, cells in zip(self._marks, rows.texts, strict=True):
-            times = rows.times
-            if times is None:
-                times = (self._rows + np.arange(count)) / (self._row_rate or np.nan)
+        texts = dict(zip(self._textual, rows.texts, strict=True))
+        done = self._parser.state.get("count", 0)
+        self._parser.state["count"] = done + len(rows.values)
+        times = rows.times
+        if times is None and (self._marks or self.layout.began):
+            times = (done + np.arange(len(rows.values))) / (self._row_rate or np.nan)
+            if self.layout.began:
+                times += self.layout.began
+                rows = replace(rows, times=times)
+        for marks, cells in zip(self._marks, rows.texts, strict=False):
+            assert times is not None
             marks.add(cells, times)
-        self._rows += count
+        samples = np.ones(len(rows.values), dtype=bool)
+        if self._events:
+            empty = np.flatnonzero(np.isnan(rows.values).all(axis=1)).tolist()
+            samples[
+                [row for row in empty if any(texts[at][row].strip() for at in self._events)]
+            ] = False
+        for at in self._trial:
+            rows = replace(rows, values=np.column_stack([rows.values, self._numbered(texts[at])]))
+        if not samples.all():
+            rows = self._parser.without(rows, ~samples, gaps=False)
+        count = len(rows.values)
         if not count or not self.channels:
             return []
         cuts = [0, *(np.flatnonzero(rows.gaps[1:]) + 1).tolist(), count]
@@ -89,9 +114,18 @@ class WideReader(TableReader):
                 rate=self.rate,
                 gap=bool(rows.gaps[start]),
                 sparse=self.layout.sparse,
+                on_change=self.layout.sparse and self.layout.on_change,
             )
             for start, stop in pairwise(cuts)
         ]
+
+    def _numbered(self, cells: Sequence[str]) -> Floats:
+        known = self._trials
+        names = (cell.strip() for cell in cells)
+        return np.array(
+            [np.nan if is_missing(name) else known.setdefault(name, len(known)) for name in names],
+            float,
+        )
 
 
 class LongReader(TableReader):
@@ -101,7 +135,8 @@ class LongReader(TableReader):
         self._columns = [at for at, reason in enumerate(layout.reasons) if reason is None]
         super().__init__(layout, self._columns, list(layout.keys), options, tally)
         self.format += ", long"
-        self.scattered = True
+        self.scattered, self.on_change = True, layout.on_change
+        self.tells_absence = len(self._columns) == 1
         self.ignored = [
             Ignored(name, reason)
             for name, reason in zip(layout.names, layout.reasons, strict=True)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,76 +11,139 @@ from streamgc.errors import InputError
 from streamgc.stats.arrays import Bools, Floats
 from streamgc_adapters.cells.dates import DAY, parts_of, read_times
 from streamgc_adapters.cells.times import UNITS, epoch_scale, named_unit
+from streamgc_adapters.formats.delimited.clock_fields import numbers_of, seconds_of
+from streamgc_adapters.formats.delimited.preamble import (
+    stated_rate as stated_rate,
+)  # Its released place.
 
 _SERIAL_EPOCH = 25569
-_LOGGING_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600])
-_STATED_RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|s?rate|fs|sfreq)\b[\s\"]*(?:[(\[]hz[)\]])?"
-    r"[\s\":=,;]{1,9}(\d{1,9}(?:[.,]\d{1,12})?)[ \t\",;]*(k?)(?:hz|sps|samples/s|$)",
-    re.IGNORECASE | re.MULTILINE,
+_DAY_COUNTS = {_SERIAL_EPOCH: "a spreadsheet's", 719529: "MATLAB's", 2440587.5: "Julian"}
+"""Counts of days, by their value when 1970 began."""
+_MODIFIED_JULIAN_EPOCH = 40587
+_DAYS_TO_2100 = 47500
+_TICK_EPOCHS = (11_644_473_600, 62_135_596_800)
+"""Seconds to 1970 from where Windows and .NET start to count in steps of 100 ns."""
+_LOGGING_STEPS = np.array(
+    [1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800]
+    + [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12)]
 )
+_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 
 
 @dataclass(frozen=True, slots=True)
 class Clock:
     """How times are read from `columns`.
 
-    `kind` is "number" (in units of `scale` seconds), "serial" (a spreadsheet's days), "dated",
-    "daily" (a time of day alone) or "fields" (a column each for year, month, day, ...).
+    `kind` is "number" (in units of `scale` seconds), "serial" (a count of days), "dated",
+    "yearless", "daily" (a time of day alone) or "fields" (a date in several numbers). `fields`
+    says what each column holds, if they are not all text: "text" or one of `clock_fields.RANGES`.
+    `origin` is what a number or a count of days was when 1970 began, in seconds or days, if known.
     """
 
     columns: tuple[int, ...]
     kind: str
     scale: float = 1.0
     order: str = "dmy"
+    fields: tuple[str, ...] = ()
+    origin: float | None = None
 
     @property
     def is_numeric(self) -> bool:
         return self.kind in {"number", "serial"}
 
+    @property
+    def is_absolute(self) -> bool:
+        """Whether it tells the date."""
+        return self.kind in {"serial", "dated", "fields"} or self.origin is not None
+
     def from_numbers(self, numbers: Floats) -> Floats:
         """Seconds, from the one column of a numeric clock."""
         with np.errstate(over="ignore", invalid="ignore"):
             if self.kind == "serial":
-                seconds = np.round((numbers - _SERIAL_EPOCH) * DAY, 3)
+                seconds = np.round((numbers - (self.origin or _SERIAL_EPOCH)) * DAY, 3)
             else:
                 seconds = (
                     numbers / round(1 / self.scale) if self.scale < 1 else numbers * self.scale
-                )
+                ) - (self.origin or 0)
         return np.where(np.abs(seconds) < 1e15, seconds, np.nan)
 
     def from_text(self, columns: Sequence[Sequence[str]], *, strict: bool = False) -> Floats:
         """Seconds, from the cells of each of `self.columns`."""
-        if self.kind == "fields":
-            spelling = "{}-{}-{} {}:{}:{}".format
-            rest = ["0"] * (6 - len(columns))
-            cells = [spelling(*map(str.strip, row), *rest) for row in zip(*columns, strict=True)]
-        elif len(columns) == 2:
+        fields = self.fields or (_CALENDAR if self.kind == "fields" else ("text",) * len(columns))
+        held = list(zip(fields, columns, strict=False))
+        numbers = {field: numbers_of(cells) for field, cells in held if field != "text"}
+        if not (texts := [cells for field, cells in held if field == "text"]):
+            return seconds_of(numbers)
+        cells = texts[0]
+        for more in texts[1:]:
             cells = [
-                f"{date.strip().removesuffix(' 00:00:00')} {hour.strip() or '?'}"
-                for date, hour in zip(*columns, strict=True)
+                f"{start.strip().removesuffix(' 00:00:00')} {rest.strip() or '?'}"
+                for start, rest in zip(cells, more, strict=True)
             ]
-        else:
-            return read_times(columns[0], self.order, strict=strict)
-        return read_times(cells, self.order, strict=strict)
+        seconds = read_times(cells, self.order, strict=strict)
+        return seconds + seconds_of(numbers) if numbers else seconds
+
+
+def are_packed_dates(numbers: Floats) -> bool:
+    """Whether the numbers are all dates such as 20240325 or 2024032510, from 1850 to 2100."""
+    digits = len(f"{numbers[0]:.0f}") if len(numbers) else 0
+    if digits not in {8, 10, 12, 14} or not 1850 <= numbers[0] / 10 ** (digits - 4) < 2100:
+        return False
+    seconds = read_times([f"{number:.0f}" for number in numbers], "ymd")
+    return bool((numbers % 1 == 0).all() and (np.abs(seconds) < 4.1e9).all())
 
 
 def numeric_clock(column: int, name: str, numbers: Floats, unit: str | None) -> Clock:
     """The clock of a column of plain numbers. Its unit is stated, named, or shown by their size."""
-    middle = float(np.median(numbers))
-    if unit is None and (scale := epoch_scale(numbers)):
-        return Clock((column,), "number", scale)
-    if unit is None and 19e6 < middle < 21e12 and (numbers % 1 == 0).all():
-        compact = read_times([f"{number:.0f}" for number in numbers], "ymd")
-        if ((compact > -2e9) & (compact < 4.1e9)).all():
+    middle, words = float(np.median(numbers)), name.lower()
+    if unit is None:
+        monthly = re.search("dat[eu]|yyyymm", words) and 185000 < middle < 210000
+        if are_packed_dates(numbers * 100 + 1 if monthly else numbers):
             return Clock((column,), "dated")
+        for origin in _TICK_EPOCHS:
+            if 9e8 < middle * 1e-7 - origin < 2.5e9:
+                return Clock((column,), "number", 1e-7, origin=origin)
+    scale = epoch_scale(numbers)
+    if scale and (unit is None or math.isclose(scale, UNITS[unit])):
+        return Clock((column,), "number", UNITS[unit] if unit else scale, origin=0)
     unit = unit or named_unit(name)
-    if _SERIAL_EPOCH < middle < 73000 and unit in {None, "d"}:
-        steps = np.abs(np.diff(np.unique(numbers))) * DAY
-        usual = len(steps) and np.isclose(np.median(steps), _LOGGING_STEPS, rtol=0.01).any()
-        if unit or usual or re.search("dat[eu]", name.lower()):
-            return Clock((column,), "serial")
+    step = _usual_step(numbers)
+    for epoch in [_MODIFIED_JULIAN_EPOCH] if "mjd" in words else _DAY_COUNTS:
+        if epoch < middle < epoch + _DAYS_TO_2100 and unit in {None, "d"}:
+            usual = np.isclose(step * DAY, _LOGGING_STEPS, rtol=0.01).any()
+            if unit or usual or re.search(r"dat[eu]|jd|julian", words):
+                return Clock((column,), "serial", origin=epoch)
+    # A count that is far from its start and leaps by thousands, but not by minutes, is an uptime.
+    if unit is None and middle > 1e6 and step >= 1000 and step % 60 and not (numbers % 1).any():
+        unit = "ms" if step < 1100 else "us" if step < 1.1e6 else "ns"
     return Clock((column,), "number", UNITS[unit or "s"])
+
+
+def _usual_step(numbers: Floats) -> float:
+    steps = np.diff(np.unique(numbers))
+    return float(np.median(steps)) if len(steps) else 0.0
+
+
+def checked_unit(
+    clock: Clock, name: str, numbers: Floats, rate: float | None, notes: list[str]
+) -> Clock:
+    """A numeric clock in the unit that the stated rate shows, or with a note that it is a guess."""
+    if clock.kind == "serial":
+        whose = _DAY_COUNTS.get(clock.origin or 0, "modified Julian")
+        notes.append(f"{name} is read as {whose} dates. If it counts seconds, give --time-unit s.")
+    step = _usual_step(numbers)
+    if clock.is_absolute or named_unit(name) or not step:
+        return clock
+    for scale in UNITS.values():
+        if rate and 0.7 < step * scale * rate < 1.4:
+            return replace(clock, scale=scale)
+    if step >= 2 and not (numbers % 1).any():
+        unit = next(unit for unit, scale in UNITS.items() if scale == clock.scale)
+        notes.append(
+            f"{name} states no unit, and is read in {unit}: a row every {step * clock.scale:g} s. "
+            "If that is wrong, give --time-unit."
+        )
+    return clock
 
 
 def choose_date_order(
@@ -97,9 +160,19 @@ def choose_date_order(
 
     columns = cells(head)
     example = next((cell.strip() for cell in columns[0] if "first" in parts_of(cell)), None)
-    if example is None or re.match(r"\d+\.", example):
+    if example is None:
         return clock
-    clocks = [Clock(clock.columns, clock.kind, order=order) for order in ("dmy", "mdy")]
+    if re.match(r"\W*\d\d([-/.])\d\d?\1\d\d\b", example):
+        dates = columns[0] if len({cell[:8] for cell in columns[0]}) > 1 else cells(later())[0]
+        if _year_leads(dates):
+            notes.append(
+                f"The date '{example}' is read year first, as its last number counts the days. "
+                "If that is wrong, give --date-order."
+            )
+            return replace(clock, order="ymd")
+    if re.match(r"\d+\.", example):
+        return clock
+    clocks = [replace(clock, order=order) for order in ("dmy", "mdy")]
     readings = [each.from_text(columns, strict=True) for each in clocks]
     unread = [np.isnan(times).sum() for times in readings]
     if unread[0] == unread[1]:
@@ -123,11 +196,17 @@ def choose_date_order(
     return clocks[choice]
 
 
-def stated_rate(preamble: str) -> float | None:
-    """The rate in a line such as `Sample Rate = 250 Hz`."""
-    if match := _STATED_RATE.search(preamble):
-        return float(match[1].replace(",", ".")) * (1000 if match[2] else 1) or None
-    return None
+def _year_leads(dates: list[str]) -> bool:
+    """Whether dates such as 21.04.08 follow one another day by day only with the year first."""
+
+    def usual_step(order: str) -> float:
+        days = read_times(dates, order, strict=True) // DAY
+        steps = np.abs(np.diff(days))
+        steps = steps[steps > 0]
+        return float(np.median(steps)) if len(steps) and np.isnan(days).mean() < 0.1 else math.inf
+
+    yearly = len(set(dates)) == len(dates) and len({date[:5] for date in dates}) == 1
+    return not yearly and usual_step("ymd") < 8 < min(usual_step("dmy"), usual_step("mdy"))
 
 
 def runs_backwards(times: Floats) -> bool:
@@ -152,6 +231,21 @@ def rate_of(times: Floats) -> float | None:
         usual = _without_gaps(steps)
     step = float(steps[usual].mean()) if usual.any() else 0.0
     return _rounded_rate(step) if step > 1e-12 else None
+
+
+def rate_note(stated: float | None, times: Floats) -> str | None:
+    """A warning if the times show a rate far from the stated one."""
+    if (
+        not stated
+        or len(times) < 64
+        or not (shown := rate_of(times))
+        or 0.8 < shown / stated < 1.25
+    ):
+        return None
+    return (
+        f"The stated rate is {stated:g} Hz, but the times show {shown:.4g} Hz. "
+        "If the times are right, give that as --rate."
+    )
 
 
 def _without_gaps(steps: Floats) -> Bools:
