@@ -31,6 +31,9 @@ class Health:
         skipped_windows: windows given up for being late, by method.
         write_errors: failed writes, by what was being written (checkpoint, recording, events).
         error: why the stream has stopped, if it has.
+        behind_seconds: for how long each source has not caught up with its sender.
+        unsent_events: events that wait for a broker or another receiver.
+        withheld_links: while `silent`, the pairs that were causal before.
 
     Examples:
         >>> health = Health(sources={"udp://127.0.0.1:9000": False})
@@ -50,13 +53,17 @@ class Health:
     skipped_windows: Mapping[str, int] = field(default_factory=dict)
     write_errors: Mapping[str, int] = field(default_factory=dict)
     error: str | None = None
+    behind_seconds: Mapping[str, float] = field(default_factory=dict)
+    unsent_events: int = 0
+    withheld_links: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshot:
     """One stream at one moment. Matrices are (K, K), `[source, target]`, finite, with K >= 0.
 
-    Channels are only ever appended, so a window may cover fewer of them than the snapshot.
+    New channels go last, so a window may cover only the first of them. One that has gone for good
+    is taken out, and the later ones close up.
 
     Attributes:
         samples: how many reached the engine.
