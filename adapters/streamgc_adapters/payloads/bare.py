@@ -8,7 +8,8 @@ from streamgc_adapters.payloads import csv_lines
 from streamgc_adapters.payloads.readings import Readings, Rejected
 from streamgc_adapters.payloads.sender import Sender
 
-_SHAPE = "a single value"
+SHAPE = "a single value"
+PLAIN = re.compile(rb"-?\d{1,18}(\.\d{1,18})?")
 _DECIMAL_COMMA = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+),(\d\d?|0\d+)")
 
 
@@ -28,7 +29,7 @@ def matches(text: str, sender: Sender) -> bool:
         return last == text or sender.cell(last) is None
     if " " in text or options.decimal == "point":
         return False
-    if options.decimal == "comma" or sender.shape == _SHAPE:
+    if options.decimal == "comma" or sender.shape == SHAPE:
         return True
     # Two whole numbers are also a row, which is likelier where there is no other topic.
     return sender.one_of_topics and sender.shape is None and bool(_DECIMAL_COMMA.fullmatch(text))
@@ -38,5 +39,5 @@ def read(text: str, sender: Sender) -> Readings:
     value = sender.cell(text.strip('"'))
     if value is None:
         raise Rejected("it is neither a number nor a shape that is known; see --payload")
-    sender.admit(_SHAPE)
+    sender.admit(SHAPE)
     return Readings(("",), np.array([[value]]), sparse=True)

@@ -4,12 +4,14 @@ import logging
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS, MAX_MESSAGE_BYTES
-from streamgc_adapters.payloads import detection, float32, sparkplug
+from streamgc_adapters.payloads import bare, detection, float32, sparkplug
 from streamgc_adapters.payloads.batching import merge
 from streamgc_adapters.payloads.missing import MissingCodes, with_absences
 from streamgc_adapters.payloads.naming import Namer
@@ -60,6 +62,7 @@ class Decoder:
         self._other_shapes = self._surveyed = False
         self._missing = MissingCodes(options)
         self._counter = getattr(options, "counter", None)
+        self._bare: dict[str, tuple[str, ...]] = {}
         self._latecomers: set[str] = set()
         self.frame = frame_of(options)
         self.namer: Namer = (
@@ -83,6 +86,8 @@ class Decoder:
         """The samples of one message, which arrived at `received` in epoch seconds."""
         if self._surveyed:
             self._end_survey()
+        if topic in self._bare and (block := self._next_number(payload, topic, received)):
+            return [block]
         found, error = self._read(payload, topic, received)
         blocks: list[Block] = []
         if found and not self._opening.is_over:
@@ -94,10 +99,21 @@ class Decoder:
                     blocks += self._blocks(topic, readings, received)
             except Rejected as refusal:
                 error = refusal
+            if topic and blocks and self._senders[topic].shape == bare.SHAPE:
+                self._bare[topic] = blocks[0].channels
         if error is not None:
             where = f" on {topic!r:.100}" if topic else ""
             self._tally.reject(error.reason, f"{payload[:60]!r}{where}: {error}")
         return merge(blocks) if len(blocks) > 1 else blocks
+
+    def _next_number(self, payload: bytes, topic: str, received: float | None) -> Block | None:
+        """A shortcut for most of a broker's messages: a plain number where the last one was."""
+        sender = self._senders[topic]
+        if sender.shape != bare.SHAPE or self._options.missing or not bare.PLAIN.fullmatch(payload):
+            return None
+        sender.admit(bare.SHAPE)
+        values = np.array([[sender.cell(payload.decode())]], float)
+        return Block(self._bare[topic], values, sparse=True, received=received)
 
     def survey(self, payload: bytes, topic: str) -> None:
         """Learn headers, aliases and keys from a message whose values are not to be used."""
@@ -121,6 +137,7 @@ class Decoder:
     def forget(self, names: Collection[str]) -> None:
         """Free the names of channels that are gone for good, and what is known of their senders."""
         topics = self.namer.forget(set(names))
+        self._bare.clear()
         self.sparkplug.forget(topics)
         self._latecomers -= topics
         for topic in topics:
