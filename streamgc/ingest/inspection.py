@@ -11,7 +11,10 @@ from streamgc.ingest.recording import Ignored, Recording
 
 @dataclass(frozen=True, slots=True)
 class ChannelSummary:
-    """A channel's mean (None if it has no values) and how many of its values are missing."""
+    """A channel's mean (None if it has no values) and how many of its values are missing.
+
+    The mean of complex values is that of their magnitudes.
+    """
 
     name: str
     mean: float | None
@@ -48,10 +51,11 @@ def inspect_recording(recording: Recording) -> Inspection:
     means: dict[str, float] = {}
     sparse_rows = 0
     for block in recording.stored():
-        finite = np.isfinite(block.values)
+        values = np.abs(block.values) if np.iscomplexobj(block.values) else block.values
+        finite = np.isfinite(values)
         counts = finite.sum(axis=0)
         # Dividing first keeps the sum of huge values finite.
-        block_means = (np.where(finite, block.values, 0) / np.maximum(counts, 1)).sum(axis=0)
+        block_means = (np.where(finite, values, 0) / np.maximum(counts, 1)).sum(axis=0)
         # Among sparse rows, one that only says that a sensor has no value is one of them.
         sparse = block.sparse or bool(sparse_rows and not counts.any())
         sparse_rows += len(block) if sparse else 0

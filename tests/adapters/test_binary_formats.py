@@ -160,7 +160,7 @@ def test_npy_records_give_names_and_times(tmp_path):
     ("array", "message"),
     [
         (np.array([{"a": 1}]), "not safe to load"),
-        (X * 1j, "real numbers"),
+        (X.astype(str), "array of numbers"),
         (np.ones((4, 5, 6)), "shape"),
         (np.ones((0, 3)), "shape"),
         (np.ones((1100, 1100), "i1"), "limit is 1024"),

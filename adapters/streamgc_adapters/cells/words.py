@@ -5,10 +5,17 @@ _MISSING |= {"missing", "unavailable", "unknown", "undefined", "no data"}
 _MISSING |= {"-", "--", "---", "\u2013", "\u2014", "?", ".", "inf", "-inf", "infinity", "-infinity"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 _MISSING |= {"*" * count for count in range(3, 13)} | {"///", "////", "/////", "invalid"}
-_ON = ("true", "on", "yes", "open", "opened", "lock", "locked", "wahr", "vrai")
-_OFF = ("false", "off", "no", "close", "closed", "unlock", "unlocked", "falsch", "faux")
+_PAIRS = (
+    "true/false wahr/falsch vrai/faux on/off yes/no open/closed opened/close lock/unlock "
+    "locked/unlocked home/away home/not_home detected/clear occupied/vacant occupied/unoccupied "
+    "present/absent wet/dry active/inactive enabled/disabled running/stopped"
+)
 
-SWITCHES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
+SWITCHES = {
+    word: state
+    for pair in _PAIRS.split()
+    for word, state in zip(pair.split("/"), (1.0, 0.0), strict=True)
+}
 """By the word in lower case. Spreadsheets write true and false in their user's language."""
 
 

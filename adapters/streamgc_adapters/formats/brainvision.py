@@ -101,7 +101,7 @@ class BrainVisionRecording(BinaryRecording):
         self._matrix: Matrix | None = None
         if common.get("dataformat", "binary").lower() == "binary":
             stated = _number(common.get("datapoints"), 0)
-            self._lay_out(header.get("binary infos", {}), by_column, int(stated))
+            self._lay_out(common | header.get("binary infos", {}), by_column, int(stated))
         elif by_column:
             raise self._refusal("its data is text with a line for each channel")
         self._segments = self._read_markers(common.get("markerfile", ""))
@@ -127,7 +127,12 @@ class BrainVisionRecording(BinaryRecording):
             raise self._refusal(f"its BinaryFormat is not one of {', '.join(_TYPES).upper()}")
         big_endian = binary.get("usebigendianorder", "").lower() == "yes"
         dtype = np.dtype((">" if big_endian else "<") + kind)
-        size = size_of(self._data)
+        offset, trailer = (int(_number(binary.get(k), 0)) for k in ("dataoffset", "trailersize"))
+        if min(offset, trailer) < 0:
+            raise self._refusal("its DataOffset or TrailerSize is negative")
+        if any(_number(binary.get(key), 0) for key in ("channeloffset", "segmentheadersize")):
+            raise self._refusal("its data has a header before each channel or segment")
+        size = size_of(self._data) - offset - trailer
         self._rows, spare = divmod(size, dtype.itemsize * self._count)
         length = stated if by_column and stated > 0 else self._rows
         if by_column:
@@ -138,7 +143,7 @@ class BrainVisionRecording(BinaryRecording):
             raise self._refusal(f"{self._data.name} holds no whole sample")
         if spare or self._rows < stated:
             self.note(f"{self._data.name} is cut short: its {self._rows} whole samples are read.")
-        self._matrix = Matrix(self._data, 0, dtype, length, self._count, by_column)
+        self._matrix = Matrix(self._data, offset, dtype, length, self._count, by_column)
 
     def _read_markers(self, name: str) -> list[int]:
         """Keep the markers as annotations, and give the rows that start a new segment."""

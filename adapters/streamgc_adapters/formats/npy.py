@@ -16,6 +16,7 @@ from streamgc.ingest.selection import check_channel_count, unique_names
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.cells.roles import TIME, role_of
 from streamgc_adapters.formats.binary import BinaryRecording, Matrix, size_of
+from streamgc_adapters.formats.delimited.rows import missing_codes
 
 NUMERIC = "biuf"
 MOST_COLUMNS = 2**16
@@ -29,6 +30,7 @@ class NpyRecording(BinaryRecording):
         self.format = "npy"
         size = size_of(path)
         self._matrix = matrix = self._read_header()
+        self.format += ", complex" * (matrix.dtype.kind == "c")
         self._fields = matrix.dtype.names or ()
         self._time: str | None = None
         if self._fields:
@@ -57,9 +59,13 @@ class NpyRecording(BinaryRecording):
                     f"{self.path} is not a NumPy array file. Write it with numpy.save."
                 ) from None
             offset = file.tell()
-        if dtype.hasobject or not (dtype.names or dtype.kind in NUMERIC) or not dtype.itemsize:
+        if (
+            dtype.hasobject
+            or not (dtype.names or dtype.kind in NUMERIC + "c")
+            or not dtype.itemsize
+        ):
             what = "Python objects, which are not safe to load" if dtype.hasobject else dtype
-            raise InputError(f"{self.path} holds {what}. Save an array of real numbers.")
+            raise InputError(f"{self.path} holds {what}. Save an array of numbers.")
         sides = [side for side in shape if side != 1]
         if len(sides) > (1 if dtype.names else 2) or min(shape, default=0) <= 0:
             raise InputError(
@@ -104,7 +110,16 @@ class NpyRecording(BinaryRecording):
                     times = self._seconds(records[self._time])
             done += len(piece)
             self.progress = done / self._rows
-            yield Block(self.channels, self.physical(piece), times)
+            yield Block(self.channels, self._values(piece), times)
+
+    def _values(self, stored: np.ndarray) -> np.ndarray:
+        if stored.dtype.kind != "c":
+            return self.physical(stored)
+        with np.errstate(all="ignore"):
+            values = stored.astype(np.complex128, order="C")
+        coded = np.isin(values, missing_codes(self.options.missing))
+        values[coded | ~np.isfinite(values)] = np.nan
+        return values
 
     def _seconds(self, stamps: np.ndarray) -> np.ndarray:
         if stamps.dtype.kind == "M":

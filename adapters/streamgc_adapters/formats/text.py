@@ -3,8 +3,8 @@
 import gzip
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
-from functools import cached_property
+from contextlib import closing
+from functools import cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Recording
 from streamgc.ingest.tally import Tally
+from streamgc.limits import MAX_LINE_BYTES
 from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.roles import role_of
 from streamgc_adapters.cells.times import epoch_scale
@@ -40,10 +41,13 @@ from streamgc_adapters.formats.delimited.reorder import (
 )
 from streamgc_adapters.formats.delimited.tables import LongReader, TableReader, WideReader
 from streamgc_adapters.formats.delimited.timing import rate_note, rate_of, runs_backwards
+from streamgc_adapters.formats.packed import check_unpacked, naming
 from streamgc_adapters.formats.query_result import as_table, is_query_result
 
 CHUNK = 2**18
 _PLACES_SAMPLED = 48
+_PACKING_JUDGED_AT = 2 * MAX_LINE_BYTES
+"""Unpacked bytes that show how tightly a gzip file is packed."""
 
 
 class TextRecording(Recording):
@@ -57,7 +61,7 @@ class TextRecording(Recording):
         self._ordered = True
         self._plain_from: int | None = None
         try:
-            with self._naming_the_file():
+            with naming(self.path):
                 self._open()
         except BaseException:
             self.close()
@@ -92,7 +96,7 @@ class TextRecording(Recording):
             head,
             self.options,
             self.tally,
-            later=lambda: self._later_lines,
+            later=cache(self._later_lines),
             rest=self._lines_after_head if self._whole or again else None,
             beside=described_beside(self.path) if again else None,
         )
@@ -107,7 +111,8 @@ class TextRecording(Recording):
             return
         times = times_of(found.preview)
         trials = isinstance(reader, TableReader) and TRIAL in reader.layout.reasons
-        self._backwards = runs_backwards(times) and not trials
+        counts_down = isinstance(reader, TableReader) and reader.layout.counts_down
+        self._backwards = (counts_down or runs_backwards(times)) and not trials
         self._ordered = not trials
         self._sparse = isinstance(reader, TableReader) and reader.layout.sparse
         if not trials and self._is_out_of_order(times):
@@ -204,7 +209,7 @@ class TextRecording(Recording):
     def blocks(self) -> Iterator[Block]:
         suspects = SuspectCodes()
         latest, turns = np.nan, 0
-        with self._naming_the_file():
+        with naming(self.path):
             for block in self._in_time_order():
                 suspects.add(block.channels, block.values)
                 if block.times is not None:
@@ -243,11 +248,14 @@ class TextRecording(Recording):
         with self.path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
             read = gzip.GzipFile(fileobj=file).read1 if packed else file.read
+            unpacked = 0
             if not packed and self.options.encoding is None:
                 refuse_binary_start(file.peek(4096))
             try:
                 while data := read(CHUNK):
                     lines = reader.feed(data)
+                    if packed and size and (unpacked := unpacked + len(data)) > _PACKING_JUDGED_AT:
+                        check_unpacked(unpacked * size / file.tell(), size)
                     if lines[:1] == [TOO_LONG]:
                         raise InputError(f"It cannot be read: {TOO_LONG_CAUSE}.")
                     if reader is self._lines and size:
@@ -269,7 +277,6 @@ class TextRecording(Recording):
             yield from islice(chain.from_iterable(chunks), self._seen, None)
         yield reader.rest()
 
-    @cached_property
     def _later_lines(self) -> list[str]:
         """Some lines from all over the file, or as far as a pipe has been read."""
         if self._whole or not self.path.is_file():
@@ -301,13 +308,6 @@ class TextRecording(Recording):
     def _note(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
-
-    @contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
 
     def close(self) -> None:
         self._chunks.close()

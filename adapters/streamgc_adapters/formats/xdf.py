@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 import numpy as np
@@ -20,9 +20,14 @@ from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.roles import MARKER
 from streamgc_adapters.formats import xdf_chunks as xdf
 from streamgc_adapters.formats.binary import BinaryRecording, decode_text, read_at, size_of
+from streamgc_adapters.formats.delimited.timing import rate_note
+from streamgc_adapters.formats.xdf_clock import SMALLEST_STEP, ClockOffsets, Stamps, Step
 
 MOST_SIGNALS = 2**14
 LARGEST_HEADER = 2**23
+_TIMES_JUDGED = 2**16
+_STAMPS_APART = 16
+"""Of an even stream, only so many stamps are kept to find where its clock was set."""
 _TYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1"}
 _TYPES |= {"int16": "<i2", "int32": "<i4", "int64": "<i8"}
 _MARKERS = {"marker", "markers", "trigger", "stim", "event", "events"}
@@ -41,7 +46,8 @@ class _Stream:
     described: list[tuple[str, str]]
     samples: int = 0
     last: float = math.nan
-    offsets: xdf.ClockOffsets = field(default_factory=xdf.ClockOffsets)
+    read: int = 0
+    offsets: ClockOffsets = field(default_factory=ClockOffsets)
 
     @property
     def is_markers(self) -> bool:
@@ -146,52 +152,91 @@ class XdfRecording(BinaryRecording):
         return max(streams, key=lambda s: (len({*wanted} & {*s.labels}), s.samples * s.count))
 
     def blocks(self) -> Iterator[Block]:
-        gap = False
+        gap, judged = False, []
         with self.path.open("rb") as file:
-            for chunk in xdf.chunks(file, self._size):
-                gap |= not chunk.tag
-                stream = self._streams.get(chunk.stream)
-                if chunk.tag != xdf.SAMPLES or stream is None:
+            self._locate_steps(file)
+            wanted = [s for s in self._streams.values() if s.is_markers or s is self._stream]
+            for chunk, stream, stamps, content in self._samples(file, wanted):
+                if stream is None:
+                    gap = True
                     continue
                 self.progress = (chunk.start + chunk.size) / self._size
-                try:
-                    if stream.is_markers:
-                        self._read_markers(stream, read_at(file, chunk.start, chunk.size), chunk)
-                    elif stream is self._stream:
-                        data = read_at(file, chunk.start, chunk.size)
-                        times, stored = self._numbers(stream, data, chunk)
-                        if len(times):
-                            values = self.physical(stored[:, self._kept])
-                            yield Block(self.channels, values, times, self.rate, gap)
-                            gap = False
-                except xdf.DamagedChunk:
-                    gap |= stream is self._stream
-                    self._note_damage()
+                first = stream.read - len(stamps)
+                times = stream.offsets.corrected(stamps, chunk.start, first)
+                if stream.is_markers:
+                    for time, row in zip(times.tolist(), content, strict=True):
+                        self.annotate(time, 0.0, ", ".join(map(_marker_text, row)))
+                else:
+                    judged += [times] * (first < _TIMES_JUDGED)
+                    values = self.physical(content[:, self._kept])
+                    yield Block(self.channels, values, times, self.rate, gap)
+                    gap = False
+        if judged and (note := rate_note(self.rate, np.concatenate(judged))):
+            self.note(note)
         self.progress = 1.0
 
-    def _numbers(self, stream: _Stream, data: bytes, chunk: xdf.Chunk) -> tuple[Floats, np.ndarray]:
-        assert stream.dtype is not None
-        stamps, stored = xdf.numeric_samples(data, stream.dtype, stream.count)
-        return _times(stream, stamps, chunk), stored
+    def _samples(
+        self, file: BinaryIO, streams: list[_Stream]
+    ) -> Iterator[tuple[xdf.Chunk, _Stream | None, Floats, Any]]:
+        """The streams' chunks, with the sender's times. No stream stands for lost signals."""
+        wanted = {stream.number: stream for stream in streams}
+        for each in streams:
+            each.read, each.last = 0, math.nan
+        for chunk in xdf.chunks(file, self._size):
+            stream = wanted.get(chunk.stream) if chunk.tag == xdf.SAMPLES else None
+            lost = not chunk.tag
+            if stream is not None:
+                try:
+                    stamps, content = _content(stream, read_at(file, chunk.start, chunk.size))
+                except xdf.DamagedChunk:
+                    lost = stream is self._stream
+                    self._note_damage()
+                else:
+                    if len(stamps):
+                        yield chunk, stream, _filled_in(stream, stamps), content
+            if lost:
+                yield chunk, None, np.empty(0), None
 
-    def _read_markers(self, stream: _Stream, data: bytes, chunk: xdf.Chunk) -> None:
-        if stream.dtype is None:
-            samples = list(xdf.text_samples(data, stream.count))
-            times = _times(stream, np.array([stamp for stamp, _ in samples], dtype=float), chunk)
-            texts = [", ".join(map(decode_text, strings)) for _, strings in samples]
-        else:
-            times, stored = self._numbers(stream, data, chunk)
-            texts = [", ".join(f"{value:g}" for value in row) for row in stored.tolist()]
-        for time, text in zip(times.tolist(), texts, strict=True):
-            self.annotate(time, 0.0, text)
+    def _locate_steps(self, file: BinaryIO) -> None:
+        """Where a clock was set, read the stamps once to see between which samples."""
+        streams = [self._stream, *(s for s in self._streams.values() if s.is_markers)]
+        streams = [stream for stream in streams if len(stream.offsets.starts) > 1]
+        kept: dict[int, list[np.ndarray]] = {stream.number: [] for stream in streams}
+        for chunk, stream, stamps, _ in self._samples(file, streams) if streams else ():
+            if stream is not None:
+                samples = np.arange(stream.read - len(stamps), stream.read)
+                jumps = np.abs(np.diff(stamps) - 1 / (stream.rate or math.inf)) > SMALLEST_STEP / 2
+                keep = (
+                    np.append(jumps, True) | np.append(True, jumps) | (samples % _STAMPS_APART == 0)
+                )
+                places = np.full(len(stamps), chunk.start)
+                kept[stream.number].append(np.array([stamps, samples, places])[:, keep])
+        steps: list[Step] = []
+        for stream in streams:
+            times, samples, places = np.hstack([np.empty((3, 0)), *kept[stream.number]])
+            stamps_kept = Stamps(times, samples.astype(int), places.astype(int))
+            steps += stream.offsets.locate(stamps_kept, stream.rate, steps)
 
 
-def _times(stream: _Stream, stamps: Floats, chunk: xdf.Chunk) -> Floats:
-    """Times on the recorder's clock. A sample with no stamp comes one interval after the last."""
+def _content(stream: _Stream, data: bytes) -> tuple[Floats, Any]:
+    """A chunk's stamps, and a row of numbers or strings for each."""
+    if stream.dtype is not None:
+        return xdf.numeric_samples(data, stream.dtype, stream.count)
+    samples = list(xdf.text_samples(data, stream.count))
+    return np.array([stamp for stamp, _ in samples], dtype=float), [row for _, row in samples]
+
+
+def _marker_text(value: Any) -> str:
+    return decode_text(value) if isinstance(value, bytes) else f"{value:g}"
+
+
+def _filled_in(stream: _Stream, stamps: Floats) -> Floats:
+    """A sample with no stamp comes one interval after the last."""
+    stream.read += len(stamps)
     with np.errstate(invalid="ignore"):
         stamps = np.concatenate([[stream.last], np.where(np.abs(stamps) < 1e15, stamps, np.nan)])
     rows = np.arange(len(stamps))
     latest = np.maximum.accumulate(np.where(np.isnan(stamps), 0, rows))
     stamps = stamps[latest] + (rows - latest) / (stream.rate or math.inf)
     stream.last = float(stamps[-1])
-    return stream.offsets.corrected(stamps[1:], chunk.start)
+    return stamps[1:]

@@ -1,8 +1,6 @@
-"""The chunks of an XDF file, and the samples and clock offsets in them."""
+"""The chunks of an XDF file, and the samples in them."""
 
 import struct
-from array import array
-from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -10,13 +8,13 @@ from typing import BinaryIO
 import numpy as np
 
 from streamgc.stats.arrays import Floats
+from streamgc_adapters.formats.xdf_clock import RESET as RESET  # Its released place.
+from streamgc_adapters.formats.xdf_clock import ClockOffsets as ClockOffsets  # The same.
 
 MAGIC = b"XDF:"
 STREAM_HEADER, SAMPLES, CLOCK_OFFSET = 2, 3, 4
 BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 LARGEST_CHUNK = 2**28
-RESET = 5.0
-"""A clock offset that moves by this many seconds at once shows a reset."""
 
 
 class DamagedChunk(ValueError):
@@ -108,49 +106,3 @@ def text_samples(data: bytes, channels: int) -> Iterator[tuple[float | None, lis
             texts.append(data[at : at + length])
             at += length
         yield stamp, texts
-
-
-class ClockOffsets:
-    """Turns a sender's times into the recorder's, with one line for each run between resets."""
-
-    def __init__(self) -> None:
-        self._places, self._times, self._offsets = array("q"), array("d"), array("d")
-        self._starts = [0]
-        self._lines: dict[int, tuple[float, float, float]] = {}
-
-    def add(self, place: int, time: float, offset: float) -> None:
-        """A measurement, found at byte `place` of the file."""
-        if not abs(time) + abs(offset) < 1e15:
-            return
-        if self._times and (time < self._times[-1] or abs(offset - self._offsets[-1]) > RESET):
-            self._starts.append(len(self._times))
-        self._places.append(place)
-        self._times.append(time)
-        self._offsets.append(offset)
-
-    def corrected(self, times: Floats, place: int) -> Floats:
-        """The recorder's times for stamps found at byte `place`."""
-        if not self._times:
-            return times
-        # Samples and measurements are written a little out of step, so a reset may lie either way.
-        at = bisect(self._places, place)
-        near = np.arange(max(0, at - 2), min(len(self._times), at + 2))
-        runs = np.searchsorted(self._starts, near, side="right") - 1
-        if runs[0] == runs[-1]:
-            middle, offset, slope = self._line(int(runs[0]))
-        else:
-            nearest = np.abs(times[:, None] - [self._times[i] for i in near]).argmin(axis=1)
-            middle, offset, slope = np.array([self._line(int(run)) for run in runs])[nearest].T
-        return times + offset + slope * (times - middle)
-
-    def _line(self, run: int) -> tuple[float, float, float]:
-        """(time, offset, slope) through the medians of the run's two halves."""
-        if run not in self._lines:
-            start = self._starts[run]
-            stop = self._starts[run + 1] if run + 1 < len(self._starts) else len(self._times)
-            points = np.array([self._times[start:stop], self._offsets[start:stop]])
-            half = (stop - start + 1) // 2
-            early, late = np.median(points[:, :half], axis=1), np.median(points[:, -half:], axis=1)
-            span, rise = late - early
-            self._lines[run] = early[0], early[1], rise / span if span > 1 else 0.0
-        return self._lines[run]

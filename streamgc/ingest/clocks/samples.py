@@ -5,7 +5,7 @@ import math
 import msgspec
 import numpy as np
 
-from streamgc.stats.arrays import Floats
+from streamgc.stats.arrays import Bools, Floats
 
 FIRST_ESTIMATE_AT = 8
 ESTIMATE_EVERY = 4096
@@ -15,6 +15,9 @@ STEPS_KEPT = 1024
 RUSH_GAPS, RUSH_ROWS = 8, 48
 # A program that stamps its own messages can stall this long, in seconds, and lose nothing.
 STALL = 0.1
+# Samples that are stamped a chunk at a time step evenly, but for jitter between the chunks.
+# Until such jitter has been measured, it is taken to reach this many seconds.
+CHUNK_JITTER = 0.02
 
 
 def round_rate(interval: float, tolerance: float) -> float:
@@ -37,6 +40,10 @@ class SampleClock(msgspec.Struct):
     next_estimate: int = msgspec.field(default=FIRST_ESTIMATE_AT, name="lesson")  # Its stored key.
     steps: list[float] = msgspec.field(default_factory=list)
     gaps_at: list[int] = msgspec.field(default_factory=list)
+    exact_step: float = 0.0
+    """The step between nearly all stamps, if there is one."""
+    earliest: float = 0.0
+    """The most by which recent steps fell short of that. Lost samples only ever lengthen one."""
 
     def gaps(self, times: Floats | None) -> list[int]:
         """The rows that follow a gap."""
@@ -54,6 +61,7 @@ class SampleClock(msgspec.Struct):
         while done < len(steps):
             part = steps[done : done + self.next_estimate - self.count]
             wide = np.flatnonzero(np.abs(part) > self.limit)
+            wide = wide[~self._is_jitter(part[wide])] if len(wide) else wide
             if len(wide):
                 part = part[: wide[0] + 1]
                 found.append(int(rows[done + wide[0]]))
@@ -66,7 +74,7 @@ class SampleClock(msgspec.Struct):
         step, self.last = time - self.last, time
         if not math.isfinite(step):
             return False
-        gap = abs(step) > self.limit
+        gap = abs(step) > self.limit and not self._is_jitter(np.array([step]))[0]
         self._note([step], 1, gap)
         return gap
 
@@ -74,6 +82,14 @@ class SampleClock(msgspec.Struct):
         """Accept the rate that the steps so far show."""
         if self.rate is None and self.steps:
             self._learn(last_chance=True)
+
+    def _is_jitter(self, steps: Floats) -> Bools:
+        """Which steps are near the exact one, and are not what whole lost samples would give."""
+        if not self.exact_step:
+            return np.zeros(len(steps), dtype=bool)
+        near = np.abs(steps - self.exact_step) < CHUNK_JITTER
+        counts = np.where(near, steps, 0) / self.exact_step
+        return near & ((counts < -0.5) | (np.abs(counts - np.round(counts)) > 0.05))
 
     def _note(self, steps: list[float], count: int, ends_in_gap: bool) -> None:
         self.steps += steps
@@ -106,9 +122,17 @@ class SampleClock(msgspec.Struct):
             widest = float(np.sort(np.abs(steps))[max(0, n - 2 - n // 512)])
             # Rows that mostly share their stamps may be stamped in whole seconds.
             self.limit = max(2 * widest, 4 * usual, 2 * STALL if usual > 0 else 1.5)
+        kept = steps[np.abs(steps) <= self.limit]
+        self.exact_step = usual if jitter < usual / 100 and usual < STALL else 0.0
+        if self.exact_step and n >= 64:
+            short = usual - steps[(steps < 0.9 * usual) & (steps > -STALL)]
+            self.earliest = max(float(short.max(initial=0)), 0.9 * self.earliest)
+            if self.earliest > usual / 10 and np.count_nonzero(short) < n / 20:
+                self.limit = usual + max(usual / 2, 4 * self.earliest, CHUNK_JITTER)
         if self.rate is not None:
             return
-        kept = steps[np.abs(steps) <= self.limit]
+        if steady:
+            kept = kept[~self._is_jitter(kept)]
         if not len(kept) or (interval := float(kept.mean())) < 1e-9:
             return
         ticks = np.count_nonzero(kept > interval / 2)

@@ -28,7 +28,10 @@ _MAYBE_TIME = re.compile(
 _DATE_NAME = re.compile(r"\bdat(e|um)|date\b|yyyymm|ymd|\bm?jd\b|hhmm|stamp")
 _MAYBE_COUNTER = re.compile(
     r"|[nik]|no|nr|num|number|step|tick|obs|line|point|iteration|year|day|.*\b(index|counter)"
-    r"|count|cnt|ctr|.*(seq|sequence|packet|package|pkt|pkg|frame|sample) ?(id|no|num|count|cnt)?"
+)
+_MAYBE_PACKETS = re.compile(
+    r"|count|cnt|ctr|.*(index|counter)"
+    r"|.*(seq|sequence|packet|package|pkt|pkg|frame|sample) ?(id|no|num|count|cnt)?"
 )
 # Such a name marks an id only over whole numbers that seldom change or that name a series.
 _MAYBE_ID = re.compile(r".*\b(id|serial|code)|[put]id|tgid|station|site( no)?")
@@ -142,7 +145,9 @@ class Column:
         may_count = (self.label or first) and _MAYBE_COUNTER.fullmatch(self.words)
         # A feed is judged on its first row or two.
         starts = headed and first and len(self.cells) < 3 and self.cells[0] in {"0", "1"}
-        if may_count and (starts or self.counts() or self.wraps()):
+        if may_count and (starts or self.counts()):
+            return COUNTER
+        if (self.label or first) and _MAYBE_PACKETS.fullmatch(self.words) and self.wraps():
             return COUNTER
         if self._is_id():
             return IDENTIFIER

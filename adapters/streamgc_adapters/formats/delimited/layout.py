@@ -55,6 +55,7 @@ class Layout:
         rate: the rate that the preamble states.
         sparse: whether the channels report at their own times.
         on_change: whether they report only when they change.
+        counts_down: whether, with no clock, a counter shows that the newest row comes first.
         began: the time of the first row, in a table that states only that and its rate.
         events: the columns whose cells, in a row with no values, show it to be no sample.
         metadata: how the lines above the header start, as they do again in joined files.
@@ -72,6 +73,7 @@ class Layout:
     rate: float | None
     sparse: bool = False
     on_change: bool = False
+    counts_down: bool = False
     began: float | None = None
     events: tuple[int, ...] = ()
     metadata: tuple[str, ...] = ()
@@ -150,6 +152,7 @@ def find_layout(
             clock,
             options.layout == "long",
             lambda: columns_of(rows + more) if (more := _unseen(later_rows(), rows)) else columns,
+            by_name=options.trial is not None,  # Its caller looks for trials among the others.
         )
     if options.layout == "long" and not (keys and clock):
         raise InputError("--layout long needs columns of times, of names and of values.")
@@ -178,6 +181,11 @@ def find_layout(
         keys=keys,
         rate=stated,
         on_change=bool(clock and columns[clock.columns[0]].words in _CHANGE_TIMES),
+        counts_down=clock is None
+        and any(
+            reason == COUNTER and column.counts() and (np.diff(column.numbers()) < 0).all()
+            for column, reason in zip(columns, reasons, strict=True)
+        ),
         began=None if clock else table.began,
         events=events,
         metadata=_metadata(table, columns[0]),

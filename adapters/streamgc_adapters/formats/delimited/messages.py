@@ -9,9 +9,9 @@ import numpy as np
 
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions, SourceOptions
+from streamgc.ingest.recording import Ignored
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS
-from streamgc_adapters.cells.roles import role_of
 from streamgc_adapters.cells.times import read_time
 from streamgc_adapters.formats.delimited.dialect import spread
 from streamgc_adapters.formats.delimited.lines import TOO_LONG, TOO_LONG_CAUSE
@@ -104,8 +104,10 @@ class MessageReader(Reader):
             _, topic, payload = self._split(line)
             scout._decoder.survey(payload, topic)
         blocks = [block for line in lines for block in scout._decode(line)]
+        self.ignored = [Ignored(*each) for each in scout._decoder.remarks.ignored.items()]
         self._decoder = make_decoder(self._options, self._tally, names=scout._decoder.namer.saved)
         self._names = _numbered([name for block in blocks for name in block.channels])
+        blocks = [block for block in blocks if np.isfinite(block.values).any()] or blocks
         whole = sum(not b.sparse and 2 * len(b.channels) > len(self._names) for b in blocks)
         if whole < 0.9 * len(blocks) or (self.format == CAPTURE and len(blocks) < 3):
             stamped = sum(block.times is not None for block in blocks) > len(blocks) / 2
@@ -114,10 +116,9 @@ class MessageReader(Reader):
         self.rate = next((block.rate for block in blocks if block.rate), None)
         if not self.scattered:
             names = list(self._names)
-            choice = choose(
-                names, [role_of(name) for name in names], self._options, live=self._live
-            )
-            self.channels, self.ignored = tuple(names[at] for at in choice.places), choice.ignored
+            choice = choose(names, [None] * len(names), self._options, live=self._live)
+            self.channels = tuple(names[at] for at in choice.places)
+            self.ignored += choice.ignored
 
     def _order(self, order: str | None) -> None:
         self._options = self._options.model_copy(update={"date_order": order})
@@ -168,7 +169,7 @@ class MessageReader(Reader):
         if names not in self._kept:
             if len(self._kept) > MAX_CHANNELS:
                 self._kept.clear()
-            roles = [role_of(name) for name in names]
+            roles: list[str | None] = [None] * len(names)
             self._kept[names] = choose(list(names), roles, self._options, live=True).places
         kept = self._kept[names]
         if not kept:

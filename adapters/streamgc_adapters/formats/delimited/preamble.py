@@ -31,7 +31,9 @@ _INTERVALS = [
 _LISTED = re.compile(r"\b(?:columns?|labels|fields|names|channels)\s*[:=]\s*(.+)", re.IGNORECASE)
 _NUMBERED = re.compile(r"^\W*col(?:umn)?\.? ?\d+\s*[:=-]\s*(.+)", re.IGNORECASE | re.MULTILINE)
 _NAME_KEYS = re.compile(r"columns?|(column|channel|ch)[ _]?names|channels|labels", re.IGNORECASE)
-_RATE_KEYS = re.compile(r"sampl(e|ing)[ _]?(rate|freq(uency)?)|s?rate|fs|sfreq", re.IGNORECASE)
+RATE_KEYS = re.compile(
+    r"sampl(e|ing)[ _]?(rate|freq(uency)?)|s?rate|fs|sfreq|fsample", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,10 +86,10 @@ def described(text: str) -> Description | None:
     rate = None
     for part in _objects(document, MAX_JSON_DEPTH):  # Each device lists its own columns.
         lists = (_texts(value) for key, value in part.items() if _NAME_KEYS.fullmatch(key))
-        names.extend(max([[], *lists], key=len))
+        names += sorted([[], *lists], key=len)[-1]
         signals += _texts(part.get("label"))
         for key, value in part.items():
-            if _RATE_KEYS.fullmatch(key) and type(value) in {int, float} and 1e-9 < value < 1e12:
+            if RATE_KEYS.fullmatch(key) and type(value) in {int, float} and 1e-9 < value < 1e12:
                 rate = rate or float(value)
     return Description(tuple(names), tuple(signals), rate) if names or rate else None
 

@@ -25,11 +25,14 @@ NOT_SERIES = re.compile(
 )
 
 _NUMBERED_THING = re.compile(
-    r"(site|cpu|core|mote|meter|machine|turbine|well|gauge|probe|unit|zone|room|port|address)"
+    r"(site|cpu|core|mote|meter|machine|turbine|well|gauge|probe|zone|room|port|address)"
     r"( ?(no|nr|num|number|code))?|(sensor|device|node|station|channel) ?(no|nr|num|number|code)"
 )
 # These follow one another, whatever their clocks say.
-_TRIAL = re.compile(r"(trial|epoch|subject|participant|run|session|condition|block)s?( ?\w+)?")
+_TRIAL = re.compile(
+    r"(trial|epoch|sweep|episode|repetition|subject|subj|participant|patient|person|individual"
+    r"|animal|firm|country|session|run|segment|condition|block)s?( ?\w+)?"
+)
 _PLACE = re.compile(r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alt(itude)?")
 _MOST_CANDIDATES = 8
 
@@ -40,10 +43,13 @@ def find_keys(
     clock: Clock | None,
     stated: bool,
     further: Callable[[], list[Column]],
+    *,
+    by_name: bool = False,
 ) -> tuple[int, ...]:
     """The columns that name the series; none if the table is wide.
 
     `stated` says that it is long. `further()` gives the columns with some rows from further down.
+    `by_name` trusts only columns whose names suggest that they name series.
     """
     named = [
         at
@@ -89,15 +95,15 @@ def find_keys(
         for at, column in enumerate(columns)
         if (at in named or reasons[at] == IDENTIFIER or _NUMBERED_THING.fullmatch(column.words))
         and (column.is_whole or reasons[at] in {TEXT, IDENTIFIER})
-        and not _TRIAL.fullmatch(column.words)
+        and (stated or not _TRIAL.fullmatch(column.words))
         and not column.is_empty
     ]
     others = [
         at
-        for at in [*texts, *signals] * clock.is_absolute
+        for at in [*texts, *signals] * (stated or (clock.is_absolute and not by_name))
         if at not in hinted
         and (at in texts or columns[at].is_whole)
-        and not _TRIAL.fullmatch(columns[at].words)
+        and (stated or not _TRIAL.fullmatch(columns[at].words))
     ]
     if not signals or not (hinted or others):
         return ()

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamgc.errors import InputError
+from streamgc.ingest.stacking import restarts
 from streamgc.stats.arrays import Bools, Floats
 from streamgc_adapters.cells.dates import DAY, parts_of, read_times
 from streamgc_adapters.cells.times import UNITS, epoch_scale, named_unit
@@ -220,7 +221,8 @@ def rate_of(times: Floats) -> float | None:
 
     The median step would not do, since times are rounded, repeated, and stamped in clumps.
     """
-    steps = np.diff(times[np.isfinite(times)]) * (-1 if runs_backwards(times) else 1)
+    times = times[np.isfinite(times)]
+    steps = np.delete(np.diff(times), restarts(times) - 1) * (-1 if runs_backwards(times) else 1)
     if not (steps > 0).any():
         return None
     middle = np.median(steps)
@@ -234,14 +236,15 @@ def rate_of(times: Floats) -> float | None:
 
 
 def rate_note(stated: float | None, times: Floats) -> str | None:
-    """A warning if the times show a rate far from the stated one."""
-    if (
-        not stated
-        or len(times) < 64
-        or not (shown := rate_of(times))
-        or 0.8 < shown / stated < 1.25
-    ):
+    """A warning if the times show a rate far from the stated one over most of their length."""
+    times = times[np.isfinite(times)]
+    if not stated or len(times) < 64:
         return None
+    rows = np.linspace(0, len(times) - 1, 2 if len(times) < 256 else 6, dtype=int)
+    step = float(np.median(np.abs(np.diff(times[rows])) / np.diff(rows)))
+    if step * stated * len(times) < 1e-3 or 0.8 < step * stated < 1.25:
+        return None
+    shown = 1 / step
     return (
         f"The stated rate is {stated:g} Hz, but the times show {shown:.4g} Hz. "
         "If the times are right, give that as --rate."

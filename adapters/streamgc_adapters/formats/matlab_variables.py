@@ -1,0 +1,109 @@
+"""The variables of a MATLAB file, under dotted names: through scipy, or h5py for version 7.3."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamgc.errors import import_extra
+from streamgc.limits import MAX_CHANNELS
+from streamgc_adapters.formats.binary import size_of
+from streamgc_adapters.formats.packed import check_unpacked
+
+Variables = dict[str, Any]
+"""Arrays, which may still be on disk, and lists of texts."""
+
+_HEADER, _COMPRESSED = 128, 15
+_DEEPEST = 6
+_MOST_VARIABLES = 16 * MAX_CHANNELS
+
+
+def read_variables(path: Path, held: ExitStack) -> Variables:
+    """`held` keeps open what the arrays are read from."""
+    with path.open("rb") as file:
+        header = file.read(_HEADER)
+    if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        h5py = import_extra("h5py", extra="files", purpose="A MATLAB 7.3 file")
+        found = _stored(held.enter_context(h5py.File(path, "r")), "", _DEEPEST, size_of(path))
+    else:
+        from scipy.io import loadmat
+
+        _check_size(path, header)
+        found = _loaded(loadmat(path, simplify_cells=True, appendmat=False), "", _DEEPEST)
+    return dict(islice(found, _MOST_VARIABLES))
+
+
+def _check_size(path: Path, header: bytes) -> None:
+    """Such a file is read whole. Each compressed variable is unpacked to learn its true size."""
+    total = size_of(path)
+    check_unpacked(total)
+    order = {b"IM": "<", b"MI": ">"}.get(header[126:])
+    with path.open("rb") as file:
+        file.seek(_HEADER)
+        while order and len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}II", tag)
+            end, inflater = file.tell() + size, zlib.decompressobj()
+            while kind == _COMPRESSED and (data := file.read(min(2**14, end - file.tell()))):
+                total += len(inflater.decompress(data)) - len(data)
+                check_unpacked(total)
+            file.seek(end)
+
+
+def _loaded(node: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
+    if isinstance(node, np.ndarray) and node.dtype.kind in "OU":
+        node = node.ravel().tolist()
+    if isinstance(node, dict) and depth:
+        for key, value in node.items():
+            if not key.startswith("__"):
+                yield from _loaded(value, f"{name}.{key}".lstrip("."), depth - 1)
+    elif isinstance(node, list) and node and depth:
+        if all(isinstance(each, str) for each in node):
+            yield name, [each.strip() for each in node]
+        elif all(isinstance(each, dict) for each in node) and _are_labelled(node):
+            yield f"{name}.labels", [each["labels"] for each in node]  # EEGLAB's chanlocs.
+        else:
+            for number, each in enumerate(node[:MAX_CHANNELS], 1):
+                yield from _loaded(each, f"{name}.{number}", depth - 1)
+    elif isinstance(node, np.ndarray | int | float):
+        yield name, np.asarray(node)
+
+
+def _are_labelled(entries: list[dict[str, Any]]) -> bool:
+    return all(isinstance(entry.get("labels"), str) for entry in entries)
+
+
+def _stored(group: Any, prefix: str, depth: int, size: int) -> Iterator[tuple[str, Any]]:
+    for key in group:
+        # Links, and data kept outside the file, would read other files. MATLAB writes neither.
+        if key.startswith("#") or type(group.get(key, getlink=True)).__name__ != "HardLink":
+            continue
+        node = group[key]
+        if not hasattr(node, "dtype"):
+            yield from _stored(node, f"{prefix}{key}.", depth - 1, size) if depth else ()
+        elif node.external or node.is_virtual or node.attrs.get("MATLAB_empty"):
+            continue
+        elif node.dtype.kind == "O" and node.size <= _MOST_VARIABLES:
+            cells = [group.file[reference] for reference in node[()].ravel()]
+            if cells and all(map(_is_text, cells)):
+                yield prefix + key, [_texts(cell)[0] for cell in cells]
+        elif _is_text(node):
+            yield prefix + key, _texts(node)
+        else:
+            check_unpacked(node.nbytes, size)
+            check_unpacked(np.prod(node.chunks or 0, dtype=float) * node.dtype.itemsize)
+            yield prefix + key, node
+
+
+def _is_text(node: Any) -> bool:
+    is_char = node.attrs.get("MATLAB_class") == b"char"
+    return bool(is_char and node.ndim == 2 and node.size <= _MOST_VARIABLES)
+
+
+def _texts(node: Any) -> list[str]:
+    """The rows of a matrix of characters, which is stored transposed."""
+    return ["".join(map(chr, row)).strip() for row in node[()].T.tolist()]
