@@ -283,3 +283,22 @@ def test_files_without_signals_are_refused_or_passed_over(data, tmp_path):
     for suffix in ["edf", "xdf", "npy", "vhdr"]:
         with pytest.raises(InputError, match="is not a"):
             read(shutil.copyfile(data / "gas_furnace/gas-furnace.csv", tmp_path / f"r.{suffix}"))
+
+
+@pytest.mark.parametrize("orientation", ["MULTIPLEXED", "VECTORIZED"])
+def test_brainvision_data_starts_at_its_offset_and_ends_before_its_trailer(tmp_path, orientation):
+    path, data = brainvision(tmp_path, X, orientation=orientation), tmp_path / "r.eeg"
+    facts = "[Binary Infos]\nDataOffset=10\nTrailerSize=7"
+    path.write_text(path.read_text("utf-8").replace("[Binary Infos]", facts), "utf-8")
+    data.write_bytes(b"h" * 10 + data.read_bytes() + b"t" * 7)
+    recording, values, _, _ = read(path)
+    np.testing.assert_array_equal(values, X / 2)
+    assert recording.notes == []
+
+
+def test_complex_values_stay_complex_and_are_shown_by_their_magnitude(tmp_path):
+    path = write_npy(tmp_path / "r.npy", (X * (0.6 + 0.8j)).astype("c8"))
+    np.testing.assert_allclose(read(path)[1], X * (0.6 + 0.8j), rtol=1e-6)
+    with open_recording(path) as recording:
+        found = inspect_recording(recording)
+    assert [channel.mean for channel in found.channels] == pytest.approx(np.abs(X).mean(axis=0))

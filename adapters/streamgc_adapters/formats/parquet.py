@@ -22,9 +22,9 @@ class ParquetRecording(TextRecording):
     """Reads some rows at a time. Columns of lists, structures and bytes are left out."""
 
     def __init__(self, path: Path, *, options: ReadOptions, tally: Tally) -> None:
-        self._arrow, self._parquet, self._csv = (
+        self._arrow, self._parquet, self._csv, self._compute = (
             import_extra(f"pyarrow{module}", extra="files", purpose="A Parquet file")
-            for module in ("", ".parquet", ".csv")
+            for module in ("", ".parquet", ".csv", ".compute")
         )
         size = size_of(path)
         with naming(path), read_by_library("Parquet file"), path.open("rb") as file:
@@ -59,8 +59,9 @@ class ParquetRecording(TextRecording):
             return column.cast("float64")
         if arrow.types.is_boolean(kind):
             return column.cast("int8")
-        textual = arrow.types.is_dictionary(kind) or arrow.types.is_string_view(kind)
-        return column.cast("string") if textual else column
+        if arrow.types.is_primitive(kind) or arrow.types.is_decimal(kind):
+            return column
+        return self._compute.replace_substring_regex(column.cast("string"), r"[\r\n]", " ")
 
     def _read_lines(self, reader: LineReader) -> Generator[list[str], None, None]:
         names = ["index" if name == _PANDAS_INDEX else name for name in self._columns]

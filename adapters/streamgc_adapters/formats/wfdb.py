@@ -27,10 +27,10 @@ class WfdbRecording(BinaryRecording):
         super().__init__(path, options=options, tally=tally)
         self.format = "wfdb"
         size_of(path)
-        self._wfdb = import_extra("wfdb", extra="files", purpose="A WFDB record")
         # The library would take a relative name such as s3://x for an address.
         self._record = str(path.absolute().with_suffix(""))
         with naming(path), read_by_library("WFDB record"):
+            self._wfdb = import_extra("wfdb", extra="files", purpose="A WFDB record")
             header = self._wfdb.rdheader(self._record, rd_segments=True)
             size = sum(map(size_of, self.files(path)))
             self._length, self.rate = header.sig_len, float(header.fs)

@@ -26,10 +26,14 @@ class Stamps:
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """The offset changed by `size` seconds, at `time` on the recorder's clock."""
+    """The offset changed by `size` seconds, at `time` on the recorder's clock.
+
+    The next sample is in the chunk at byte `place`.
+    """
 
     time: float
     size: float
+    place: int
 
 
 class ClockOffsets:
@@ -79,7 +83,7 @@ class ClockOffsets:
             at = self._jump(rest, start, rate) if rate else None
             if at is not None:
                 old, new = self._offsets[start - 1], self._offsets[start]
-                shown.append(Step(float(rest.times[at - 1]) + old, new - old))
+                shown.append(Step(float(rest.times[at - 1]) + old, new - old, int(rest.places[at])))
             begin += self._first_after(rest, start, known) if at is None else at
             self._first_samples.append(
                 int(stamps.samples[begin]) if begin < len(stamps.times) else 2**62
@@ -108,14 +112,17 @@ class ClockOffsets:
         sender = self._times[start] - self._times[start - 1]
         cadence = np.median(np.diff(self._times))
         alike = (
-            step.time
+            step
             for step in known
             if abs(step.size - size) < abs(size) / 4
             and earliest - RESET < step.time < latest + RESET
         )
         recorder_was_set = abs(sender - cadence) < abs(latest - earliest - cadence)
         middle = earliest + (sender if recorder_was_set else latest - earliest) / 2
-        after = times + old > next(alike, middle)
+        seen = next(alike, None)
+        after = times + old > (seen.time if seen else middle)
+        if seen and size <= RESET:  # A clock that is set back gives some stamps twice.
+            after |= (stamps.places > seen.place) & (times + new > seen.time)
         if not recorder_was_set:
             after &= times + new >= earliest
         steps = np.diff(times, prepend=-np.inf)

@@ -42,8 +42,8 @@ class SampleClock(msgspec.Struct):
     gaps_at: list[int] = msgspec.field(default_factory=list)
     exact_step: float = 0.0
     """The step between nearly all stamps, if there is one."""
-    earliest: float = 0.0
-    """The most by which recent steps fell short of that. Lost samples only ever lengthen one."""
+    wobble: float = 0.0
+    """The most by which recent steps strayed from that, where lost samples were not the cause."""
 
     def gaps(self, times: Floats | None) -> list[int]:
         """The rows that follow a gap."""
@@ -61,11 +61,10 @@ class SampleClock(msgspec.Struct):
         while done < len(steps):
             part = steps[done : done + self.next_estimate - self.count]
             wide = np.flatnonzero(np.abs(part) > self.limit)
-            wide = wide[~self._is_jitter(part[wide])] if len(wide) else wide
-            if len(wide):
-                part = part[: wide[0] + 1]
+            part = part[: wide[0] + 1] if len(wide) else part
+            if gap := bool(len(wide)) and self._is_gap(float(part[-1])):
                 found.append(int(rows[done + wide[0]]))
-            self._note(part[-STEPS_KEPT:].tolist(), len(part), bool(len(wide)))
+            self._note(part[-STEPS_KEPT:].tolist(), len(part), gap)
             done += len(part)
         return found
 
@@ -74,7 +73,7 @@ class SampleClock(msgspec.Struct):
         step, self.last = time - self.last, time
         if not math.isfinite(step):
             return False
-        gap = abs(step) > self.limit and not self._is_jitter(np.array([step]))[0]
+        gap = abs(step) > self.limit and self._is_gap(step)
         self._note([step], 1, gap)
         return gap
 
@@ -82,6 +81,19 @@ class SampleClock(msgspec.Struct):
         """Accept the rate that the steps so far show."""
         if self.rate is None and self.steps:
             self._learn(last_chance=True)
+
+    def _is_gap(self, step: float) -> bool:
+        """Whether a step past the limit is a gap, and not the first sign of jitter."""
+        if not self._is_jitter(np.array([step]))[0]:
+            return True
+        self._allow(abs(step - self.exact_step))
+        return False
+
+    def _allow(self, wobble: float) -> None:
+        self.wobble = max(self.wobble, wobble)
+        if self.wobble > self.exact_step / 10:
+            slack = max(self.exact_step / 2, 4 * self.wobble, CHUNK_JITTER)
+            self.limit = self.exact_step + slack
 
     def _is_jitter(self, steps: Floats) -> Bools:
         """Which steps are near the exact one, and are not what whole lost samples would give."""
@@ -125,10 +137,11 @@ class SampleClock(msgspec.Struct):
         kept = steps[np.abs(steps) <= self.limit]
         self.exact_step = usual if jitter < usual / 100 and usual < STALL else 0.0
         if self.exact_step and n >= 64:
-            short = usual - steps[(steps < 0.9 * usual) & (steps > -STALL)]
-            self.earliest = max(float(short.max(initial=0)), 0.9 * self.earliest)
-            if self.earliest > usual / 10 and np.count_nonzero(short) < n / 20:
-                self.limit = usual + max(usual / 2, 4 * self.earliest, CHUNK_JITTER)
+            short = (steps < 0.9 * usual) & (steps > -STALL)
+            strays = np.abs(steps - usual)[short | self._is_jitter(steps)]
+            self.wobble *= 0.9
+            if len(strays) < n / 20:
+                self._allow(float(strays.max(initial=0)))
         if self.rate is not None:
             return
         if steady:

@@ -89,7 +89,10 @@ def head_times(clock: Clock, columns: "Pool | list[Column]") -> Floats:
     """The clock's seconds in each row of the head."""
     if clock.is_numeric:
         return clock.from_numbers(columns[clock.columns[0]].values)
-    return clock.from_text([columns[at].cells for at in clock.columns])
+    times = clock.from_text([columns[at].cells for at in clock.columns])
+    if clock.kind == "daily":
+        times[1:] += DAY * np.cumsum(np.diff(times) < -DAY / 2)
+    return times
 
 
 def repeats_clock(clock: Clock, columns: list["Column"], reasons: list[str | None]) -> list[int]:
@@ -215,13 +218,14 @@ def _extended(clock: Clock, last: str, pool: Pool) -> Clock:
     """The clock with each finer field that a column holds, after the field `last`."""
     if last not in _FINER:
         return clock
-    before, beside = head_times(clock, pool), clock.columns[-1] + 1
+    before, beside = head_times(clock, pool), max(clock.columns) + 1
     best: tuple[float, Clock] | None = None
     for field in _FINER[last]:
         for at, column in pool.items():
             if at in clock.columns or not column.is_numeric:
                 continue
-            named = _holds(column, field) or (at == beside and _holds(column, field, _SHORT_NAMES))
+            adjacent = at == beside or (field in {"month", "day"} and at == min(clock.columns) - 1)
+            named = _holds(column, field) or (adjacent and _holds(column, field, _SHORT_NAMES))
             guessed = at == beside and last in {"day", "doy"} and column.is_whole
             if not named and not (guessed and is_valid(field, column.sample).all()):
                 continue
@@ -229,11 +233,9 @@ def _extended(clock: Clock, last: str, pool: Pool) -> Clock:
             times = head_times(longer, pool)
             steadiness = _steadiness(times)
             divides = len(np.unique(times)) > len(np.unique(before))
-            if last in {"second", "hhmmss"} or not named:
-                fits = divides and (named or steadiness > 0.8)
-            else:
-                fits = True
-            fits &= _disorder(times) <= _disorder(before) + len(times) // 20 or divides == named
+            # `ms` may as well be a latency, unless it tells rows of one second apart.
+            certain = named and last not in {"second", "hhmmss"}
+            fits = certain or (divides and steadiness > (0.5 if named else 0.8))
             if fits and (best is None or steadiness > best[0]):
                 best = steadiness, longer
     return _extended(best[1], best[1].fields[-1], pool) if best else clock
@@ -246,11 +248,6 @@ def _steadiness(times: Floats) -> float:
     if len(steps) < _ENOUGH_STEPS or not np.isfinite(steps).any():
         return 0.0
     return float(np.isclose(steps, np.nanmedian(steps), rtol=0.11, atol=0).mean())
-
-
-def _disorder(times: Floats) -> int:
-    steps = np.diff(times)
-    return int(min((steps > 0).sum(), (steps < 0).sum()))
 
 
 def _ticks(clock: Clock, pool: Pool) -> float:

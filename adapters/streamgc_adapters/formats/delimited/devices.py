@@ -19,6 +19,8 @@ def mark_companions(table: Table, columns: list[Column], reasons: list[str | Non
     """Give a reason to each supposed signal that only goes with the real ones."""
     _mark_quality(columns, reasons)
     labels = [column.label for column in columns]
+    if labels[0] == "X" and "Increment" in labels:  # Rigol's scopes number their samples.
+        reasons[0] = COUNTER
     signals = {at for at, label in enumerate(labels) if label.startswith("EXG Channel")}
     signals |= {at for at, label in enumerate(labels) if label in table.signals}
     rated = {label[3:] for label in labels if label.startswith("CQ.")}  # EmotivPRO.

@@ -238,7 +238,8 @@ def find_table(lines: list[str], options: ReadOptions, beside: Description | Non
             _refuse_ambiguity(lines[places[first - 1]], lines[start], separator)
         if first and not names:
             names = short_header(rows[first - 1], valued, width)
-        if not (first and names):  # A list of names outweighs a comment that only fits.
+        # A list of names outweighs a comment, or a line of settings, that only fits.
+        if not (first and names) or all(":" in name for name in names):
             fits = len(description.names) == needed
             names = (list(description.names) if fits else listed_names(preamble, needed)) or names
         if first and not names:

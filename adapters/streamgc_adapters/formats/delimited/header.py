@@ -71,13 +71,13 @@ def find_header(above: list[str], separator: str, row: list[str], needed: int) -
         timed = [TIME in map(role_of, filter(None, each)) for each in (names, best)]
         worded = not any(map(is_value, names[: 1 if len(names) > 2 else 2]))
         fuller = sum(map(bool, names[1:])) >= sum(map(bool, best[1:]))
-        better = _describes_columns(best) or timed == [True, False]
+        better = _describes_columns(best[:needed]) or timed == [True, False]
         if fuller and len(set(names)) > 1 and worded and better:
             best = names
     # sar heads its column of times with a time.
     if best and "minute" in parts_of(best[0]) and not any(map(parts_of, best[1:])):
         best = ["" if re.fullmatch("[AP]M", name) else name for name in ["", *best[1:]]]
-    return best
+    return ["", *best[1:]] if best and best[0].endswith("=") else best
 
 
 def _commented(line: str, separator: str, row: list[str], needed: int) -> list[str] | None:
@@ -105,6 +105,7 @@ def _describes_columns(names: list[str]) -> bool:
 def with_groups(names: list[str], above: list[str], separator: str) -> list[str]:
     """The names, with each repeated one after the heading over it that tells them apart."""
     repeated = {name for name, count in Counter(names).items() if name and count > 1}
+    repeated = {name for name in repeated if not role_of(name) and name != "X_Value"}
     if not repeated or separator == " ":
         return names
     rows = [trimmed(split_cells(line, separator)) for line in above[-_MOST_HEADER_ROWS:]]

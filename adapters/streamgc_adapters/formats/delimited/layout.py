@@ -93,13 +93,13 @@ def find_layout(
     width = max(table.width, len(table.names))
     labels = [normalize("NFC", label.strip()) for label in table.names]
     labels += [""] * (width - len(labels))
-    names = unique_names(labels)
+    names, metadata = unique_names(labels), _metadata(table)
 
     def usable(rows: Iterable[list[str]]) -> list[list[str]]:
         # A header that comes again may start with another time.
         named = next((at for at, name in enumerate(table.names) if name and is_word(name)), width)
         heading = table.names[named : named + 1]
-        whole = (row for row in rows if len(row) >= table.width)
+        whole = (row for row in rows if len(row) >= table.width and row[0].strip() not in metadata)
         return [row for row in whole if not heading or row[named : named + 1] != heading]
 
     @cache
@@ -188,7 +188,7 @@ def find_layout(
         ),
         began=None if clock else table.began,
         events=events,
-        metadata=_metadata(table, columns[0]),
+        metadata=tuple(sorted(metadata)),
     )
 
 
@@ -292,9 +292,10 @@ def _event_columns(columns: list[Column], reasons: list[str | None]) -> tuple[in
     return tuple(found)
 
 
-def _metadata(table: Table, first: Column) -> tuple[str, ...]:
-    if not (first.is_empty or first.is_numeric or first.parts):
-        return ()
-    lines = (line for line in table.preamble.split("\n")[:200] if not is_skipped(line))
+def _metadata(table: Table) -> set[str]:
+    """The words that start the lines above the header, unless words start the rows too."""
+    lines = (line for line in table.preamble.split("\n")[-200:] if not is_skipped(line))
     leads = {split_cells(line, table.separator)[0].strip() for line in lines}
-    return tuple(sorted(filter(is_word, leads - {*table.names[:1]})))
+    leads = set(filter(is_word, leads - {*table.names[:1]}))
+    rows = spread(table.rows, 40) if leads else []
+    return set() if sum(is_word(row[0]) for row in rows) > len(rows) / 2 else leads

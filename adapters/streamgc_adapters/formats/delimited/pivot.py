@@ -101,11 +101,10 @@ class Pivot:
         self.begun, start = True, 0
         ends = sorted(zip(row[absent].tolist(), batch["series"][absent].tolist(), strict=True))
         for at, ending in groupby(ends, key=itemgetter(0)):
-            stop = at + bool(np.isfinite(values[at]).any())
-            if stop > start:
-                yield block.rows(start, stop)
+            if at > start:
+                yield block.rows(start, at)
             names = tuple(channels[series] for _, series in ending)
             yield Block(names, np.full((1, len(names)), np.nan), times[at : at + 1])
-            start = at + 1
+            start = at if np.isfinite(values[at]).any() else at + 1
         if start < len(block):
             yield block.rows(start, len(block))

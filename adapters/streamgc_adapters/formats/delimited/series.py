@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from streamgc.stats.arrays import Floats
-from streamgc_adapters.cells.roles import COUNTER, IDENTIFIER
+from streamgc_adapters.cells.roles import COUNTER, IDENTIFIER, TIME
 from streamgc_adapters.formats.delimited.clock_search import head_times
 from streamgc_adapters.formats.delimited.columns import TEXT, Column
 from streamgc_adapters.formats.delimited.timing import Clock
@@ -55,6 +55,7 @@ def find_keys(
         at
         for at, column in enumerate(columns)
         if SERIES_NAME.fullmatch(column.words)
+        and reasons[at] != TIME
         and not column.is_empty
         and not (column.is_numeric and (not column.is_whole or column.counts()))
     ]
