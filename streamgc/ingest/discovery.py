@@ -107,6 +107,9 @@ def open_recording(
     if is_address(path):
         return _history(str(path), options or ReadOptions(), tally or Tally())
     path = Path(path)
+    for key in ("query", "range", "start", "end", "resolution"):
+        if getattr(options, key, None):
+            raise InputError(f"--{key} is for prometheus://, and {path} is a file. Leave it out.")
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the files in it.")

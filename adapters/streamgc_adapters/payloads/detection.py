@@ -11,6 +11,7 @@ from streamgc_adapters.payloads import (
     influx,
     json_arrays,
     json_objects,
+    kepware,
     lorawan,
     openbci,
     senml,
@@ -30,6 +31,7 @@ _DIALECTS = {
     "shelly": shelly.read,
     "tasmota": tasmota.read,
     "zigbee2mqtt": zigbee2mqtt.read,
+    "kepware": kepware.read,
     "lorawan": lorawan.read,
     "openbci": openbci.read,
 }
@@ -154,6 +156,8 @@ def _dialect(document: Any, topic: str, sender: Sender) -> str:
         return "tasmota"
     if zigbee2mqtt.matches(document, topic):
         return "zigbee2mqtt"
+    if kepware.matches(document) and not sender.options.fields:
+        return "kepware"
     if lorawan.matches(document):
         return "lorawan"
     # Whatever else the GUI sends to the port of its time series is the GUI's too.

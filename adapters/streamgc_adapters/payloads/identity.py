@@ -25,7 +25,8 @@ _KINDS = {
     "name": r"name",
     "model": r"model",
     "channel": r"channel",
-    "quantity": r"type|kind|metric|measurement|quantity|variable|parameter|property|key|unit",
+    "quantity": r"(sensor )?(type|kind)|metric|measurement|quantity|variable|parameter|property"
+    r"|key|unit",
 }
 _ENVELOPES = re.compile(rf"{_THING}|meta|metadata|header|info|data|payload|(device )?info")
 

@@ -210,9 +210,16 @@ def read(document: Any, sender: Sender) -> Readings:
             if key in fields and not sender.asks_for(key):
                 del fields[key]
                 sender.remarks.leave_out(key, "about the radio")
+    numbers = (
+        sum(type(value) in {int, float} for value in fields.values()) if "value" in fields else 0
+    )
     device = identity.take(fields, sender)
     keep_signals(fields, sender)
     readings = _samples(fields, time, sender, plain=kinds <= {float, int})
+    if (
+        readings.keys == ("",) and numbers > 1
+    ):  # Only a value with no number beside it is its topic's.
+        readings.keys, readings.sparse = ("value",), False
     readings.identity = identity.completed(device, fields, readings, sender)
     return readings
 

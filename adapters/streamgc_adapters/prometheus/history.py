@@ -24,8 +24,6 @@ from streamgc_adapters.prometheus.request import Request
 MAX_STEPS = 10**7
 RETRIES = (0.25, 0.5, 1, 2, 4, 8, 16)
 """Seconds before each further try at a page, which outlast a restart of the server."""
-_SEARCHED = 7 * 86400.0
-"""How far back to look for a scrape interval, where the range depends on it."""
 _MOST_NOTES = 20
 
 
@@ -68,7 +66,7 @@ class PrometheusHistory(Recording):
         async with Client(request, self._note) as client:
             now = await client.now()
             end = min(request.end(now) or now, now)
-            length = end - request.start(now, 0) or _SEARCHED
+            length = end - request.start(now, 0)
             step = request.options.resolution or await scrape_interval(
                 client, self._queries, end, length
             )

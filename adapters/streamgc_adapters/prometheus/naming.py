@@ -60,7 +60,9 @@ class SeriesNames:
         query = self._queries[number]
         # A bare number says nothing without its label. A comma would part the name in --channels.
         parts = [
-            f"{label}={value}" if value.replace(".", "", 1).isdecimal() else value.replace(",", ";")
+            f"{label}={value}"
+            if value.replace(".", "", 1).isdecimal()
+            else value.replace(",", ";").strip("/") or value
             for label in telling
             if (value := labels.get(label))
         ]

@@ -18,6 +18,8 @@ from streamgc_adapters.prometheus.samples import Track, mostly_rises
 
 MOST_STEPS = 11_000
 """Prometheus refuses a query with more."""
+STAMPED_STEPS = 360
+"""`timestamp` costs the server in proportion to the square of the steps asked for at once."""
 PAGE_VALUES = 2**17
 """A page is decoded in one go, during which a daemon's event loop waits."""
 MAX_SERIES = 8 * MAX_CHANNELS
@@ -25,19 +27,23 @@ MAX_SERIES = 8 * MAX_CHANNELS
 DEFAULT_STEP = 60.0
 """Prometheus' default scrape interval, for queries that read no stored series."""
 _PROBED_SELECTORS, _PROBED_SECONDS = 8, 3600.0
+_SEARCHED_SECONDS = 7 * 86400.0
 _COUNTER_ENDINGS = ("_total", "_count", "_sum", "_bucket")
 
 
 async def scrape_interval(
     client: Client, queries: Sequence[Query], end: float, length: float
 ) -> float | None:
-    """How often the queries' series were sampled in the time before `end`; None if never."""
+    """How often the queries' series were sampled in `length` before `end`; None if never.
+
+    A `length` of 0 is one that is not known yet, since it depends on the answer.
+    """
     selectors = list(dict.fromkeys(each for query in queries for each in query.selectors()))
     intervals = []
     for query in queries:  # A mistake is reported in the user's own expression.
         await client.range(query.expression, end, end, 1)
     for selector in selectors[:_PROBED_SELECTORS]:
-        for seconds in sorted({_PROBED_SECONDS, max(length, _PROBED_SECONDS)}):
+        for seconds in sorted({_PROBED_SECONDS, max(length or _SEARCHED_SECONDS, _PROBED_SECONDS)}):
             window = f"[{math.ceil(seconds)}s]"
             one = await client.instant(f"topk(1, last_over_time({selector}{window}))", end)
             raw = await client.instant(selector_of(one[0].metric) + window, end) if one else []
@@ -132,8 +138,8 @@ class Pager:
         self, client: Client, number: int, times: Floats
     ) -> dict[Key, tuple[Floats, Floats]]:
         """For each series of a query, its values at the times, and when they were taken."""
-        query, span = self._queries[number], (times[0], times[-1], self._step)
-        given = await client.range(query.expression, *span)
+        query = self._queries[number]
+        given = await client.range(query.expression, times[0], times[-1], self._step)
         if len(given) > MAX_SERIES:
             raise InputError(
                 f"'{query.expression}' gives {len(given)} series, and a stream takes "
@@ -146,9 +152,14 @@ class Pager:
         given = [series for series in given if series.values]
         taken: dict[frozenset[tuple[str, str]], Floats] = {}
         for metric in {s.metric.get(METRIC, "") for s in given} if query.is_selector else ():
-            for series in await client.range(query.times_of(metric), *span):
-                labels = frozenset((series.metric | {METRIC: metric}).items())
-                taken[labels] = self._placed(series, times)
+            for start in range(0, len(times), STAMPED_STEPS):
+                part = times[start : start + STAMPED_STEPS]
+                for series in await client.range(
+                    query.times_of(metric), part[0], part[-1], self._step
+                ):
+                    labels = frozenset((series.metric | {METRIC: metric}).items())
+                    stamps = taken.setdefault(labels, np.full(len(times), np.nan))
+                    stamps[start : start + STAMPED_STEPS] = self._placed(series, part)
         found = {}
         for series in given:
             values = self._placed(series, times)

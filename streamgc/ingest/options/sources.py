@@ -23,6 +23,7 @@ Payload = Literal[
     "shelly",
     "senml",
     "lorawan",
+    "kepware",
     "influx",
     "sparkplug",
     "openbci",

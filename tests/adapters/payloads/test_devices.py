@@ -50,7 +50,7 @@ def rtl_433(model, number, value, **more):
         ({"room": "12A", "a": 1}, {"room": "hall", "a": 2}, ["12A/a", "hall/a"]),
         ({"sensor": "a", "value": 1}, {"sensor": "lock", "value": 2}, ["a", "lock"]),
         ({"sensor": "a", "value": 1, "seq": 1}, {"sensor": "b", "value": 2, "seq": 2}, ["a", "b"]),
-        ({"sensor": 7, "value": 1}, {"sensor": "8", "value": 2}, ["7", "8"]),
+        ({"sensor": 7, "value": 1}, {"sensor": 8, "value": 2}, ["7/value", "8/value"]),
         (
             {"node": "n", "type": "temp", "value": 1},
             {"node": "n", "type": "rh", "value": 2},
@@ -76,6 +76,14 @@ def rtl_433(model, number, value, **more):
 )
 def test_two_devices_are_two_series(one, other, expected):
     assert series(on_topic(one, other) * 4) == {expected[0]: [1] * 4, expected[1]: [2] * 4}
+
+
+def test_kepware_tags_are_known_by_their_id_and_not_by_their_place():
+    def tags(*each):
+        return {"values": [{"id": name, "v": v, "q": v > 0, "t": T * 1000} for name, v in each]}
+
+    found = series(on_topic(tags(("a", 1), ("b", 2)), tags(("b", 3)), tags(("a", 0))))
+    np.testing.assert_equal(found, {"a": [1, np.nan], "b": [2, 3]})
 
 
 def test_a_named_value_with_more_beside_it_is_a_device():

@@ -52,6 +52,7 @@ def test_clocks_counters_and_labels_are_no_channels_unless_asked_for():
     )
     assert names([document]) == ["a", "uv.index", "quality"]
     assert names(["millis,seq,label,a,b", "5,1,0,1,2"]) == ["a", "b"]
+    assert names([("t", '{"value":1,"quality":192}')]) == ["value"]
     assert names(["m seq=1i,a=2"]) == ["m.a"]
     assert names(['{"seq":1,"a":1,"b":2}'], channels="seq,a") == ["seq", "a", "b"]
     assert names([document], fields="label,a") == ["label", "a"]

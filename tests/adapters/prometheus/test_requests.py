@@ -7,7 +7,7 @@ from aiohttp import web
 from aiohttp.test_utils import RawTestServer
 
 from streamgc.errors import InputError
-from streamgc.ingest.discovery import without_secrets
+from streamgc.ingest.discovery import open_recording, without_secrets
 from streamgc.ingest.options import SourceOptions
 from streamgc_adapters.prometheus.client import Client
 from streamgc_adapters.prometheus.naming import SeriesNames
@@ -30,6 +30,11 @@ def test_a_query_may_be_typed_into_the_address_or_encoded(parameters):
 
 def test_repeated_flags_are_parted_only_between_queries():
     assert SourceOptions(query=f"{AWKWARD},up").query == (AWKWARD, "up")
+
+
+def test_a_range_is_not_silently_ignored_for_a_file():
+    with pytest.raises(InputError, match="--start is for prometheus://"):
+        open_recording("plant.csv", SourceOptions(start="2h"))
 
 
 def test_a_token_in_the_address_is_refused_and_not_shown():

@@ -66,11 +66,12 @@ def test_a_range_past_the_limit_of_one_query_is_read_whole(server):
     assert not any(block.gap for block in blocks)
 
 
-def test_its_link_is_found(server):
-    url = server.url(f'query=plant{{job="rig",part=~".+"}}&range=1d&end={END}')
-    result = CliRunner().invoke(app, ["analyze", url, "--json"])
-    window = json.loads(result.stdout.splitlines()[-1])
-    assert [(link["source"], link["target"]) for link in window["links"]] == [("valve", "flow")]
+@pytest.mark.parametrize("command", ["analyze", "links"])
+def test_its_link_is_found(server, command):
+    flags = ["--query", 'plant{job="rig",part=~".+"}', "--range", "1d", "--json"]
+    result = CliRunner().invoke(app, [command, server.url(f"end={END}"), *flags])
+    found = json.loads(result.stdout.splitlines()[-1])
+    assert [(link["source"], link["target"]) for link in found["links"]] == [("valve", "flow")]
 
 
 def test_counters_become_rates_and_a_reset_is_missing(server):
