@@ -11,7 +11,14 @@ from streamgc.config.options import DaemonOptions, StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.discovery import scheme_of, source_path
 
-CREDENTIAL_FILES = ("password_file", "ca_file", "cert_file", "key_file", "token_file")
+CREDENTIAL_FILES = (
+    "password_file",
+    "bearer_file",
+    "ca_file",
+    "cert_file",
+    "key_file",
+    "token_file",
+)
 """The options that name a file to read, other than the data."""
 
 

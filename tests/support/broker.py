@@ -23,6 +23,7 @@ class Broker:
         client_certificates: also demand the certificate in `cert_file` and `key_file`.
         persistence: keep sessions and their queues over a restart.
         queue: messages queued for a client. None is Mosquitto's 1,000, past which it drops them.
+        settings: further lines of its config.
     """
 
     def __init__(
@@ -33,8 +34,9 @@ class Broker:
         client_certificates=False,
         persistence=False,
         queue=1_000_000,
+        settings=(),
     ):
-        self._queue = queue
+        self._queue, self._more = queue, settings
         self._program = need("mosquitto", "mosquitto")
         self.passwords = passwords or {}
         self.tls = tls or client_certificates
@@ -65,6 +67,7 @@ class Broker:
         yield f"user {getpass.getuser()}"
         yield f"listener {self.port} 127.0.0.1"
         yield "set_tcp_nodelay true"
+        yield from self._more
         if self._queue:
             yield f"max_queued_messages {self._queue}"
         yield from (f"log_type {kind}" for kind in ["error", "warning", "notice", "subscribe"])
@@ -100,9 +103,10 @@ class Broker:
         wait_until(lambda: self._process.poll() is not None or is_listening(self.port), "Mosquitto")
         assert self._process.poll() is None, self._log.read_text()
 
-    def stop(self):
+    def stop(self, *, crash=False):
+        """After a crash, it starts with the sessions that it saved when it last stopped."""
         if self._process is not None:
-            self._process.terminate()
+            self._process.kill() if crash else self._process.terminate()
             self._process.wait()
             self._process = None
 

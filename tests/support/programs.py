@@ -12,9 +12,12 @@ def need(program, package):
     """The program's path. Without it the test skips, or fails where skips are not allowed."""
     path = shutil.which(program, path=os.environ["PATH"] + ":/usr/sbin")
     if path is None:
-        reason = f"needs {program}: sudo apt-get install {package}"
-        (pytest.fail if os.environ.get("STREAMGC_TEST_NO_SKIPS") else pytest.skip)(reason)
+        skip_for_lack(f"needs {program}: sudo apt-get install {package}")
     return path
+
+
+def skip_for_lack(reason):
+    (pytest.fail if os.environ.get("STREAMGC_TEST_NO_SKIPS") else pytest.skip)(reason)
 
 
 def free_port():
