@@ -80,6 +80,19 @@ async def test_a_token_guards_all_but_the_probes(caplog):
     assert "sé:same" not in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("offer", "encoding"), [("br, gzip;q=0.5", "gzip"), ("gzip;q=0", None), ("identity", None)]
+)
+async def test_metrics_are_compressed_for_a_client_that_asks(offer, encoding):
+    async with (
+        HttpServer(Board(), "127.0.0.1", 0, max_pair_series=100) as server,
+        aiohttp.ClientSession(server.url) as client,
+        client.get("/metrics", headers={"Accept-Encoding": offer}) as reply,
+    ):
+        assert reply.headers.get("Content-Encoding") == encoding
+        assert "process_cpu_seconds_total" in await reply.text()
+
+
 async def test_metrics_are_rendered_off_the_loop(monkeypatch):
     monkeypatch.setattr(http, "render_metrics", lambda *_: b"%d" % threading.get_ident())
     async with served() as (_, get):

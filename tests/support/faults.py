@@ -134,7 +134,8 @@ class Trial:
         if moment != "starting":
             self._await_reading()
         if moment == "running":
-            self.daemon.wait_for("samples_total", lambda n, before=self._samples(): n > before)
+            before = self._samples()
+            self.daemon.wait_for("samples_total", lambda samples: samples > before)
         self._linger()
         self.send(self._chance.randint(1, 600))
         self._end(signal.SIGKILL)

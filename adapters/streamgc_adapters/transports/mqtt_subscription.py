@@ -45,10 +45,11 @@ class Subscription:
         """What was kept from before this subscription counts as its own, if the topic matches."""
         identifiers = getattr(message.properties, "SubscriptionIdentifier", None)
         ours = identifiers is not None and self.identifier in identifiers
-        (before, their_identifiers), self._previous = self._previous, (digest, identifiers)
+        before, their_identifiers = self._previous
         wanted = self._matches(topic) and (ours or not self._in_force)
         self._in_force |= ours and wanted
         owned = wanted and (digest != before or identifiers == their_identifiers)
+        self._previous = (digest if owned else -1), identifiers
         # Without identifiers, a copy looks like a sensor that says the same twice.
         if not owned or (digest == before and not ours):
             self._suspect(topic)
