@@ -299,3 +299,21 @@ tests:
           - {labels: '{alertname="StreamgcBehind"}', value: 1}
           - {labels: '{alertname="StreamgcStreamStopped"}', value: 1}
           - {labels: '{alertname="StreamgcEventsUnsent"}', value: 1}
+
+  - name: an incident lasts through a missed scrape, comes back after a restart, and ends at once
+    interval: 1m
+    input_series:
+      - series: streamgc_first_suspect{instance="i", stream="s", channel="flow", kind="stuck", text="flow got stuck"}
+        values: _x5 1x4 stale 1x3 stale _x4 1x4 stale
+      - series: streamgc_incident_open{instance="i", stream="s"}
+        values: 0x4 1x4 stale 1x3 stale _x4 1x4 0x9
+    alert_rule_test:
+      - {eval_time: 4m, alertname: StreamgcIncident, exp_alerts: []}
+      - eval_time: 5m
+        alertname: StreamgcIncident
+        exp_alerts: &incident
+          - exp_labels: {severity: critical, instance: i, stream: s, channel: flow, kind: stuck, text: flow got stuck}
+            exp_annotations: {summary: "s: flow got stuck"}
+      - {eval_time: 10m, alertname: StreamgcIncident, exp_alerts: *incident}
+      - {eval_time: 20m, alertname: StreamgcIncident, exp_alerts: *incident}
+      - {eval_time: 25m, alertname: StreamgcIncident, exp_alerts: []}

@@ -15,6 +15,19 @@ groups:
           resets(streamgc_samples_total[1h]) > 0
           and 2 * min_over_time(streamgc_samples_total[1h]) < max_over_time(streamgc_samples_total[1h])
 
+      # The first suspect may change, so an older one stands in only for a scrape that is missing.
+      - alert: StreamgcIncident
+        expr: >
+          streamgc_first_suspect == 1
+          or on (instance, stream) (
+            last_over_time(streamgc_first_suspect[90s]) == 1
+            unless on (instance, stream) streamgc_incident_open
+          )
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.stream }}: {{ $labels.text }}"
+
       # The pair had another state, or was beyond the cap in a scrape that had its stream.
       # A link that returns with its feed is not news.
       - alert: StreamgcLinkAppeared

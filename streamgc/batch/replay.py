@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from streamgc.batch.playback import Playback
 from streamgc.config.loading import validated
@@ -12,6 +13,7 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.pacing import Pacer
 from streamgc.monitor.scheduler import ReplayScheduler
 from streamgc.pipeline.pipeline import Output, Pipeline, in_sample_order
+from streamgc.pipeline.watch import Findings
 from streamgc.results.events import Event, SummaryEvent
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Health, Snapshot
@@ -70,6 +72,7 @@ class Replay:
                     run = self._run = self._start(step)
                 elif run and isinstance(step, End):
                     run.health = Health(rejected=step.rejected, dropped=step.dropped)
+                    run.findings = step.findings
                 elif run and isinstance(step, tuple):
                     self._read += len(step[1])
                     for piece in self._pieces(step[1]):
@@ -139,6 +142,8 @@ class _Run:
         self._published = 0.0
         self.health: Health | None = None
         """The counts that a clean end left."""
+        self.findings: Findings | None = None
+        """The daemon's own, which the summary shows if the replay could not repeat them."""
 
     def feed(self, block: Block, source: int, *, hold: bool) -> None:
         outputs = self._held + self._pipeline.feed(block, source)
@@ -174,6 +179,8 @@ class _Run:
     def close(self, *, summary: bool) -> Snapshot:
         self._schedule(self._held, drain=True)
         snapshot = self._pipeline.snapshot(self.health or Health())
+        if self.findings:
+            snapshot = replace(snapshot, **vars(self.findings))
         if summary:
             self._events.append(SummaryEvent(snapshot))
         self._publish(snapshot)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 from streamgc.cli.logs import set_log_level
-from streamgc.config.identity import identity
 from streamgc.config.loading import Config
 from streamgc.config.options import DaemonOptions, StreamSettings
 from streamgc.errors import InputError
@@ -77,4 +76,4 @@ class Reloader:
 def _feed(settings: StreamSettings) -> dict[str, object]:
     """What decides the channels and the times that a stream is offered."""
     keys = {*SourceOptions.model_fields, "feeds", "clock"} - {"channels", "exclude"}
-    return {key: value for key, value in identity(settings).items() if key in keys}
+    return {key: value for key, value in settings.identity().items() if key in keys}

@@ -83,8 +83,12 @@ async def serve(
     as_json: bool,
     reread: Callable[[], Config] | None = None,
     any_port: bool = False,
+    map_first: bool = False,
 ) -> None:
-    """Run until every stream has ended, or until SIGINT or SIGTERM. SIGHUP calls `reread`."""
+    """Run until every stream has ended, or until SIGINT or SIGTERM. SIGHUP calls `reread`.
+
+    `map_first` is that of `LiveStream`.
+    """
     loop, ending = asyncio.get_running_loop(), _Ending()
     own_process = sys.stdout is sys.__stdout__
 
@@ -94,7 +98,9 @@ async def serve(
 
     with background_streams(on_closed) as (output, errors):
         try:
-            await _run_daemon(config, ending, as_json=as_json, reread=reread, any_port=any_port)
+            await _run_daemon(
+                config, ending, reread, as_json=as_json, any_port=any_port, map_first=map_first
+            )
         finally:
             await ending.flush(output, errors)
             if own_process:  # Too late for a reload, and no reason to die.
@@ -109,16 +115,17 @@ async def serve(
 async def _run_daemon(
     config: Config,
     ending: _Ending,
+    reread: Callable[[], Config] | None,
     *,
     as_json: bool,
-    reread: Callable[[], Config] | None,
     any_port: bool,
+    map_first: bool,
 ) -> None:
     options, loop = config.daemon, asyncio.get_running_loop()
     async with AsyncExitStack() as stack:
         if options.state is not None:
             stack.enter_context(locked(options.state))
-        make_stream: StreamFactory = partial(LiveStream, state=options.state)
+        make_stream: StreamFactory = partial(LiveStream, state=options.state, map_first=map_first)
         if options.cluster is not None:
             from streamgc.cluster.fleet import open_fleet
 
@@ -132,7 +139,7 @@ async def _run_daemon(
         if as_json:
             exporters.append(JsonEvents())
         else:
-            exporters.append(terminal := Terminal(live=True))
+            exporters.append(terminal := Terminal(live=True, decisions=options.decisions))
             stack.callback(terminal.close)
         ending.daemon = daemon = Daemon(config.streams, Exporters(*exporters), make_stream)
         reloader = Reloader(daemon, options, reread)

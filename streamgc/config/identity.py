@@ -1,5 +1,6 @@
 """What a checkpoint must agree on. An option counts unless it is named here."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
@@ -20,10 +21,10 @@ OPERATION = {"events", "record", "record_limit", "queue", "stale_after", "checkp
 """What the daemon does around the pipeline."""
 
 
-def identity(settings: "StreamSettings") -> dict[str, Any]:
+def identity(settings: "StreamSettings", without: Iterable[str]) -> dict[str, Any]:
     """The options that shape a stream's samples or results, and its feeds, as JSON values."""
     sources = [make_source(url, settings, Tally()) for url in settings.source]
-    return settings.model_dump(mode="json", exclude=ACCESS | OPERATION) | {
+    return settings.model_dump(mode="json", exclude={*ACCESS, *OPERATION, *without}) | {
         "feeds": [source.feed_identity() for source in sources],
         # All that format 1 says of its feeds.
         "source": [

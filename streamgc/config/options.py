@@ -6,11 +6,11 @@ import math
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from streamgc.ingest.discovery import make_publisher, make_source, scheme_of, without_secrets
+from streamgc.config.identity import identity
+from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
 from streamgc.ingest.options import ClockOptions, SourceOptions
 from streamgc.ingest.options.base import Length, Names, Options, Seconds, parse_length
 from streamgc.ingest.tally import Tally
@@ -248,14 +248,8 @@ class StreamSettings(LiveOptions, SourceOptions, ClockOptions, MapOptions, Engin
         return self.model_dump(mode="json", include={*keys, *MapOptions.model_fields})
 
     def identity(self) -> dict[str, Any]:
-        """What a checkpoint must agree on. A feed is the same feed on another host or port."""
-        feeds = [
-            str(Path(url).absolute()) if scheme_of(url) == "file" else urlsplit(url).path
-            for url in map(without_secrets, self.source)
-        ]
-        naming = self.model_dump(mode="json", include={"payload", "fields", "frame", "topic_names"})
-        shaping = {k: v for k, v in self.shaping().items() if k not in MapOptions.model_fields}
-        return shaping | naming | {"source": feeds}
+        """What a checkpoint must agree on."""
+        return identity(self, without=MapOptions.model_fields)
 
 
 class DaemonOptions(Options):

@@ -42,6 +42,8 @@ METRICS = {
     "dropped_samples_total": "Samples that were left out, or are known to be lost.",
     "gaps_total": "Breaks in the data, which no lag spans.",
     "source_up": "Whether a source is connected.",
+    "source_behind_seconds": "For how long a source has not caught up with its sender.",
+    "unsent_events": "Events that wait for a broker or another receiver.",
     "stream_up": "0 once a stream has stopped with an error.",
     "feed_silent": "Whether samples have stopped coming, so that no decision is current.",
     "last_sample_age_seconds": "Time since the last sample, or since the start if none came.",
@@ -49,7 +51,7 @@ METRICS = {
     "lag_seconds": "Time from the arrival of the latest batch to its decisions.",
     "window_duration_seconds": "Time that the latest window fit took.",
     "skipped_windows_total": "Windows that were late or could not be fitted.",
-    "write_errors_total": "Failed writes of checkpoints, recordings or events.",
+    "write_errors_total": "Failed writes of checkpoints, the journal, recordings or events.",
 }
 
 MOST_LINK_SERIES = 1000
@@ -96,6 +98,7 @@ def _health_series(snapshot: Snapshot) -> Iterator[_Series]:
         ("rejected_messages_total", "reason", {"malformed": 0, **health.rejected}),
         ("dropped_samples_total", "reason", {"overload": 0, **health.dropped}),
         ("source_up", "address", health.sources),
+        ("source_behind_seconds", "address", health.behind_seconds),
         ("window_duration_seconds", "method", health.window_seconds),
         ("skipped_windows_total", "method", health.skipped_windows),
         ("write_errors_total", "what", health.write_errors),
@@ -112,6 +115,7 @@ def _health_series(snapshot: Snapshot) -> Iterator[_Series]:
     yield "stream_up", {}, health.error is None
     yield "feed_silent", {}, health.silent
     yield "queue_depth", {}, health.queue_depth
+    yield "unsent_events", {}, health.unsent_events
     yield "lag_seconds", {}, health.lag
 
 

@@ -69,9 +69,11 @@ class Terminal(Exporter):
             self._table.start()
 
     def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
-        if snapshot.stream not in self._snapshots:  # A resumed stream begins with its decisions.
+        if (before := self._snapshots.get(snapshot.stream)) is None or not before.samples:
+            # A resumed stream begins with its decisions, which a silence may withhold.
             names, restored = snapshot.channels, np.argwhere(snapshot.state == State.CAUSAL)
-            self._causal |= {(snapshot.stream, names[i], names[j]) for i, j in restored}
+            pairs = [*((names[i], names[j]) for i, j in restored), *snapshot.health.withheld_links]
+            self._causal |= {(snapshot.stream, *pair) for pair in pairs}
         self._snapshots[snapshot.stream] = snapshot
         for event in events:
             if isinstance(event, SummaryEvent):
@@ -89,6 +91,7 @@ class Terminal(Exporter):
     def forget(self, stream: str) -> None:
         for kept in (self._snapshots, self._summaries, self._changes, self._first_suspects):
             kept.pop(stream, None)
+        self._causal = {key for key in self._causal if key[0] != stream}
 
     def close(self) -> None:
         if self._table:

@@ -1,5 +1,6 @@
 """Puts whatever the sources give on one clock, as dense rows over one list of channels."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -32,7 +33,8 @@ class Aligner:
         sources: how many sources feed the stream. Several are waited for at the start.
 
     Attributes:
-        channels: every channel so far. It is only ever appended to.
+        channels: every channel so far. It is appended to, unless a place is vacant.
+        vacant: channels that have gone for good, whose places new ones may take.
         gaps: how many gaps have been marked.
     """
 
@@ -47,6 +49,7 @@ class Aligner:
         self._options, self._tally = options, tally
         self._rate_hint, self._sources = rate_hint, sources
         self.channels: tuple[str, ...] = ()
+        self.vacant: Collection[str] = ()
         self.gaps = 0
         self._column: dict[str, int] = {}
         self._counters: dict[str, SampleCounter] = {}
@@ -146,6 +149,8 @@ class Aligner:
         new = [name for name in block.channels if name not in self._column]
         if not new:
             return block
+        if self.vacant:
+            new = self._take_vacant_places(new, block.channels)
         room = MAX_CHANNELS - len(self.channels)
         for name in new[:room]:
             self._column[name] = len(self._column)
@@ -157,6 +162,20 @@ class Aligner:
         kept = [i for i, name in enumerate(block.channels) if name in self._column]
         names = tuple(block.channels[i] for i in kept)
         return replace(block, channels=names, values=block.values[:, kept])
+
+    def _take_vacant_places(self, new: list[str], beside: tuple[str, ...]) -> list[str]:
+        """Returns the names for which there was none."""
+        channels, unplaced = list(self.channels), list(new)
+        for column, name in enumerate(self.channels):
+            if not unplaced or name not in self.vacant or name in beside:
+                continue
+            if self._grid is None or self._grid.vacate(column):
+                channels[column] = unplaced.pop(0)
+                self._router.forget(name)
+                for source in range(self._sources):
+                    self._counters.pop(f"{source} {name}", None)
+        self._column = {name: column for column, name in enumerate(channels)}
+        return unplaced
 
     def _as_samples(self, block: Block, columns: list[int] | None) -> list[Block]:
         values, times = block.values, block.times

@@ -241,6 +241,7 @@ class FilterChain:
             rate = rate and rate / stage.factor
         self.rate = rate
         self._checked = False
+        self._channels: tuple[str, ...] = ()
 
     def unmatched(self, channels: tuple[str, ...]) -> str | None:
         """What to say if a filter names a channel that is not among these."""
@@ -250,20 +251,31 @@ class FilterChain:
         return f"A filter names {listed(absent)}, but the channels are {listed(channels, 12)}."
 
     def apply(self, block: Block) -> Block:
-        """The filtered block, which may be empty. It may have more channels than the last."""
+        """The filtered block, which may be empty. Its channels may differ from the last's."""
         if not self._stages:
             return block
         if not self._checked and (fault := self.unmatched(block.channels)):
             log.warning("%s It will apply if such a channel appears.", fault)
         self._checked = True
+        if block.channels != self._channels:
+            self._follow(block.channels)
         values = np.array(block.values, dtype=np.float64, order="C")
         times, gap = block.times, block.gap
         for stage in self._stages:
             values, times, gap = stage.apply(values, block.channels, times, gap)
         return Block(block.channels, values, times, self.rate, gap)
 
+    def _follow(self, channels: tuple[str, ...]) -> None:
+        """Each channel keeps its own state, whichever others come or go."""
+        before, self._channels = self._channels, channels
+        if channels[: len(before)] != before:
+            rows = [before.index(name) if name in before else -1 for name in channels]
+            for stage in self._stages:
+                stage.state = np.vstack([stage.state, np.zeros(stage.slots)])[rows]
+
     def get_state(self) -> Saved:
-        return {"stages": [[stage.state.copy(), stage.rows, stage.gap] for stage in self._stages]}
+        stages = [[stage.state.copy(), stage.rows, stage.gap] for stage in self._stages]
+        return {"stages": stages, "channels": list(self._channels)}
 
     def set_state(self, saved: Saved) -> None:
         stages = [
@@ -272,3 +284,4 @@ class FilterChain:
         ]
         for stage, state, rows, gap in stages:
             stage.state, stage.rows, stage.gap = state, rows, gap
+        self._channels = tuple(saved.get("channels", ()))

@@ -57,8 +57,10 @@ class SilenceWatch:
 
 
 def without_decisions(snapshot: Snapshot, reason: str) -> Snapshot:
-    """The snapshot with every pair untestable and no window."""
+    """The snapshot with every pair untestable, and no window and no map. Incidents stay."""
     off_diagonal = ~np.eye(len(snapshot.channels), dtype=bool)
+    names = snapshot.channels
+    causal = tuple((names[i], names[j]) for i, j in np.argwhere(snapshot.state == State.CAUSAL))
     zero = np.zeros_like(snapshot.statistic)
     return replace(
         snapshot,
@@ -67,4 +69,6 @@ def without_decisions(snapshot: Snapshot, reason: str) -> Snapshot:
         strength=zero,
         reasons=dict.fromkeys(permutations(range(len(zero)), 2), reason),
         windows={},
+        map=None,
+        health=replace(snapshot.health, withheld_links=snapshot.health.withheld_links or causal),
     )

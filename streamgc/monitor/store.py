@@ -7,7 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from streamgc.config.identity import identity
 from streamgc.config.options import StreamSettings
 from streamgc.ingest.discovery import make_source
 from streamgc.ingest.tally import Tally
@@ -31,7 +30,7 @@ class Store:
     """
 
     def __init__(self, folder: Path, stream: str, settings: StreamSettings, tally: Tally) -> None:
-        agreed = identity(settings)
+        agreed = settings.identity()
         self._folder, self._tally = folder, tally
         self.checkpoint = Checkpoint(folder, stream, agreed)
         rereadable = all(make_source(url, settings, Tally()).rereadable for url in settings.source)

@@ -18,12 +18,12 @@ from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
 from streamgc.ingest.source import Source
 from streamgc.ingest.tally import Tally
 from streamgc.monitor.faults import InternalError
-from streamgc.monitor.inbox import Inbox
+from streamgc.monitor.inbox import MAX_VALUES, Inbox
 from streamgc.monitor.safekeeping import Safekeeper
 from streamgc.monitor.silence import SilenceWatch, without_decisions
 from streamgc.monitor.sinks import EventPublisher
 from streamgc.monitor.supervisor import Supervisor
-from streamgc.monitor.warmup import warm_up
+from streamgc.monitor.warmup import is_compiling, warm_up
 from streamgc.monitor.worker import DRAIN_SECONDS, Batch, Worker
 from streamgc.results.events import Event, SummaryEvent, json_lines
 from streamgc.results.exporter import Exporter
@@ -50,6 +50,8 @@ class LiveStream:
 
     Args:
         state: the folder of checkpoints.
+        map_first: while the kernels are compiled, run the map and incidents, which need none.
+            Their events then come before those of earlier samples.
     """
 
     def __init__(
@@ -59,9 +61,10 @@ class LiveStream:
         exporter: Exporter,
         *,
         state: Path | None = None,
+        map_first: bool = False,
     ) -> None:
         self._name, self._settings, self._exporter = name, settings, exporter
-        self._state = state
+        self._state, self._map_first = state, map_first and settings.map
         self._tally = Tally(name)
         self._inbox = Inbox(settings.queue, self._tally)
         self._thread = ThreadPoolExecutor(1, f"streamgc-{name}")
@@ -79,6 +82,7 @@ class LiveStream:
         self._samples = 0
         self._published = 0.0
         self._snapshot = Snapshot.blank(name)
+        self._channels: tuple[str, ...] = ()
         self._deadline = math.inf
         self._limit: asyncio.Timeout | None = None
         self._abandoned = False
@@ -152,7 +156,7 @@ class LiveStream:
         self._samples = worker.samples
         first = worker.snapshot(self._health())
         self._publish(self._as_current(first), [])
-        await self._warm_up(first)
+        await self._warm_up(worker, first)
         await self._monitor(worker)
         ended = not self._stopping
         if ended and not first.samples and (shortfall := worker.shortfall()):
@@ -224,7 +228,7 @@ class LiveStream:
         seconds = max(left, LAST_LOOK_SECONDS)
         await asyncio.gather(*(publisher.close(seconds) for publisher in self._publishers))
 
-    async def _warm_up(self, snapshot: Snapshot) -> None:
+    async def _warm_up(self, worker: Worker, snapshot: Snapshot) -> None:
         """Sources are already being read, and their health shows, while the kernels load."""
         await asyncio.wait(self._readers or [asyncio.create_task(asyncio.sleep(0))], timeout=0.2)
         self._check_readers()
@@ -233,6 +237,9 @@ class LiveStream:
         warming = asyncio.wrap_future(thread.submit(warm_up, self._settings))
         thread.shutdown(wait=False)
         while not warming.done():
+            if self._map_first and is_compiling():
+                await self._run_map_until(warming, worker)
+                break
             if self._inbox.samples and self._silent:
                 self._silence.heard()
             now = self._health()
@@ -240,6 +247,18 @@ class LiveStream:
             self._publish(self._as_current(replace(snapshot, health=health)), [])
             await asyncio.wait([warming], timeout=0.1)
         await warming
+
+    async def _run_map_until(self, warming: asyncio.Future[None], worker: Worker) -> None:
+        await self._off_loop(worker.map_only)
+        values = 0
+        while not warming.done():
+            batch = self._inbox.take() if values < MAX_VALUES else []
+            values += sum(block.values.size for _, block in batch)
+            snapshot, events = await self._off_loop(partial(self._turn, worker, batch, False, True))
+            if snapshot is not None:
+                self._publish(snapshot, events)
+            await asyncio.wait([warming], timeout=0.1)
+        await self._off_loop(worker.catch_up)
 
     async def _monitor(self, worker: Worker) -> None:
         saved = time.monotonic()
@@ -322,11 +341,17 @@ class LiveStream:
             started=self._started,
             queue_depth=self._inbox.samples,
             lag=self._lag,
+            behind_seconds={each.name: each.behind_seconds for each in self._supervisors},
+            unsent_events=sum(publisher.unsent for publisher in self._publishers),
         )
 
     def _publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
         self._published = time.monotonic()
         self._exporter.publish(snapshot, events)
+        if snapshot.channels != self._channels:
+            gone, self._channels = set(self._channels) - set(snapshot.channels), snapshot.channels
+            for source in self._sources if gone else ():
+                source.forget_channels(gone)
         if self._publishers and (lines := json_lines(events)):
             for publisher in self._publishers:
                 publisher.write(lines)

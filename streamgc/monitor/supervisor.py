@@ -52,6 +52,10 @@ class Supervisor:
         self._gap = resumed and source.position is None
         self._trouble: str | None = None
 
+    @property
+    def behind_seconds(self) -> float:
+        return self._source.behind_seconds if self.up else 0.0
+
     async def run(self) -> None:
         """Read until the source ends or this is cancelled.
 

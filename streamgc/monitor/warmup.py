@@ -5,6 +5,7 @@ import threading
 from importlib import import_module
 
 import numpy as np
+from numba.core import event
 
 from streamgc.config.options import EngineOptions
 from streamgc.errors import InputError
@@ -14,6 +15,24 @@ from streamgc.sequential.engine import SequentialTest
 RIVER_DELAY = 5.0
 
 _warm: set[object] = set()
+
+
+class _Compiling(event.Listener):
+    depth = 0
+
+    def on_start(self, _event: object) -> None:
+        self.depth += 1
+
+    def on_end(self, _event: object) -> None:
+        self.depth -= 1
+
+
+event.register("numba:compile", _compiling := _Compiling())
+
+
+def is_compiling() -> bool:
+    """Whether a kernel is being compiled, as against loaded from the cache."""
+    return _compiling.depth > 0
 
 
 def warm_up(options: EngineOptions) -> None:

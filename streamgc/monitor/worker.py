@@ -110,6 +110,13 @@ class Worker:
             self._events.append(WarningEvent(self._stream, self._pipeline.samples, None, *warnings))
         return self._release()
 
+    def map_only(self) -> None:
+        """Until `catch_up`, do only what needs no compiled kernel."""
+        self._pipeline.defer_inference()
+
+    def catch_up(self) -> None:
+        self._events += self.scheduler.add(self._pipeline.catch_up())
+
     def save(self, beside: Saved | None = None) -> None:
         """Write a checkpoint. `beside` is the state that the event loop has."""
         if self.store is None:
@@ -130,7 +137,7 @@ class Worker:
 
     def _wait_for_fits(self, seconds: float) -> None:
         limit = time.monotonic() + seconds
-        while self._pipeline.pending and time.monotonic() < min(limit, self.deadline):
+        while self.scheduler.busy and time.monotonic() < min(limit, self.deadline):
             self._fitted.wait(POLL_SECONDS)
             self._fitted.clear()
             self._events += self.scheduler.add((), patience=math.inf)
@@ -150,8 +157,9 @@ class Worker:
         self.scheduler.close()
         health = replace(health, rejected=self._tally.rejected, dropped=self._tally.dropped)
         if self._recorder:
+            counts = {"rejected": health.rejected, "dropped": health.dropped}
             with self._writing("recording", self._settings.record):
-                self._recorder.end({"rejected": health.rejected, "dropped": health.dropped})
+                self._recorder.end(counts, self._pipeline.findings)
         snapshot = self.snapshot(health)
         self._events.append(SummaryEvent(snapshot))
         return snapshot, self._release()

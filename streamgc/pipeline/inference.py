@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from streamgc.config.options import EngineOptions
 from streamgc.ingest.block import Block
 from streamgc.ingest.options.base import in_samples
-from streamgc.ingest.ring import RingBuffer
+from streamgc.ingest.ring import RingBuffer, widened
 from streamgc.pipeline.windows import Schedule, WindowJob
 from streamgc.results.events import DecisionEvent
 from streamgc.sequential.engine import SequentialTest, Transition
@@ -35,9 +35,11 @@ class Inference:
         channels: tuple[str, ...],
         order: int,
         rate: float | None,
+        first_width: int | None = None,
     ) -> None:
+        """The default window follows the number of channels that the stream began with."""
         self.stream, self.channels, self.order, self._rate = stream, channels, order, rate
-        self._first_width = len(channels)
+        self._first_width = first_width or len(channels)
         self.test = SequentialTest(
             channels,
             order=order,
@@ -49,10 +51,10 @@ class Inference:
             min_effect=options.min_effect,
         )
         self._schedules = [
-            Schedule.of(options, method, channels=len(channels), order=order, rate=rate)
+            Schedule.of(options, method, channels=self._first_width, order=order, rate=rate)
             for method in options.method
         ]
-        self._ring = RingBuffer(max([CHECKED_SAMPLES] + [s.window for s in self._schedules]))
+        self._ring = self._new_ring()
         self.samples = 0
         self.time: float | None = None
 
@@ -60,6 +62,25 @@ class Inference:
         """Take in channels that appeared late."""
         self.test.add_channels(channels[len(self.channels) :])
         self.channels = channels
+
+    def follow(self, channels: tuple[str, ...]) -> None:
+        """Free the channels that are not among these, in their order, and take in the new."""
+        kept: list[int] = []
+        for column, name in enumerate(self.channels):
+            if channels[len(kept) : len(kept) + 1] == (name,):
+                kept.append(column)
+        if len(kept) < len(self.channels):
+            self.test.remove_channels([n for k, n in enumerate(self.channels) if k not in kept])
+            held = self._ring.get_state()
+            values = widened(held["values"], len(self.channels))[:, kept]
+            self._ring = self._new_ring()
+            self._ring.set_state(held | {"values": values})
+            self.channels = channels[: len(kept)]
+        if channels != self.channels:
+            self.widen(channels)
+
+    def _new_ring(self) -> RingBuffer:
+        return RingBuffer(max([CHECKED_SAMPLES] + [s.window for s in self._schedules]))
 
     @property
     def next_check(self) -> int:
@@ -145,12 +166,8 @@ class Inference:
 
     @classmethod
     def restored(cls, stream: str, options: EngineOptions, saved: Saved) -> "Inference":
-        channels = tuple(saved["channels"])
-        # The default window follows the number of channels that the stream began with.
-        first = channels[: saved["first_width"]]
-        inference = cls(stream, options, channels=first, order=saved["order"], rate=saved["rate"])
-        if channels != first:
-            inference.widen(channels)
+        shape = {key: saved[key] for key in ("order", "rate", "first_width")}
+        inference = cls(stream, options, channels=tuple(saved["channels"]), **shape)
         inference.samples, inference.time = saved["samples"], saved["time"]
         inference.test.set_state(saved["test"])
         inference._ring.set_state(saved["ring"])

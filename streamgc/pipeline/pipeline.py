@@ -25,6 +25,8 @@ Output = DecisionEvent | WatchEvent | WarningEvent | WindowJob
 
 QUIET_SAMPLES = 65_536
 """A warning is announced again only after it has not held for this long."""
+LOST_ON_THE_WAY = ("overload", "undelivered", "unsaved")
+"""A sample counter misses the samples dropped for these reasons too, which are counted already."""
 
 
 def in_sample_order(outputs: Iterable[Output]) -> list[Output]:
@@ -61,7 +63,10 @@ class Pipeline:
         self.watch: WatchQueue | None = None
         self.watches_inline = True
         self._shown_settings = settings.shaping()
-        self._preparation = Preparation(stream, settings, self.tally, rate_hint, sources)
+        self._preparation = Preparation(
+            stream, settings, self.tally, rate_hint, sources, forgets=True
+        )
+        self._deferred: list[Block] | None = None
         self._inference: Inference | None = None
         self._detector: ChangeDetector | None = None
         self._changes = 0
@@ -75,9 +80,27 @@ class Pipeline:
     def samples(self) -> int:
         return self._inference.samples if self._inference else 0
 
+    @property
+    def findings(self) -> Findings:
+        return self.watch.findings if self.watch else Findings()
+
     def feed(self, block: Block, source: int = 0) -> list[Output]:
         """Take a block from the stream's `source`-th source."""
-        return self._run(self._preparation.push(block, source))
+        blocks = self._preparation.push(block, source)
+        if self._deferred is None:
+            return self._run(blocks)
+        for each in blocks:
+            self._watch(each, self.samples)
+        self._deferred += blocks
+        return []
+
+    def defer_inference(self) -> None:
+        """Feed only the watch, until `catch_up`. No state can be taken meanwhile."""
+        self._deferred = []
+
+    def catch_up(self) -> list[Output]:
+        blocks, self._deferred = self._deferred or [], None
+        return self._run(blocks, watched=True)
 
     def finish(self) -> list[Output]:
         """The data is over: use up what the clock holds, and take a last look."""
@@ -98,13 +121,14 @@ class Pipeline:
             f"{needed}. Give a longer recording, or lower --order."
         )
 
-    def _run(self, blocks: list[Block]) -> list[Output]:
+    def _run(self, blocks: list[Block], *, watched: bool = False) -> list[Output]:
         outputs: list[Output] = []
         for block in blocks:
             inference = self._inference_for(block)
             if len(block.channels) > (width := len(inference.channels)):
                 block = replace(block, channels=inference.channels, values=block.values[:, :width])
-            self._watch(block, inference.samples)
+            if not watched:
+                self._watch(block, inference.samples)
             done = 0
             while done < len(block):
                 check = inference.next_check
@@ -142,9 +166,9 @@ class Pipeline:
                 order=self._preparation.order,
                 rate=self._preparation.rate,
             )
-        elif len(block.channels) > len(self._inference.channels):
+        elif block.channels != self._inference.channels:
             try:
-                self._inference.widen(block.channels)
+                self._inference.follow(block.channels)
             except InputError as error:
                 self.tally.drop("too_many_channels", len(block), str(error))
         return self._inference
@@ -210,13 +234,18 @@ class Pipeline:
         health = health or Health()
         rejected = {**self.tally.rejected, **health.rejected}
         warnings = {w.kind: w for found in reversed(self._warnings.values()) for w in found}
+        channels = self._inference.channels if self._inference else ()
         fields: dict[str, Any] = {
             "rate": self._preparation.rate,
             "order": self._preparation.order,
             "windows": {
-                name: self._latest[name][1] for name in self._skipped if name in self._latest
+                name: latest[1]
+                for name in self._skipped
+                # One that has a channel which has gone since is of another network.
+                if (latest := self._latest.get(name))
+                and latest[0].channels == channels[: len(latest[0].channels)]
             },
-            **vars(self.watch.findings if self.watch else Findings()),
+            **vars(self.findings),
             "changes": self._changes,
             "gaps": self._preparation.aligner.gaps,
             "warnings": tuple(warnings.values()),
@@ -226,7 +255,9 @@ class Pipeline:
             ),
         }
         if (inference := self._inference) is None:
-            return Snapshot.blank(self.stream, **fields)
+            if deferred := self._deferred:
+                channels, fields["samples"] = deferred[-1].channels, sum(map(len, deferred))
+            return Snapshot.blank(self.stream, channels, **fields)
         return Snapshot(
             stream=self.stream,
             channels=inference.channels,
@@ -243,8 +274,8 @@ class Pipeline:
 
     def _dropped(self, health: Health) -> dict[str, int]:
         dropped = Counter(health.dropped) + Counter(self.tally.dropped)
-        # A sample counter also misses the samples shed under overload, which are counted already.
-        self._lost = max(self._lost, dropped.pop("lost", 0) - dropped["overload"])
+        counted = sum(dropped[reason] for reason in LOST_ON_THE_WAY)
+        self._lost = max(self._lost, dropped.pop("lost", 0) - counted)
         return dict(dropped + Counter(lost=self._lost))
 
     def get_state(self) -> Saved:

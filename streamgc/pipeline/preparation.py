@@ -9,8 +9,10 @@ from streamgc.errors import InputError
 from streamgc.ingest.align import Aligner
 from streamgc.ingest.block import Block
 from streamgc.ingest.filters import FilterChain
+from streamgc.ingest.options.base import in_samples
 from streamgc.ingest.options.clock import needs_rate, parse_filter
 from streamgc.ingest.ring import joined
+from streamgc.ingest.roster import Roster
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Saved
 
@@ -20,6 +22,8 @@ ORDER_SAMPLES = 500
 """`order = auto` chooses from this many first samples."""
 RATE_SAMPLES = 4096
 """If the times of this many samples show no rate, none will."""
+FEWEST_ABSENT = 2048
+"""A channel has gone for good after a memory without it, but never fewer samples than this."""
 
 
 def _uses_rate(settings: StreamSettings) -> bool:
@@ -43,12 +47,17 @@ class Preparation:
         tally: Tally,
         rate_hint: float | None,
         sources: int,
+        *,
+        forgets: bool = False,
     ) -> None:
+        """With `forgets`, channels that have gone for good are left out of the blocks."""
+        self._forgets = forgets
         self._stream, self._settings, self._tally = stream, settings, tally
         self._uses_rate = _uses_rate(settings)
         self.aligner = Aligner(settings, tally, rate_hint=rate_hint, sources=sources)
         filters = map(parse_filter, settings.filter)
         self._decimation = math.prod(float(by) for name, by in filters if name == "decimate")
+        self._roster = Roster(stream)
         self._filters: FilterChain | None = None
         self._unfiltered: list[Block] = []
         self._unordered: list[Block] = []
@@ -60,10 +69,25 @@ class Preparation:
         return self.aligner.rate and self.aligner.rate / self._decimation
 
     def push(self, block: Block, source: int) -> list[Block]:
-        return self._ordered(self._filtered(self.aligner.push(block, source), False), False)
+        self._roster.note_sent(block)
+        self.aligner.vacant = self._roster.gone
+        return self._prepared(self.aligner.push(block, source), last=False)
 
     def flush(self) -> list[Block]:
-        return self._ordered(self._filtered(self.aligner.flush(), True), True)
+        self.aligner.vacant = self._roster.gone
+        return self._prepared(self.aligner.flush(), last=True)
+
+    def _prepared(self, aligned: list[Block], *, last: bool) -> list[Block]:
+        present = [part for each in aligned for part in self._roster.apply(each, self._patience)]
+        return self._ordered(self._filtered(present, last), last)
+
+    @property
+    def _patience(self) -> float:
+        """In rows before decimation."""
+        memory = self._settings.memory
+        if not self._forgets or memory == "inf" or (isinstance(memory, str) and self.rate is None):
+            return math.inf
+        return max(FEWEST_ABSENT, in_samples(memory, self.rate, "memory")) * self._decimation
 
     def _filtered(self, blocks: list[Block], last: bool) -> list[Block]:
         for block in blocks:
@@ -111,6 +135,7 @@ class Preparation:
     def get_state(self) -> Saved:
         return {
             "aligner": self.aligner.get_state(),
+            "roster": self._roster.get_state(),
             "filters": None if self._filters is None else self._filters.get_state(),
             "unfiltered": [asdict(block) for block in self._unfiltered],
             "unordered": [asdict(block) for block in self._unordered],
@@ -119,6 +144,8 @@ class Preparation:
 
     def set_state(self, saved: Saved) -> None:
         self.aligner.set_state(saved["aligner"])
+        if "roster" in saved:
+            self._roster.set_state(saved["roster"])
         if saved["filters"] is not None:
             self._filters = FilterChain(self._settings.filter, self.aligner.rate)
             self._filters.set_state(saved["filters"])

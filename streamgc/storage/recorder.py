@@ -9,6 +9,7 @@ import errno
 import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,6 +17,8 @@ from streamgc.config.options import StreamSettings
 from streamgc.config.paths import file_stem, recorded_files
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
+from streamgc.links.result import Map
+from streamgc.pipeline.watch import Findings
 from streamgc.stats.arrays import Saved
 from streamgc.storage.frames import pack
 from streamgc.storage.migrations import FORMAT
@@ -37,6 +40,16 @@ def _row(source: int, block: Block, known: tuple[str, ...] | None) -> list[Any]:
     if block.on_change:
         flags += [None, True]  # The position comes first, and is not recorded.
     return [source, names, block.values, block.times, *flags]
+
+
+def _brief(findings: Findings) -> Saved:
+    """Without the samples that only charts need."""
+    found, incidents = findings.map, findings.incidents
+    return {
+        "map": found and replace(found, excerpt=Map(channels=()).excerpt).get_state(),
+        "incidents": [incident.get_state() for incident in incidents],
+        "watching": findings.watching,
+    }
 
 
 def _size(paths: list[Path]) -> int:
@@ -68,7 +81,7 @@ class Recorder:
         self._file: BinaryIO | None = None
         self._room = 0
         self._channels: tuple[str, ...] | None = None
-        self._continues = False
+        self._continues = self._lacks_watch = False
         self._failure: tuple[Any, ...] = ()
         self._retry_at = 0.0
         try:
@@ -140,12 +153,25 @@ class Recorder:
         stored = _size(list(self._checkpoints.glob("*.checkpoint")))
         return SPARE_BYTES + 2 * max(stored, state_bytes)
 
-    def end(self, counts: Saved) -> None:
-        """Mark a clean end."""
+    def end(self, counts: Saved, findings: Findings | None = None) -> None:
+        """Mark a clean end. `findings` are kept if a replay may be unable to find them again."""
         if self._file is not None:
-            self._append(pack(counts))
+            frame = pack(counts)
+            if findings and self._lacks_watch:
+                fuller = pack(counts | {"findings": _brief(findings)})
+                frame = fuller if self._make_room(len(fuller)) else frame
+            self._append(frame)
         elif self._failure:
             raise OSError(*self._failure)
+
+    def _make_room(self, needed: int) -> bool:
+        """Within the limit, at the cost of older files."""
+        *older, last = recorded_files(self._folder, self._stream)
+        if needed > min(self._share // 4, self._share - last.stat().st_size):
+            return False
+        while _size([*older, last]) + needed > self._share:
+            older.pop(0).unlink()
+        return True
 
     def close(self) -> None:
         if self._file is not None:
@@ -171,9 +197,13 @@ class Recorder:
         files = recorded_files(self._folder, self._stream)
         number = int(files[-1].suffixes[-2][1:]) + 1 if files else 1
         fields = self._head | {"number": number, "continues": self._continues}
-        head, used = pack(fields | {"state": self._state()}), _size(files)
+        state = self._state()
+        head, used = pack(fields | {"state": state}), _size(files)
         self._spare = self._room_to_leave(len(head))
         limit = min(self._limit, used + self._free() - self._spare)
+        if len(head) > limit // 4 and state.get("watch"):
+            head = pack(fields | {"state": state | {"watch": None}, "lacks_watch": True})
+            self._lacks_watch = True
         if len(head) > limit // 4:
             head = pack(fields | {"state": None})
         size = max(limit // FILES, needed + _END_BYTES) + len(MAGIC + head)

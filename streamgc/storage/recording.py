@@ -7,12 +7,15 @@ from typing import Any, BinaryIO
 
 from streamgc.config.loading import flag
 from streamgc.errors import InputError, listed
+from streamgc.incidents.result import Incident
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ClockOptions, ReadOptions
 from streamgc.ingest.recording import Recording
 from streamgc.ingest.ring import widened
 from streamgc.ingest.selection import select_channels
 from streamgc.ingest.tally import Tally
+from streamgc.links.result import Map
+from streamgc.pipeline.watch import Findings
 from streamgc.stats.arrays import Saved
 from streamgc.storage.frames import DamagedError, read_frame
 from streamgc.storage.migrations import FORMAT, migrate_recording
@@ -30,10 +33,14 @@ class Start:
 
 @dataclass(frozen=True)
 class End:
-    """A run ends cleanly; its sources had these counts."""
+    """A run ends cleanly; its sources had these counts.
+
+    `findings` are the daemon's last, where the replay began without the map's past.
+    """
 
     rejected: dict[str, int]
     dropped: dict[str, int]
+    findings: Findings | None = None
 
 
 Step = Start | End | tuple[int, Block]
@@ -101,7 +108,7 @@ class Tape:
         raise InputError(f"Cannot read {listed(causes, 3)}.")
 
     def steps(self) -> Iterator[Step]:
-        done, unbroken, previous = 0, False, -1
+        done, unbroken, previous, whole_map = 0, False, -1, True
         for path in self._paths:
             try:
                 file = path.open("rb")
@@ -116,6 +123,13 @@ class Tape:
                     continue
                 if not (head["continues"] and unbroken and head["number"] == previous + 1):
                     yield Start(head["settings"], head["state"], head["sources"])
+                    whole_map = head["state"] is not None and not head.get("lacks_watch")
+                    if head["state"] is not None and not whole_map:
+                        self.notes.append(
+                            f"{path.name} does not hold the map's past, so links and incidents "
+                            "start afresh there. The summary of a run that ended cleanly has the "
+                            "daemon's own. Raise --record-limit to make room for it."
+                        )
                     if head["state"] is None:
                         self.notes.append(
                             f"{path.name} does not hold the state before it, so the replay starts "
@@ -125,6 +139,8 @@ class Tape:
                 try:
                     for step in _read_steps(file):
                         self.progress = (done + file.tell()) / max(self._size, done + file.tell())
+                        if whole_map and isinstance(step, End):
+                            step = replace(step, findings=None)
                         yield step
                 except DamagedError as error:
                     unbroken = False
@@ -142,11 +158,18 @@ class Tape:
                 starts = 1
 
 
+def _findings(saved: Saved | None) -> Findings | None:
+    if saved is None:
+        return None
+    incidents = tuple(map(Incident.restored, saved["incidents"]))
+    return Findings(saved["map"] and Map.restored(saved["map"]), incidents, saved["watching"])
+
+
 def _read_steps(file: BinaryIO) -> Iterator[Step]:
     channels: tuple[str, ...] = ()
     while (frame := read_frame(file)) is not None:
         if isinstance(frame, dict):
-            yield End(frame["rejected"], frame["dropped"])
+            yield End(frame["rejected"], frame["dropped"], _findings(frame.get("findings")))
             continue
         for source, names, *fields in frame:
             channels = channels if names is None else tuple(names)

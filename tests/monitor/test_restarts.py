@@ -6,8 +6,8 @@ import time
 import pytest
 
 from streamgc import InputError, Monitor
-from streamgc.config.identity import ACCESS, OPERATION, identity
-from streamgc.config.options import StreamSettings
+from streamgc.config.identity import ACCESS, OPERATION
+from streamgc.config.options import MapOptions, StreamSettings
 from streamgc.stats.state import State
 from tests.support.disk import filled, small_disk
 from tests.support.monitors import send, until
@@ -50,7 +50,8 @@ def test_every_option_counts_for_a_checkpoint_unless_it_is_known_not_to():
     class Later(StreamSettings):
         novelty: int = 1
 
-    assert set(Later.model_fields) - set(identity(Later())) == ACCESS | OPERATION
+    left_out = set(Later.model_fields) - set(Later().identity())
+    assert left_out == {*ACCESS, *OPERATION, *MapOptions.model_fields}
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,7 @@ def test_every_option_counts_for_a_checkpoint_unless_it_is_known_not_to():
     ],
 )
 def test_a_feed_is_the_same_only_where_its_samples_are(one, other, same):
-    first, second = (identity(StreamSettings(source=url)) for url in (one, other))
+    first, second = (StreamSettings(source=url).identity() for url in (one, other))
     assert (first == second) == same
     assert "secret" not in str(second)
 

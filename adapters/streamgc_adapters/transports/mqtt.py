@@ -6,8 +6,7 @@ import re
 import secrets
 import time
 import zlib
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 from typing import Any, Self
 from urllib.parse import unquote
 
@@ -23,7 +22,6 @@ from streamgc.ingest.source import Publisher, UnsendableError
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.payloads import make_decoder
 from streamgc_adapters.payloads.sparkplug import rebirth_request
-from streamgc_adapters.payloads.topics import has_wildcard
 from streamgc_adapters.transports.address import Address, parse_address
 from streamgc_adapters.transports.backlog import Backlog
 from streamgc_adapters.transports.mqtt_access import login, tls_context
@@ -72,7 +70,7 @@ def _random_id() -> str:
 
 
 class MqttSource(BatchSource):
-    """Subscribes to a topic. Its position holds the channel names given under a wildcard.
+    """Subscribes to a topic. Its position holds the channel names given so far.
 
     A message is acknowledged only after `make_safe`. Its receipt lets a later run know the message
     if the broker sends it again, and has the message itself while the decoder holds it back.
@@ -115,6 +113,9 @@ class MqttSource(BatchSource):
 
     def check_setup(self) -> None:
         _check_access(self._address, self.options)
+
+    def forget_channels(self, names: Collection[str]) -> None:
+        self._decoder.forget(names)
 
     def whole_receipt(self) -> Any:
         whole = self._deliveries.whole_receipt() | {"held": [0, list(self._held_safe)]}
@@ -285,9 +286,7 @@ class MqttSource(BatchSource):
 
     def _taken(self) -> list[Block]:
         """The blocks so far, whose messages the next `_acknowledge` answers for."""
-        blocks = self._backlog.take()
-        if blocks and has_wildcard(self._topic):
-            blocks[-1] = replace(blocks[-1], position=self._decoder.namer.saved)
+        blocks = self._with_names(self._backlog.take(), self._decoder)
         kept = len(self._held_safe) if self._held[:1] == self._held_safe[:1] else 0
         self._held_safe[kept:] = more = self._held[kept:]
         self._receipt = self._deliveries.receipt() | {

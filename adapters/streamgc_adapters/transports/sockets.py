@@ -7,10 +7,12 @@ import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import AsyncIterator
+from dataclasses import replace
 
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.source import Source
+from streamgc_adapters.payloads.decoder import Decoder
 from streamgc_adapters.transports.address import Address
 
 CONNECT_SECONDS = 10.0
@@ -83,6 +85,13 @@ class BatchSource(Source):
 
     _unyielded: deque[Block] | None = None
     _behind_since: float | None = None
+
+    @staticmethod
+    def _with_names(blocks: list[Block], decoder: Decoder) -> list[Block]:
+        """The channel names given so far become the position, so that a restart keeps them."""
+        if blocks:
+            blocks[-1] = replace(blocks[-1], position=decoder.namer.saved)
+        return blocks
 
     def _note_progress(self, *, caught_up: bool) -> None:
         """Called after a turn, with whether it took all that had arrived."""

@@ -6,6 +6,7 @@ import selectors
 import socket
 import time
 from abc import abstractmethod
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -15,6 +16,7 @@ from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.source import Publisher
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_LINE_BYTES
+from streamgc_adapters.payloads import make_decoder
 from streamgc_adapters.payloads.framing import StreamDecoder
 from streamgc_adapters.transports.sockets import BatchSource, keep_alive, readable
 
@@ -50,9 +52,10 @@ class StreamSource(BatchSource):
     ) -> None:
         super().__init__(url, options=options, tally=tally, position=position)
         StreamDecoder(options, tally)  # Refuses options that cannot work on a stream.
+        self._decoder = make_decoder(options, tally, names=position)  # Connections share its names.
         self._peers: list[_Peer] = []
         self._listener: socket.socket | None = None
-        self._gap = False
+        self._gap = position is not None
         self._turn = self._deferred = 0
 
     @abstractmethod
@@ -83,7 +86,7 @@ class StreamSource(BatchSource):
         await readable(self._selector.fileno())
         blocks = self._serve() or []
         self._note_progress(caught_up=not self._selector.select(0))
-        return blocks
+        return self._with_names(blocks, self._decoder)
 
     def _last_batch(self) -> list[Block]:
         blocks: list[Block] = []
@@ -91,7 +94,11 @@ class StreamSource(BatchSource):
             if (batch := self._serve()) is None:
                 break
             blocks += batch
-        return blocks + [block for peer in list(self._peers) for block in self._remove(peer)]
+        blocks += [block for peer in list(self._peers) for block in self._remove(peer)]
+        return self._with_names(blocks, self._decoder)
+
+    def forget_channels(self, names: Collection[str]) -> None:
+        self._decoder.forget(names)
 
     def _serve(self) -> list[Block] | None:
         """One turn; None if nothing was ready."""
@@ -108,7 +115,8 @@ class StreamSource(BatchSource):
         return blocks if ready else None
 
     def _add(self, connection: socket.socket) -> None:
-        peer = _Peer(connection, StreamDecoder(self.options, self.tally), time.monotonic())
+        decoder = StreamDecoder(self.options, self.tally, self._decoder)
+        peer = _Peer(connection, decoder, time.monotonic())
         self._peers.append(peer)
         self._selector.register(connection, selectors.EVENT_READ, peer)
 

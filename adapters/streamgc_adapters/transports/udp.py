@@ -6,6 +6,7 @@ import socket
 import struct
 import sys
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any, Self
 
@@ -37,9 +38,13 @@ class UdpSource(BatchSource):
     ) -> None:
         super().__init__(url, options=options, tally=tally, position=position)
         self._address = parse_address(url)
-        self._decoder = make_decoder(options, tally)
+        self._decoder = make_decoder(options, tally, names=position)
         self._backlog = Backlog(tally)
+        self._backlog.gap = position is not None
         self._usual_samples = 1
+
+    def forget_channels(self, names: Collection[str]) -> None:
+        self._decoder.forget(names)
 
     def exclusive_claims(self) -> list[str]:
         return [f"the UDP port {self._address.endpoint}"]
@@ -79,7 +84,7 @@ class UdpSource(BatchSource):
                 self._backlog.add(blocks)
         self._note_progress(caught_up=budget > 0 or not self._has_unread())
         self._count_trailing_drops()
-        return self._backlog.take()
+        return self._with_names(self._backlog.take(), self._decoder)
 
     def _count_trailing_drops(self) -> None:
         """Those at the end of a burst, which no later datagram reports."""

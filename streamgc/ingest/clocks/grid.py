@@ -94,6 +94,18 @@ class Grid:
         self._close(rows)
         return rows
 
+    def vacate(self, column: int) -> bool:
+        """Forget a column's past for another channel, unless a reading of it is still to go out."""
+        if not self.timeline.vacate(column):
+            return False
+        self.counts.pop(column, None)
+        self.arrivals.ends.pop(column, None)
+        if self.rounds:
+            self.rounds.vacate(column)
+        if cutter := self.cells or self.rounds:
+            cutter.held.vacate(column)
+        return True
+
     def _readings(self, block: Block, columns: list[int]) -> Iterator[Reading]:
         times, stamped = block.times, True
         arrival = max(self.timeline.now, 0.0) if block.received is None else block.received

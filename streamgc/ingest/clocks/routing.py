@@ -83,6 +83,10 @@ class Router:
         self._drop(len(self._aside))
         return []
 
+    def forget(self, name: str) -> None:
+        self._feed.discard(name)
+        self._turns.pop(name, None)
+
     def _is_feed(self, block: Block) -> bool:
         return block.channels == self._latest or not self._feed.isdisjoint(block.channels)
 

@@ -97,6 +97,14 @@ class Held:
             for value, since, until in zip(self.values, self.since, self.until, strict=True)
         ]
 
+    def vacate(self, column: int) -> None:
+        self.paces.pop(column, None)
+        if column < len(self.values):
+            self.values[column] = math.nan
+            self.since[column] = self.until[column] = -math.inf
+        if column < len(self.states):
+            self.states[column] = State()
+
     def expire(self) -> None:
         """End the values that were due to be reported again. States stand."""
         self.until = [until if until == math.inf else -math.inf for until in self.until]
@@ -122,7 +130,7 @@ class Cells:
         if self.cell is not None and cell < self.cell:
             return False
         if self.cell is not None and cell > self.cell:
-            if cell > self.cell + 1 and self._is_outage(self.cell, cell):
+            if cell > self.cell + 1 and self._is_outage(self.cell, cell, reading.gap):
                 self.close(rows)
             else:
                 for passed in range(self.cell, cell):
@@ -139,12 +147,15 @@ class Cells:
             self.cell, self.gap = None, True
             self.held.expire()
 
-    def _is_outage(self, before: int, after: int) -> bool:
+    def _is_outage(self, before: int, after: int, lost: bool) -> bool:
         """Whether all were silent for so long that most values ran out. States have no say."""
         start, end = self.origin + before * self.step, self.origin + (after - 1) * self.step
         live = [until for until in self.held.paced() if until > start - self.step]
         if not live and math.inf in self.held.until:
-            return (after - before) * len(self.held.values) > LONGEST_FILL_OF_STATES
+            values = self.held.values
+            if lost or not any(value == value for value in values):
+                return True
+            return (after - before) * len(values) > LONGEST_FILL_OF_STATES
         return after - before > LONGEST_FILL or 2 * sum(u < end for u in live) > len(live)
 
     def _emit(self, cell: int, rows: list[Row]) -> None:
@@ -215,6 +226,12 @@ class Rounds:
         if self.present:
             self._emit(rows)
         self.gap, self.time, self.closed = True, -math.inf, -math.inf
+
+    def vacate(self, column: int) -> None:
+        self.guests.pop(column, None)
+        if self.members.pop(column, None) is not None:
+            self.place -= self.order.index(column) <= self.place
+            self.order.remove(column)
 
     def _joins(self, sensor: int) -> bool:
         """Whether a newcomer reports once a round, or is the only one left."""

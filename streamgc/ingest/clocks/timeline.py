@@ -133,6 +133,16 @@ class Timeline:
             self._resolve(sensor, sensor.last, end, names[column], tally)
         return [self._pop() for _ in range(len(self.waiting))]
 
+    def vacate(self, column: int) -> bool:
+        """Forget a column's sensor, unless a reading of that column waits."""
+        held = [reading for sensor in self.sensors.values() for reading, _ in sensor.unconfirmed]
+        if any(column in reading.columns for reading in [*held, *(e[-1] for e in self.waiting)]):
+            return False
+        self.sensors.pop(column, None)
+        self.slowest = None
+        self.latest = None if self.latest == column else self.latest
+        return True
+
     def _pop(self) -> tuple[int, Reading]:
         era, _, _, reading = heapq.heappop(self.waiting)
         self.size -= 4 + len(reading.values)
