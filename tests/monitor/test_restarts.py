@@ -8,6 +8,7 @@ import pytest
 from streamgc import InputError, Monitor
 from streamgc.config.identity import ACCESS, OPERATION
 from streamgc.config.options import MapOptions, StreamSettings
+from streamgc.export.terminal import Terminal
 from streamgc.stats.state import State
 from tests.support.disk import filled, small_disk
 from tests.support.monitors import send, until
@@ -114,3 +115,16 @@ async def test_a_recording_leaves_room_for_checkpoints_and_gives_way_to_them(tmp
                     pass
         assert monitor.snapshot.health.write_errors["checkpoint"] == 0
         assert not recorded[0].exists()
+
+
+async def test_the_terminal_says_when_a_link_from_before_a_restart_ends(tmp_path, capsys):
+    options = {"state": tmp_path, "memory": 200, "map": False, "stale_after": 1e-3}
+    await fed(lines(plant(500)), 500, **options)
+    port, terminal = free_port(), Terminal(live=True)
+    async with Monitor(f"tcp-listen://127.0.0.1:{port}", method="none", **options) as monitor:
+        assert monitor.snapshot.health.silent
+        terminal.publish(monitor.snapshot, [])
+        await send(monitor, port, lines(plant(2000)[::-1] * [1, 0, 1]))
+        await until(monitor, lambda snapshot: snapshot.samples == 2500)
+    terminal.publish(monitor.snapshot, [event async for event in monitor])
+    assert "valve -> flow no longer causal" in capsys.readouterr().out
