@@ -111,6 +111,8 @@ def build_config(
             mistakes.append(f'{label}source: missing; add source = "mqtt://HOST:1883/TOPIC"')
         if (settings := check(StreamSettings, merged, where)) is None:
             continue
+        if merged.get("trial") is not None:
+            mistakes.append(f"{where('trial')}: only analyze and links take trials. Leave it out")
         mistakes += _source_mistakes(settings, f"{label}source", claims)
         stream = default_name(settings.source) if stream is None else stream
         if not isinstance(stream, str) or not 0 < len(stream) <= MAX_STREAM_NAME:

@@ -158,10 +158,17 @@ class FitOptions(Options):
     )
     seed: int = Field(0, ge=0, description="Seed of the methods that draw random numbers.")
     bands: Annotated[Names, AfterValidator(_bands)] = Field(
-        (), description="Add PDC and DTF in these bands: eeg, or alpha,mu:8-13."
+        (),
+        description="Add spectral Granger causality, PDC and DTF in these bands: "
+        "eeg, or alpha,mu:8-13.",
     )
     reversal_check: bool = Field(
         False, description="Mark links that instantaneous mixing could explain."
+    )
+    keep_strays: bool = Field(
+        False,
+        description="Keep single readings far from both neighbours, "
+        "which are otherwise taken as missing.",
     )
 
 

@@ -26,6 +26,8 @@ from streamgc.stats.state import State
 
 log = logging.getLogger("streamgc")
 
+MERE_NOTES = {"order_chosen", "trials"}
+
 
 def stdout_console() -> Console:
     """A console that does not wrap lines for a file or a pipe."""
@@ -39,7 +41,7 @@ class WarningLog(Exporter):
     def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
         for event in events:
             if isinstance(event, WarningEvent):
-                level = logging.INFO if event.diagnostic.kind == "order_chosen" else logging.WARNING
+                level = logging.INFO if event.diagnostic.kind in MERE_NOTES else logging.WARNING
                 log.log(level, "%s: %s", event.stream, event.diagnostic.message)
 
 

@@ -39,7 +39,7 @@ class Migration:
 
 
 MIGRATIONS = {
-    1: Migration(new_settings={}, new_state={"watch": None}, conversions=()),
+    1: Migration(new_settings={"keep_strays": True}, new_state={"watch": None}, conversions=()),
 }
 """The step from each format to the next."""
 

@@ -31,6 +31,7 @@ def everything():
     fit = window(AWKWARD, bands=bands, mixing_suspect=one_link(4, 1) > 0)
     health = Health(
         sources={"udp://127.0.0.1:1": True, "udp://127.0.0.1:2": False},
+        behind_seconds={"udp://127.0.0.1:1": 2.5},
         dropped={"late": 3},
         started=1.7e9,
         window_seconds={"mbts": 0.1},

@@ -103,7 +103,7 @@ async def test_a_recording_leaves_room_for_checkpoints_and_gives_way_to_them(tmp
     (file := tmp_path / "plant.csv").write_text(csv_text(plant(60_000).round(2)))
     with small_disk("1m") as disk:
         options = {"state": disk, "record": disk / "rec", "checkpoint_every": 0, "method": "none"}
-        async with Monitor(file, **options) as monitor:
+        async with Monitor(file, map=False, **options) as monitor:
             await until(monitor, lambda snapshot: snapshot.samples == 60_000)
             assert not any(monitor.snapshot.health.write_errors.values())
             recorded = sorted((disk / "rec").iterdir())

@@ -49,9 +49,9 @@ def test_state_and_metrics_stay_level_as_sensors_come_and_go(sparse):
     snapshot = late.snapshot()
     assert snapshot.channels == ("valve", "flow", "f")
     assert np.argwhere(snapshot.state == State.CAUSAL).tolist()[:2] == [[0, 1], [0, 2]]
-    # The change detector keeps a number for each of many more windows than these.
-    before, after = (len(pack(each.get_state() | {"detector": None})) for each in (early, late))
-    assert after < 1.01 * before
+    before, after = early.get_state(), late.get_state()
+    assert len(pack(after["engine"])) < 1.01 * len(pack(before["engine"]))
+    assert len(after["intake"]["aligner"]["channels"]) == 4
     assert b'"e"' not in render_metrics([snapshot], 1000)
 
 
