@@ -10,13 +10,19 @@ import typer
 from streamgc.cli.flags import Flags, JsonFlag, with_flags
 from streamgc.cli.logs import set_log_level, set_up_logging
 from streamgc.config.loading import build_config, load_config
-from streamgc.config.options import DaemonOptions, EngineOptions, LiveOptions
+from streamgc.config.options import DaemonOptions, EngineOptions, LiveOptions, MapOptions
 from streamgc.errors import InputError
 from streamgc.ingest.options import ClockOptions, SourceOptions
 
 
 @with_flags(
-    EngineOptions, DaemonOptions, LiveOptions, ClockOptions, SourceOptions, without=["source"]
+    EngineOptions,
+    MapOptions,
+    DaemonOptions,
+    LiveOptions,
+    ClockOptions,
+    SourceOptions,
+    without=["source"],
 )
 def run(
     sources: Annotated[

@@ -82,6 +82,7 @@ class LiveStream:
         self._samples = 0
         self._published = 0.0
         self._snapshot = Snapshot.blank(name)
+        self._unshown = 0  # Samples that the engine took since that snapshot.
         self._channels: tuple[str, ...] = ()
         self._deadline = math.inf
         self._limit: asyncio.Timeout | None = None
@@ -176,7 +177,7 @@ class LiveStream:
         self._abandoned = True
         while worker.saving:  # noqa: ASYNC110
             await asyncio.sleep(CYCLE)
-        self._count_unhandled()
+        self._count_unhandled(self._unshown)
         kept = " What it had not handled is handled at the next start." if self._state else ""
         log.warning("%s: stopping without waiting for the engine.%s", self._name, kept)
         health = self._snapshot.health
@@ -184,9 +185,10 @@ class LiveStream:
         snapshot = replace(self._snapshot, health=health)
         self._publish(snapshot, [SummaryEvent(snapshot)])
 
-    def _count_unhandled(self) -> None:
-        while self._inbox and self._state is None:
-            samples = sum(len(block) for _, block in self._inbox.take())
+    def _count_unhandled(self, samples: int = 0) -> None:
+        if self._state is None:
+            while self._inbox:
+                samples += sum(len(block) for _, block in self._inbox.take())
             self._tally.drop("shutdown", samples, "no time was left; --state would keep them")
 
     def _connect(self, worker: Worker) -> None:
@@ -308,6 +310,7 @@ class LiveStream:
     def _turn(
         self, worker: Worker, batch: Batch, drain: bool, fresh: bool
     ) -> tuple[Snapshot | None, list[Event]]:
+        self._unshown += sum(len(block) for _, block in batch)
         events = worker.handle(batch, drain=drain)
         if batch and fresh:
             self._lag = max(0.0, time.time() - (batch[0][1].received or 0.0))
@@ -323,6 +326,7 @@ class LiveStream:
     def _as_current(self, snapshot: Snapshot) -> Snapshot:
         """The snapshot, without its decisions if the feed is silent."""
         self._snapshot, silent = snapshot, self._silence.is_silent(snapshot.rate)
+        self._unshown = 0
         if silent and not self._silent:
             log.warning("%s: the feed is silent, so no decision is current", self._name)
         elif self._silent and not silent:

@@ -81,7 +81,7 @@ def config_of(tmp_path, text):
     return load_config(tmp_path / "daemon.toml")
 
 
-@pytest.mark.parametrize("stuck", ["warm_up", "Worker.handle", "fit_window"])
+@pytest.mark.parametrize("stuck", ["warm_up", "Worker._feed_one", "fit_window"])
 @pytest.mark.parametrize("kept", [True, False])
 async def test_a_hurried_stream_waits_for_neither_compiler_nor_fit(
     tmp_path, monkeypatch, stuck, kept
@@ -96,6 +96,9 @@ async def test_a_hurried_stream_waits_for_neither_compiler_nor_fit(
         done.wait()
         return []
 
+    def taken():
+        return live._inbox.samples + live._unshown + seen.samples()
+
     with monkeypatch.context() as patch:
         where = "scheduler" if stuck == "fit_window" else "stream"
         patch.setattr(f"streamgc.monitor.{where}.{stuck}", stall)
@@ -106,7 +109,7 @@ async def test_a_hurried_stream_waits_for_neither_compiler_nor_fit(
         writer.write(lines(plant(600)))
         writer.close()
         await writer.wait_closed()
-        await until(lambda: entered.is_set() and live._inbox.samples + seen.samples() == 600)
+        await until(lambda: entered.is_set() and taken() == 600)
         live.hurry(0)
         await task
         done.set()
