@@ -71,7 +71,8 @@ class Decoder:
         self.remarks: Remarks = sibling.remarks if sibling else Remarks()
         self.sparkplug = sparkplug.Sparkplug(tally, subscription or "#")
         topics = bool(subscription) and self._any_topic and options.topic_names == "auto"
-        self._opening = Opening(self.namer, self._counter, topics=topics, devices=names is None)
+        unnamed = names is None and not self.namer.saved["names"]
+        self._opening = Opening(self.namer, self._counter, topics=topics, devices=unnamed)
         if subscription is None and names is not None:
             self.remarks.level = logging.WARNING
         if options.payload == "sparkplug" or (subscription or "").startswith(sparkplug.NAMESPACE):

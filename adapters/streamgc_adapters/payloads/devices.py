@@ -104,7 +104,7 @@ class Devices:
     def conclude(self) -> None:
         """No more messages will come: ids that came twice will have to do."""
         for topic, ids in list(self._ids.items()):
-            if ids.seen.total() >= 1.5 * len(ids.seen) or (len(ids.seen) < 4 and not ids.run):
+            if ids.seen.total() >= 1.5 * len(ids.seen) or (1 < len(ids.seen) < 4 and not ids.run):
                 self._trust(topic)
 
     def start_over(self) -> None:

@@ -120,6 +120,15 @@ def test_one_device_keeps_its_plain_names_however_it_numbers_its_messages(more):
     assert not any(block.sparse for block in decoded(messages)[0])
 
 
+def test_a_script_that_connects_for_each_numbered_message_is_one_device():
+    options, tally = SourceOptions(), Tally()
+    source, blocks = make_decoder(options, tally), []
+    for number in range(10):
+        peer = StreamDecoder(options, tally, source)
+        blocks += peer.feed(b'{"id":%d,"a":1}\n' % (7 * number)) + peer.finish()
+    assert [block.channels for block in blocks] == [("a",)] * 10
+
+
 def test_a_reading_that_is_named_like_a_device_stays_one():
     documents = [{"sensor": n, "room": 21.5, "channel": n} for n in range(4)]
     assert names(on_topic(*documents)) == ["sensor", "room", "channel"]
