@@ -26,6 +26,7 @@ MOST_HARMONICS = 40
 ANTI_ALIAS_ORDER = 8
 ANTI_ALIAS_CORNER = 0.8
 """As a share of the Nyquist frequency after decimation."""
+_REAL_ONLY = ("car", "increase", "angle")
 _FINE = 1e9
 """A duration is counted in so many parts of a sample."""
 
@@ -240,6 +241,7 @@ class FilterChain:
             stage.chosen = chosen_channels(spec)
             rate = rate and rate / stage.factor
         self.rate = rate
+        self._real_only = [spec for spec in specs if parse_filter(spec).name in _REAL_ONLY]
         self._checked = False
         self._channels: tuple[str, ...] = ()
 
@@ -259,11 +261,20 @@ class FilterChain:
         self._checked = True
         if block.channels != self._channels:
             self._follow(block.channels)
-        values = np.array(block.values, dtype=np.float64, order="C")
+        kind: type = np.float64
+        names = block.channels
+        if np.iscomplexobj(block.values):
+            if self._real_only:
+                raise InputError(
+                    f"The filter {self._real_only[0]} needs real numbers, and the data is complex."
+                )
+            kind, names = np.complex128, tuple(name for name in names for _ in range(2))
+        # The real and imaginary parts of a channel are filtered apart.
+        values = np.array(block.values, dtype=kind, order="C").view(np.float64)
         times, gap = block.times, block.gap
         for stage in self._stages:
-            values, times, gap = stage.apply(values, block.channels, times, gap)
-        return Block(block.channels, values, times, self.rate, gap)
+            values, times, gap = stage.apply(values, names, times, gap)
+        return Block(block.channels, values.view(kind), times, self.rate, gap)
 
     def _follow(self, channels: tuple[str, ...]) -> None:
         """Each channel keeps its own state, whichever others come or go."""

@@ -8,25 +8,36 @@ from typing import Any, Literal
 
 import numpy as np
 
-from streamgc.arguments import check_flag
+from streamgc.arguments import check_count, check_flag
 from streamgc.errors import InputError
+from streamgc.methods.examination import Examination
+from streamgc.methods.least_squares.complex_pairs import as_parts, complex_pairwise
+from streamgc.methods.least_squares.groups import GROUP_METHODS, as_groups, between_groups
 from streamgc.methods.least_squares.reversal import survives_reversal
-from streamgc.methods.preparation.assembly import fit_around_gaps, restore_channels, restore_pairs
+from streamgc.methods.noise import noise_covariance
+from streamgc.methods.preparation.assembly import (
+    decided,
+    fit_around_gaps,
+    restore_channels,
+    restore_pairs,
+)
 from streamgc.methods.preparation.frozen import without_frozen
-from streamgc.methods.preparation.hygiene import screen
+from streamgc.methods.preparation.hygiene import Screening, screen
 from streamgc.methods.preparation.inputs import as_bands, as_table, check_hooks, check_settings
+from streamgc.methods.preparation.shared import without_shared
 from streamgc.methods.preparation.signals import Signals, survey
-from streamgc.methods.problem import Problem, Progress
+from streamgc.methods.preparation.strays import without_strays
+from streamgc.methods.preparation.table import Table
+from streamgc.methods.problem import Fit, Problem, Progress
 from streamgc.methods.registry import DEFAULT_METHOD, METHODS, check_options, rows_needed
 from streamgc.stats.arrays import Floats
 from streamgc.stats.bands import Band
-from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.diagnostic import Diagnostic, in_python
 from streamgc.stats.network import Network
-from streamgc.stats.spectral import band_averages
+from streamgc.stats.spectral import Spectra
 
 __all__ = ["analyze", "check_options", "rows_needed"]
 
-_DIAGNOSED_ROWS = 4096
 _ORDER_ROWS = 16384
 _LARGEST_RATIO = 1e100
 
@@ -41,8 +52,15 @@ def analyze(
     rate: float | None = None,
     seed: int = 0,
     bands: Mapping[str, Band] | Iterable[str | Band] | None = None,
+    spectrum: bool = False,
+    groups: Mapping[str, Iterable[str | int]] | None = None,
+    filter: str | Sequence[str] | None = None,
+    keep_strays: bool = False,
+    trial: str | None = None,
+    keep_evoked: bool = False,
     reversal_check: bool = False,
     diagnose: bool = True,
+    as_flags: bool = False,
     progress: Progress | None = None,
     executor: Executor | None = None,
     **method_options: Any,
@@ -50,17 +68,25 @@ def analyze(
     """Find which channel drives which.
 
     Args:
-        x: an array (samples, channels), a pandas DataFrame or an MNE Raw. NaN means missing.
+        x: an array (samples, channels), a DataFrame, an MNE Raw, or trials: a list of those,
+            a 3-D array or MNE Epochs. NaN means missing. Only `pairwise` takes complex values.
         method: a name from `streamgc.methods.registry.METHODS`.
         order: the largest lag, or "auto" to choose it from the data.
         alpha: the false discovery rate over the whole network.
         channels: names for an array's columns, or a choice among a DataFrame's or a Raw's.
         rate: samples a second; a Raw knows its own.
         seed: makes a random method repeat exactly.
-        bands: where to average PDC and DTF: `{"mu": (8, 13)}` in Hz, or `["alpha", "mu:8-13"]`.
+        bands: where to average the spectra: `{"mu": (8, 13)}` in Hz, or `["alpha", "mu:8-13"]`.
             A bare range, as in `[(8, 13)]`, is named "8-13".
+        spectrum: keep what `Network.spectrum` needs, as `bands` does too.
+        groups: test sets of channels, not single ones: `{"left": ["C3", "P3"], "right": ...}`.
+        filter: as on the command line, such as `"highpass:1,decimate:2"` or `"increase@meter"`.
+        keep_strays: keep single readings far from both neighbours, which are otherwise gaps.
+        trial: the column of a frame that names each row's trial or unit, or "none".
+        keep_evoked: leave the trials' mean response in them.
         reversal_check: mark the links that instantaneous mixing could explain.
         diagnose: keep the last few thousand rows, for `Network.warnings` to examine.
+        as_flags: spell the warnings' advice as the command line's flags, not as keywords.
         progress: called as `progress(done, total)` during a long fit.
         executor: where a slow method runs its targets or pairs.
         method_options: the method's own keywords.
@@ -81,61 +107,105 @@ def analyze(
     check_settings(order, alpha, seed)
     check_hooks(progress, executor)
     reversal_check = check_flag("reversal_check", reversal_check)
-    diagnose = check_flag("diagnose", diagnose)
-    values, names, rate = as_table(x, channels, rate)
-    wanted_bands = as_bands(bands, rate)
+    diagnose, as_flags = check_flag("diagnose", diagnose), check_flag("as_flags", as_flags)
+    spectrum, keep_strays = check_flag("spectrum", spectrum), check_flag("keep_strays", keep_strays)
+    each = None if filter is None else partial(_filtered, specs=filter)
+    table = as_table(
+        x, channels, rate, trial=trial, keep_evoked=keep_evoked, complex_ok=True, each=each
+    )
+    wanted_bands = as_bands(bands, table.rate)
+    by_channel = bool(wanted_bands or spectrum or reversal_check)
+    sets = {} if groups is None else as_groups(groups, table.names)
+    method = _method_for(method, table, bool(sets), by_channel)
     lags = 1 if order == "auto" else int(order)
-    _check_length(values, method, lags)
+    _check_length(table.values, method, lags)
 
-    values, frozen = without_frozen(values)
-    signals = survey(values)
+    signals, names, notes = _surveyed(table, lags, keep_strays)
     # A method that searches for the order must not pay for a Gram matrix at its upper bound.
     screened_at = 1 if METHODS[method].searches_order else lags
-    screening = screen(
-        Problem(signals, names, screened_at, float(alpha), int(seed), progress, executor)
-    )
-    problem, notes = screening.problem, (*frozen, *screening.notes)
+    problem = Problem(signals, names, screened_at, float(alpha), int(seed), progress, executor)
+    screening = None if np.iscomplexobj(table.values) else screen(problem, keep_copies=bool(sets))
+    notes = (*table.notes, *notes, *(screening.notes if screening else ()))
+    problem = screening.problem if screening else problem
+    if "shared" in METHODS[method].allows_for and problem.channels > 1:
+        left, shared = without_shared(problem.signals, problem.names, lags, table.rate, table.times)
+        if shared:
+            problem, notes = replace(problem, signals=left), (*notes, *shared)
     if order == "auto" and problem.channels > 1:
-        lags, note = _choose_order(problem, method, len(names))
+        lags, note = _choose_order(problem, method, len(table.names))
         notes = (*notes, note)
     if lags != problem.order:
         problem = replace(problem, order=lags)
 
-    fit = restore_channels(fit_around_gaps(problem, method, method_options), screening)
-    assert fit.significant is not None
-    coefficients = _in_units(fit.coefficients, signals.scale)
-    spectra, suspect = {}, None
-    if wanted_bands and rate:
-        if (model := coefficients) is None:
-            stand_in = restore_channels(fit_around_gaps(problem, DEFAULT_METHOD, {}), screening)
-            model = _in_units(stand_in.coefficients, signals.scale)
-        if model is None:  # Nothing could be fitted.
-            model = np.zeros(fit.selected.shape)
-        spectra = band_averages(model, wanted_bands, rate)
-    if reversal_check:
-        passed = survives_reversal(problem, METHODS[method].conditional)
-        suspect = fit.significant & ~restore_pairs(passed, screening, False)
+    spectra = suspect = None
+    if screening is None:
+        fit = decided(complex_pairwise(problem), problem.alpha)
+    elif sets:
+        untested = method_options.get("integration", METHODS[method].extra_lags)
+        untested = check_count("integration", untested, 0, 2)
+        fit = between_groups(problem, sets, METHODS[method].conditional, untested)
+        fit = decided(fit, problem.alpha)
+    else:
+        kept = fit_around_gaps(problem, method, method_options)
+        fit = restore_channels(kept, screening)
+        if wanted_bands or spectrum:
+            spectra = _spectra(problem, kept, screening, signals.scale, table.rate)
+        if reversal_check:
+            passed = survives_reversal(problem, METHODS[method].conditional)
+            suspect = fit.significant & ~restore_pairs(passed, screening, False)
     examine = None
     if diagnose and problem.channels:
-        examine = partial(_diagnose, _latest(problem.signals), problem.names, lags, rate)
+        examined = signals.take(problem.signals.columns)
+        allowed = METHODS[method].allows_for
+        examine = Examination.of(examined, problem.names, lags, table.rate, allowed, as_flags)
+    assert fit.significant is not None
     return Network(
-        channels=names,
+        channels=tuple(sets) or table.names,
         method=method,
         order=lags,
         alpha=float(alpha),
-        samples=len(values),
+        samples=table.samples,
         strength=fit.strength,
         p_value=fit.p_value,
         significant=fit.significant,
         selected=fit.selected,
-        coefficients=coefficients,
+        coefficients=_in_units(fit.coefficients, signals.scale),
         untestable=fit.untestable,
-        notes=(*notes, *fit.notes),
-        bands=spectra,
+        notes=tuple(note if as_flags else note.in_python() for note in (*notes, *fit.notes)),
+        bands=spectra.by_band(wanted_bands) if spectra and wanted_bands else {},
+        spectrum=spectra,
+        groups=sets,
         mixing_suspect=suspect,
         ranking=fit.score,
         examine=examine,
     )
+
+
+def _filtered(table: Table, specs: str | Sequence[str]) -> Table:
+    from streamgc.methods.preparation.filtering import filtered
+
+    try:
+        return filtered(table, specs)
+    except InputError as error:
+        raise InputError(in_python(str(error))) from None
+
+
+def _method_for(method: str, table: Table, grouped: bool, by_channel: bool) -> str:
+    """The method to use, if one goes with what else was asked for."""
+    is_complex = np.iscomplexobj(table.values)
+    if is_complex and (method != "pairwise" or grouped):
+        raise InputError(
+            f"The data is complex, and {'groups need' if grouped else method + ' needs'} real "
+            "numbers. Use the method pairwise, or give the real and imaginary parts as channels."
+        )
+    if by_channel and (is_complex or grouped):
+        raise InputError(
+            "Bands, spectra and the reversal check are for single real channels, not for "
+            f"{'groups' if grouped else 'complex signals'}. Leave them out."
+        )
+    if grouped and method not in (DEFAULT_METHOD, *GROUP_METHODS):
+        raise InputError(f"Method {method} cannot test groups. Use {', '.join(GROUP_METHODS)}.")
+    return GROUP_METHODS[0] if grouped and method == DEFAULT_METHOD else method
 
 
 def _check_length(values: np.ndarray, method: str, order: int) -> None:
@@ -150,10 +220,18 @@ def _check_length(values: np.ndarray, method: str, order: int) -> None:
         )
 
 
-def _latest(signals: Signals) -> Floats:
-    """The last rows, standardised, which are all that the diagnosis would look at."""
-    rows = signals.read(max(len(signals) - _DIAGNOSED_ROWS, 0), len(signals))
-    return rows.copy() if len(signals) > _DIAGNOSED_ROWS else rows
+def _surveyed(
+    table: Table, order: int, keep_strays: bool
+) -> tuple[Signals, tuple[str, ...], tuple[Diagnostic, ...]]:
+    """The real signals without their faulty readings, their names, and notes on those."""
+    values, names = table.values, table.names
+    if np.iscomplexobj(values):
+        values, names = as_parts(values), tuple(name for name in names for _ in range(2))
+    values, frozen = without_frozen(values)
+    if keep_strays:
+        return survey(values), names, frozen
+    signals, strays = without_strays(survey(values), names, order)
+    return signals, names, (*frozen, *strays)
 
 
 def _choose_order(problem: Problem, method: str, channels: int) -> tuple[int, Diagnostic]:
@@ -167,6 +245,22 @@ def _choose_order(problem: Problem, method: str, channels: int) -> tuple[int, Di
     return order, Diagnostic("order_chosen", f"Chosen from the data: {how}.")
 
 
+def _spectra(
+    problem: Problem, fit: Fit, screening: Screening, scale: Floats, rate: float | None
+) -> Spectra:
+    """A method with no linear model of all the channels borrows the default one's."""
+    if fit.coefficients is None:
+        fit = fit_around_gaps(problem, DEFAULT_METHOD, {})
+    # It is still None where nothing could be fitted.
+    model = np.zeros(fit.selected.shape) if fit.coefficients is None else fit.coefficients
+    wide = _in_units(
+        restore_channels(replace(fit, coefficients=model), screening).coefficients, scale
+    )
+    assert wide is not None
+    noise = noise_covariance(problem.signals, model) if model.any() else np.eye(len(model))
+    return Spectra(wide, model, noise, screening.origin, rate)
+
+
 def _in_units(coefficients: Floats | None, scale: Floats) -> Floats | None:
     """Undo the standardisation."""
     if coefficients is None:
@@ -175,11 +269,3 @@ def _in_units(coefficients: Floats | None, scale: Floats) -> Floats | None:
     with np.errstate(over="ignore"):
         ratio = np.minimum(scale[:, None] / scale, _LARGEST_RATIO)
     return (coefficients.transpose(1, 2, 0) * ratio[:, None]).transpose(2, 0, 1)
-
-
-def _diagnose(
-    x: Floats, channels: tuple[str, ...], order: int, rate: float | None
-) -> tuple[Diagnostic, ...]:
-    from streamgc.stats.diagnose import diagnose
-
-    return diagnose(x, channels, order, rate)

@@ -37,7 +37,8 @@ def choose_order(x: np.ndarray, largest: int | None = None) -> OrderChoice:
 
     `largest` bounds the search. By default it is 32, or a fifth of the rows if that is less.
     """
-    x, present = _prepared(np.asarray(x))
+    x = np.asarray(x)
+    x, present = _prepared(np.hstack([x.real, x.imag]) if np.iscomplexobj(x) else x)
     if len(x) < _FEWEST_ROWS or not x.shape[1]:
         return OrderChoice(1, "order 1 stands in, as too few values vary to choose by")
     bound = min(_LARGEST, len(x) // 5) if largest is None else max(min(largest, len(x) // 2), 1)

@@ -100,7 +100,7 @@ class Problem:
 
     def gram_at(self, order: int, rows: Ints | None = None) -> Gram:
         """The Gram matrix at any order, over all the rows usable at it or an ascending subset."""
-        return lagged_gram(self._pieces(order, rows), self.channels, order)
+        return lagged_gram(self.pieces(order, rows), self.channels, order)
 
     def design(self, rows: Ints | None = None) -> tuple[Floats, Floats]:
         """The terms (n, K * order), numbered `(lag - 1) * K + channel`, and the targets (n, K)."""
@@ -120,7 +120,8 @@ class Problem:
                 self.progress(len(results), len(items))
         return results
 
-    def _pieces(self, order: int, rows: Ints | None) -> Iterator[tuple[Floats, Bools | None]]:
+    def pieces(self, order: int, rows: Ints | None = None) -> Iterator[tuple[Floats, Bools | None]]:
+        """The recording as `lagged_gram` takes it: values, 0 where missing, and the rows in use."""
         gaps = self.signals.gaps
         for start, stop in spans(len(self.signals), self.channels, order):
             x, used = self.signals.read(start, stop), None

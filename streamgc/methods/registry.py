@@ -17,13 +17,21 @@ _FEWEST_EQUATIONS = 10
 
 @dataclass(frozen=True)
 class Method:
-    """A function `(problem, **options) -> Fit` in this package, imported on first use."""
+    """A function `(problem, **options) -> Fit` in this package, imported on first use.
+
+    Attributes:
+        extra_lags: fitted beyond the order.
+        allows_for: what does not mislead it, as `diagnose` names that. For "shared", shifts of
+            level and a daily cycle are taken out first.
+    """
 
     module: str
     function: str
     conditional: bool = True
     fits_every_term: bool = False
     searches_order: bool = False
+    extra_lags: int = 0
+    allows_for: tuple[str, ...] = ()
 
     def load(self) -> "Callable[..., Fit]":
         return getattr(import_module(f"streamgc.methods.{self.module}"), self.function)
@@ -34,10 +42,19 @@ class Method:
 
 METHODS = {
     "mbts": Method("least_squares.mbts", "mbts"),
-    "mbts-refined": Method("least_squares.refined", "mbts_refined"),
+    "mbts-refined": Method(
+        "least_squares.refined", "mbts_refined", allows_for=("heavy_tails", "shared")
+    ),
     "bts": Method("least_squares.stepwise", "bts"),
     "pairwise": Method("least_squares.pairwise", "pairwise", conditional=False),
     "full": Method("least_squares.full", "full", fits_every_term=True),
+    "toda-yamamoto": Method(
+        "least_squares.full",
+        "toda_yamamoto",
+        fits_every_term=True,
+        extra_lags=1,
+        allows_for=("unit_root", "cointegration"),
+    ),
     "top-down-lag": Method("least_squares.stepwise", "top_down_lag", fits_every_term=True),
     "top-down-var": Method("least_squares.stepwise", "top_down_var", fits_every_term=True),
     "bottom-up-lag": Method("least_squares.stepwise", "bottom_up_lag"),
@@ -72,9 +89,16 @@ def check_options(method: str, options: Iterable[str]) -> None:
         raise InputError(f"Method {method!r} has no option {unknown[0]!r}. {takes}")
 
 
+def allowed_for(methods: Iterable[str]) -> set[str]:
+    """What misleads neither the sequential test nor any of these methods, for `diagnose`."""
+    kinds = [METHODS[name].allows_for for name in methods]
+    return {"heavy_tails", *(["cointegration"] if kinds else [])}.intersection(*kinds)
+
+
 def rows_needed(method: str, channels: int, order: int) -> int:
     """The fewest consecutive rows that the method can fit. A useful fit takes many more."""
     kind = METHODS[check_method(method)]
+    order += kind.extra_lags
     terms = 0 if kind.searches_order else order * (channels if kind.fits_every_term else 2)
     # The first `order` rows only supply lags; the constant and the error take one row each.
     return order + max(terms + 2, _FEWEST_EQUATIONS)

@@ -29,6 +29,8 @@ def fit_arguments(
         "rate": rate,
         "bands": parse_bands(options.bands) or None,
         "reversal_check": options.reversal_check,
+        "keep_strays": options.keep_strays,
+        "as_flags": True,
     }
 
 

@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass, replace
 
-_WORDS = "filter|method"
+_WORDS = "filter|method|trial"
 _NUMBERS = "order|memory|min-effect|alpha|rate"
 _SWITCHES = "keep-strays|keep-evoked|conditional|reversal-check"
 _FLAG = re.compile(
-    rf"(?<![\w-])--(?:(?P<word>{_WORDS}) (?P<text>'[^']+'|\S*[^\s.,;])"
+    rf"(?<![\w-])--(?:(?P<word>{_WORDS}) (?P<text>'[^']+'|\S*[^\s.,;:])"
     rf"|(?P<number>{_NUMBERS})(?: (?P<value>\d(?:[\d.,]*\d)?|auto|HZ)\b)?"
-    rf"|(?P<switch>{_SWITCHES})|(?P<bare>trial))"
+    rf"|(?P<switch>{_SWITCHES}))"
 )
 
 
@@ -17,7 +17,7 @@ def in_python(message: str) -> str:
     """The message with its flags spelt as keywords: `--order auto` becomes `order="auto"`."""
 
     def keyword(flag: re.Match[str]) -> str:
-        name = (flag["word"] or flag["number"] or flag["switch"] or flag["bare"]).replace("-", "_")
+        name = (flag["word"] or flag["number"] or flag["switch"]).replace("-", "_")
         if text := flag["text"] or (flag["value"] == "auto" and "auto"):
             return name + '="' + text.strip("'") + '"'
         if flag["value"]:

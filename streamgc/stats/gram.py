@@ -30,6 +30,7 @@ class Gram:
         xy: (K, K * order) each target's present value by each term.
         yy: (K,) each target's sum of squares.
         means: (order + 1, K) the mean of each channel at lags 0 to `order`.
+        joint: (K, K) the present values by each other, where a builder has them.
     """
 
     xx: Floats
@@ -37,6 +38,7 @@ class Gram:
     yy: Floats
     means: Floats
     count: int
+    joint: Floats | None = None
 
     @property
     def channels(self) -> int:
@@ -118,7 +120,7 @@ def lagged_gram(pieces: Iterable[tuple[Floats, Bools | None]], channels: int, or
             xx += earlier
     _centre(products, sums[0], means, xy)
     _assemble(products, edges, signs, xx)
-    return Gram(xx, xy, products[0].diagonal().copy(), means, count)
+    return Gram(xx, xy, products[0].diagonal().copy(), means, count, products[0])
 
 
 @kernel

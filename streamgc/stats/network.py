@@ -3,13 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from streamgc.errors import import_extra
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
+
+if TYPE_CHECKING:
+    from streamgc.stats.spectral import Spectra
 
 _LINKS_PRINTED = 20
 
@@ -49,6 +52,8 @@ class Network:
         untestable: the reason for each `(source, target)` that could not be tested.
         notes: what the method itself has to say about this fit.
         bands: spectral measures, as `bands[measure][band]` of shape (K, K), where asked for.
+        spectrum: the same measures by frequency, where bands or a spectrum were asked for.
+        groups: where `channels` are groups, the channels of each.
         mixing_suspect: (K, K) links that fail the time-reversal check, where asked for.
         ranking: the method's own `score`, if it has one.
         examine: finds the warnings about the data, when `warnings` is first read.
@@ -78,6 +83,8 @@ class Network:
     untestable: Mapping[tuple[int, int], str] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()
     bands: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    spectrum: "Spectra | None" = None
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     mixing_suspect: Bools | None = None
     ranking: Floats | None = None
     examine: Callable[[], tuple[Diagnostic, ...]] | None = None
@@ -173,9 +180,9 @@ class Network:
         return measures
 
     def _headline(self) -> str:
-        count = np.count_nonzero(self.significant)
+        count, among = np.count_nonzero(self.significant), "groups" if self.groups else "channels"
         return (
-            f"{count} link{'' if count == 1 else 's'} among {len(self.channels)} channels "
+            f"{count} link{'' if count == 1 else 's'} among {len(self.channels)} {among} "
             f"({self.method}, order {self.order}, alpha {self.alpha:g}, {self.samples} samples)"
         )
 

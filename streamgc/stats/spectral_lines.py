@@ -6,6 +6,13 @@ from streamgc.stats.arrays import Bools, Floats
 
 DAY = 86400.0
 LOWEST_BIN = 4
+_PLACE_ERROR = 2.5
+"""Over the root of a peak's height, this is about three standard errors of its place, in bins."""
+_MOST_OVERTONE = 7
+"""The strongest line of a cycle may be such a harmonic of it, as a day is of a week."""
+_BANDS = 64
+_PASSED, _STOPPED = 0.03, 1e-3
+"""A band is passed within 15 dB of the strongest, and stopped 30 dB under it."""
 
 
 class Spectrum:
@@ -49,12 +56,53 @@ class Spectrum:
         if rate and apart_from:
             spacing = apart_from / rate * self._n
             found &= np.abs(peaks - spacing * np.maximum(1, np.round(peaks / spacing))) > 3
-        if rate and LOWEST_BIN <= self._n / (rate * DAY) < self._n / 3:
-            # One frequency named in advance needs less evidence than the best of all.
-            height, part = self._line(self._peak_near(1 / (rate * DAY)), 8)
-            if (daily := (height > 12 * self._caution**0.5) & (part > 0.03)).any():
-                return found | daily, rate * DAY
-        return found, self._n / float(peaks[np.argmax(share * found)])
+        if rate and (daily := self.daily(rate)).any():
+            return found | daily, rate * DAY
+        strongest = int(np.argmax(share * found))
+        peak = int(peaks[strongest])
+        return found, self._period(strongest, peak) if found.any() else self._n / peak
+
+    def daily(self, rate: float) -> Bools:
+        """The channels with a daily cycle. A frequency named in advance needs less evidence."""
+        if not LOWEST_BIN <= self._n / (rate * DAY) < self._n / 3:
+            return np.zeros(len(self._power), dtype=bool)
+        height, part = self._line(self._peak_near(1 / (rate * DAY)), 8)
+        return np.asarray((height > 12 * self._caution**0.5) & (part > 0.03))
+
+    def pass_band(self) -> tuple[Floats, Floats]:
+        """Where each channel's band starts; and above what it holds almost nothing, or else 0.5.
+
+        Both are in cycles a sample. The steps' spectrum is used, in which EEG is about flat.
+        """
+        bins = self._power.shape[1] // _BANDS * _BANDS
+        if bins < 2 * _BANDS:
+            return np.zeros(len(self._power)), np.full(len(self._power), 0.5)
+        steps = self._power[:, :bins] * np.sin(np.pi * np.arange(bins) / self._n) ** 2
+        bands = steps.reshape(len(steps), _BANDS, -1).mean(axis=2)
+        bands /= bands.max(axis=1, keepdims=True)
+        passed = _BANDS - (bands > _PASSED)[:, ::-1].argmax(axis=1)
+        stopped = np.median(bands[:, -_BANDS // 8 :], axis=1) < _STOPPED
+        width = bins / _BANDS / self._n
+        return (bands > _PASSED).argmax(axis=1) * width, np.where(stopped, passed * width, 0.5)
+
+    def _period(self, channel: int, peak: int) -> float:
+        """The period whose harmonic the peak is, between bins, and whole if it could be."""
+        power = self._power[channel]
+        if peak + 1 == len(power):
+            return 2.0
+        # Where a tone lies under a Hann window, from three bins (Grandke 1983).
+        below, at, above = np.sqrt(power[peak - 1 : peak + 2])
+        place = peak + 2 * float((above - below) / (below + 2 * at + above))
+        height, _ = self._line(np.full(len(self._power), peak), 8)
+        error = _PLACE_ERROR / np.sqrt(height[channel]) + 0.002
+        for divisor in range(_MOST_OVERTONE, 1, -1):
+            if place / divisor >= 2 * LOWEST_BIN:
+                height, share = self._line(self._peak_near(place / divisor / self._n), 8)
+                if height[channel] > 25 * self._caution and share[channel] > 0.01:
+                    place, error = place / divisor, error / divisor
+                    break
+        period = self._n / place
+        return float(round(period)) if abs(self._n / round(period) - place) < error else period
 
     def _peak_near(self, frequency: float) -> np.ndarray:
         bins = np.clip(round(frequency * self._n) + np.arange(-1, 2), 1, self._n // 2)

@@ -22,10 +22,7 @@ def coloured_residuals(z: Floats, present: Bools, order: int, among: Bools) -> B
     found = np.zeros(len(z), dtype=bool)
     if order > LARGEST_ORDER or z.shape[1] < 8 * (order + LAGS_BEYOND) or not among.any():
         return found
-    whole = present[:, order:].copy()
-    for lag in range(1, order + 1):
-        whole &= present[:, order - lag : -lag]
-    residuals = _own_residuals(z, order) * whole
+    residuals, whole = own_residuals(z, present, order)
     excess = _excess(residuals, whole.sum(axis=1), order) * among
     found = excess > 0
     stands = False
@@ -42,18 +39,22 @@ def _autocovariance(z: Floats, lags: int) -> Floats:
     return np.stack([np.vecdot(z[:, lag:], z[:, : n - lag]) for lag in range(lags + 1)], axis=1)
 
 
-def _own_residuals(z: Floats, order: int) -> Floats:
-    """Residuals of Yule-Walker fits. The taper keeps the two ends from biasing them."""
+def own_residuals(z: Floats, present: Bools, order: int) -> tuple[Floats, Bools]:
+    """Residuals of Yule-Walker fits, and where they are known; elsewhere they are 0.
+
+    The taper keeps the two ends from biasing the fits.
+    """
     n = z.shape[1]
     taper = np.sin(np.pi / 2 * np.minimum(1, 10 * np.minimum(np.arange(n), np.arange(n)[::-1]) / n))
     moments = _autocovariance(z * taper**2, order)
     lags = np.arange(order)
     toeplitz = moments[:, np.abs(lags[:, None] - lags)] + 1e-9 * n * np.eye(order)
     weights = np.linalg.solve(toeplitz, moments[:, 1:, None])
-    residuals = z[:, order:].copy()
+    residuals, whole = z[:, order:].copy(), present[:, order:].copy()
     for lag in range(1, order + 1):
         residuals -= weights[:, lag - 1] * z[:, order - lag : -lag]
-    return residuals
+        whole &= present[:, order - lag : -lag]
+    return residuals * whole, whole
 
 
 def _excess(residuals: Floats, rows: np.ndarray, order: int) -> Floats:

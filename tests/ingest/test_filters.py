@@ -203,3 +203,11 @@ def test_a_filter_applies_to_the_chosen_channels_only(caplog):
     assert not caplog.text
     FilterChain(["difference@pump"], None).apply(Block(names, x))
     assert "names pump, but the channels are Pump 1" in caplog.text
+
+
+def test_both_parts_of_a_complex_signal_are_filtered():
+    specs = "highpass:1 difference@b decimate:2"
+    y = filtered(specs, noise() + 1j * noise(1))
+    np.testing.assert_equal((y.real, y.imag), (filtered(specs, noise()), filtered(specs, noise(1))))
+    with pytest.raises(InputError, match="car needs real numbers"):
+        filtered("car", 1j * noise())

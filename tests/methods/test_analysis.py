@@ -186,12 +186,13 @@ def test_a_link_is_found_after_400_000_zeros():
     [
         (NOISE.cumsum(axis=0), "difference"),
         (NOISE + TIME / 100, "detrend"),
-        (NOISE + 3 * np.sin(TIME * 2 * np.pi / 96), "difference"),
+        (NOISE + 3 * np.sin(TIME * 2 * np.pi / 96), "season:96"),
         (NOISE + 3 * np.sin(TIME * 2 * np.pi * 50 / 250), "notch"),
     ],
 )
 def test_drift_cycles_and_hum_bring_a_warning_that_names_a_filter(x, advice):
-    assert f"--filter {advice}" in str(analyze(x, rate=250))
+    assert f'filter="{advice}' in str(analyze(x, rate=250))
+    assert f"--filter {advice}" in str(analyze(x, rate=250, as_flags=True))
     assert not analyze(x, rate=250, diagnose=False).warnings
 
 

@@ -161,11 +161,11 @@ def test_infinities_and_absurd_spikes_are_gaps(fit):
     assert_same(network, fit(gappy), tolerance=1e-9)
 
 
-def test_a_channel_that_goes_missing_leaves_the_others_their_rows(fit, clean):
+def test_a_channel_that_goes_missing_leaves_the_others_their_rows(fit, clean, method):
     dying = np.where(np.arange(len(X)) < 6, np.arange(len(X)) ** 2, np.nan)
     network = fit(np.column_stack([X, dying]))
     assert set(network.untestable) == involving(3)
-    assert "gaps leave 4 usable rows" in network.untestable[0, 3]
+    assert f"gaps leave {4 - METHODS[method].extra_lags} usable rows" in network.untestable[0, 3]
     assert_same(network, clean, tolerance=1e-9)
 
 

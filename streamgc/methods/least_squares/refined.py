@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from streamgc.methods.least_squares.cgci import Models, regress
+from streamgc.methods.least_squares.guard import guarded
 from streamgc.methods.least_squares.mbts import select_backward
 from streamgc.methods.problem import Fit, Problem
 from streamgc.stats.arrays import Bools, Floats
@@ -34,20 +35,23 @@ def mbts_refined(problem: Problem) -> Fit:
     terms = np.zeros(gram.xy.shape, dtype=bool)
     _select_all(Regression.of(gram, most=gram.count // 2), gram.count, own, other, terms)
     models = regress(gram, terms)
-    return models.as_fit(_confirmed(gram, models, max(problem.alpha, _CONFIRMED_UP_TO)))
+    return models.as_fit(_confirmed(problem, models, max(problem.alpha, _CONFIRMED_UP_TO)))
 
 
-def _confirmed(gram: Gram, models: Models, alpha: float) -> Floats:
-    """Each entry's p-value: the larger of that in the chosen model and that in a plainer one.
+def _confirmed(problem: Problem, models: Models, alpha: float) -> Floats:
+    """Each entry's p-value: the largest of those in the chosen model, a plainer one and the guard.
 
     Chance terms prop each other up, and can stand in for the target's own past. So a link must
     also hold beside only the other links, with no lag of that past skipped.
     """
+    gram = problem.gram
     channels, order = gram.channels, gram.order
     source, target, every = models.source, models.target, np.arange(channels)
     inflation = _inflation(gram, models)
     ways = _ways_to_choose(order)[models.tested]
     p_values = np.minimum(ways * f_test(models.gain / inflation, models.tested, models.spare), 1)
+    robust = ways * guarded(problem, models, np.flatnonzero(p_values <= alpha))
+    p_values = np.clip(robust, p_values, 1)
 
     terms = models.terms.reshape(channels, order, channels).copy()
     own = np.logical_or.accumulate(terms[every, ::-1, every], axis=1)[:, ::-1]

@@ -29,14 +29,15 @@ _BLANKS = {
 def fit_around_gaps(problem: Problem, method: str, options: Mapping[str, Any]) -> Fit:
     """Fit every pair that has enough unbroken rows, and decide which are significant."""
     order = problem.order
+    reach = order + METHODS[method].extra_lags
 
     def needed(channels: int) -> int:
-        return rows_needed(method, channels, order) - order
+        return rows_needed(method, channels, order) - reach
 
     parts = []
     if problem.channels > 1:
         conditional = METHODS[method].conditional
-        parts = plan_fits(problem.signals, order, needed(problem.channels), conditional)
+        parts = plan_fits(problem.signals, reach, needed(problem.channels), conditional)
     fitted = [part.decides for part in parts if part.rows >= needed(len(part.channels))]
     family = int(sum(decides.sum() - decides.trace() for decides in fitted))
     fits = []
@@ -57,8 +58,8 @@ def fit_around_gaps(problem: Problem, method: str, options: Mapping[str, Any]) -
     if problem.progress and len(parts) > 1:
         problem.progress(len(parts), len(parts))
     if len(parts) == 1 and len(parts[0].channels) == problem.channels:
-        return _decided(fits[0], problem.alpha)
-    return _decided(_joined(problem, parts, fits, METHODS[method].conditional), problem.alpha)
+        return decided(fits[0], problem.alpha)
+    return decided(_joined(problem, parts, fits, METHODS[method].conditional), problem.alpha)
 
 
 def restore_pairs(matrix: np.ndarray, screening: Screening, blank: float) -> np.ndarray:
@@ -139,7 +140,7 @@ def _joined(problem: Problem, parts: list[Part], fits: list[Fit], conditional: b
     return Fit(untestable=untestable, notes=once, **matrices)
 
 
-def _decided(fit: Fit, alpha: float) -> Fit:
+def decided(fit: Fit, alpha: float) -> Fit:
     """Blank what was not tested, and control the FDR unless the method has its own verdict."""
     tested = ~np.eye(len(fit.strength), dtype=bool)
     if fit.untestable:

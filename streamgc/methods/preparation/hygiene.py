@@ -42,7 +42,7 @@ class Screening:
         return origin
 
 
-def screen(problem: Problem) -> Screening:
+def screen(problem: Problem, keep_copies: bool = False) -> Screening:
     """Set aside channels that are missing, constant or copies, and note faults in the rest."""
     signals, names, notes = problem.signals, problem.names, []
 
@@ -66,7 +66,7 @@ def screen(problem: Problem) -> Screening:
     slopes, joint, complete = _relations(problem)
     same = slopes * slopes.T > 1 - COLLINEAR
     copies: dict[int, tuple[int, float]] = {}
-    if np.count_nonzero(same) > np.count_nonzero(same.diagonal()):
+    if not keep_copies and np.count_nonzero(same) > np.count_nonzero(same.diagonal()):
         originals: list[int] = []
         for k in np.argsort(signals.missing[kept], kind="stable").tolist():
             if (twin := next((o for o in originals if same[k, o]), None)) is None:

@@ -1,6 +1,6 @@
 """A recording seen as standardised channels, a piece at a time, so that it is never copied."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +11,8 @@ from streamgc.stats.jit import kernel
 from streamgc.stats.tolerances import FAR, OUT_OF_RANGE, SPIKE, WARM_UP_JUMPS
 
 _PIECE_VALUES = 2**19
+_KEPT_VALUES = 2**21
+"""A recording of up to this size is standardised once and kept, since a fit reads it often."""
 _LARGEST = 1e300
 
 
@@ -30,6 +32,9 @@ class Signals:
         mean, scale: of the values present. A scale is 0 where the channel is constant.
         missing: how many values are missing; `spikes` of them were spikes.
         varied: how many values differ from the median, where that could be few.
+        holes: the (row, column) of further values of `raw` that are missing, in order of rows.
+        parts: columns, and a function of (start, stop) that gives what to take off those rows.
+        backwards: whether time runs from the last row of `raw` to its first.
     """
 
     raw: np.ndarray
@@ -41,22 +46,34 @@ class Signals:
     missing: Ints
     spikes: Ints
     varied: Ints
+    holes: Ints | None = None
+    parts: tuple[tuple[Ints, Callable[[int, int], Floats]], ...] = ()
+    backwards: bool = False
 
     def __len__(self) -> int:
         return len(self.raw)
 
     def take(self, chosen: Ints) -> "Signals":
         """Only the chosen channels, which are in ascending order."""
-        each = [name for name in self.__dataclass_fields__ if name != "raw"]
+        each = ("columns", "low", "high", "mean", "scale", "missing", "spikes", "varied")
         return replace(self, **{name: getattr(self, name)[chosen] for name in each})
 
     def reversed(self) -> "Signals":
         """The same with time running backwards."""
-        return replace(self, raw=self.raw[::-1])
+        return replace(self, backwards=not self.backwards)
+
+    def less(self, part: Callable[[int, int], Floats]) -> "Signals":
+        """The same with one more part taken off. The scales stay as they were."""
+        return replace(self, parts=(*self.parts, (self.columns, part)))
+
+    def thinned(self, stride: int) -> Floats:
+        """Every `stride`-th row."""
+        pieces = spans(len(self), len(self.columns))
+        return np.concatenate([self.read(a, b)[-a % stride :: stride].copy() for a, b in pieces])
 
     def read(self, start: int, stop: int) -> Floats:
         """(stop - start, K) with mean 0 and variance 1; NaN is missing. Not to be written to."""
-        if len(self) * len(self.columns) <= _PIECE_VALUES:
+        if len(self) * len(self.columns) <= _KEPT_VALUES:
             return self.whole[start:stop]
         return self._standardised(start, stop)
 
@@ -71,19 +88,24 @@ class Signals:
         return self._standardised(0, len(self))
 
     def _standardised(self, start: int, stop: int) -> Floats:
-        piece = self.raw[start:stop]
+        if self.backwards:
+            forwards = self.reversed()._standardised(len(self) - stop, len(self) - start)
+            return forwards[::-1].copy()
+        piece = _rows(self.raw, self.holes, start, stop)
         if len(self.columns) < piece.shape[1]:
             piece = piece.take(self.columns, axis=1)
         out = np.empty(piece.shape)
         _standardise(_plain(piece), self.low, self.high, self.mean, _inverse(self.scale), out)
+        for columns, part in self.parts:
+            out -= part(start, stop)[:, np.searchsorted(columns, self.columns)]
         return out
 
 
-def survey(raw: np.ndarray) -> Signals:
-    """Measure every channel of `raw` (samples, K)."""
+def survey(raw: np.ndarray, holes: Ints | None = None) -> Signals:
+    """Measure every channel of `raw` (samples, K), without the values at `holes`."""
     samples, channels = raw.shape
     low, high = np.full(channels, -_LARGEST), np.full(channels, _LARGEST)
-    finite, mean, scale, moves = _measure(raw, low, high)
+    finite, mean, scale, moves = _measure(raw, holes, low, high)
     present, varied = finite, finite.copy()
     # Beside a spike or an impulse, a channel hardly moves. Only then is a median worth its cost.
     still = np.flatnonzero((2 * moves < finite) & (scale > 0))
@@ -92,9 +114,17 @@ def survey(raw: np.ndarray) -> Signals:
         reach = min(_reach(raw[:, channel], median, typical), _LARGEST)
         low[channel], high[channel] = max(median - reach, -_LARGEST), min(median + reach, _LARGEST)
     if len(still):
-        present, mean, scale, _ = _measure(raw, low, high)
+        present, mean, scale, _ = _measure(raw, holes, low, high)
     missing, spikes = samples - present, finite - present
-    return Signals(raw, np.arange(channels), low, high, mean, scale, missing, spikes, varied)
+    return Signals(raw, np.arange(channels), low, high, mean, scale, missing, spikes, varied, holes)
+
+
+def _rows(raw: np.ndarray, holes: Ints | None, start: int, stop: int) -> np.ndarray:
+    piece = raw[start:stop]
+    if holes is not None and len(own := holes[slice(*np.searchsorted(holes[:, 0], (start, stop)))]):
+        piece = np.array(piece, dtype=np.float64)
+        piece[own[:, 0] - start, own[:, 1]] = np.nan
+    return piece
 
 
 def _plain(piece: np.ndarray) -> Floats:
@@ -105,16 +135,18 @@ def _inverse(scale: Floats) -> Floats:
     return (scale > 0) / np.maximum(scale, 1 / _LARGEST)
 
 
-def _measure(raw: np.ndarray, low: Floats, high: Floats) -> tuple[Ints, Floats, Floats, Ints]:
+def _measure(
+    raw: np.ndarray, holes: Ints | None, low: Floats, high: Floats
+) -> tuple[Ints, Floats, Floats, Ints]:
     """Each channel's count, mean, standard deviation, and steps that show against its range."""
     least, most = high.copy(), low.copy()
     for start, stop in spans(*raw.shape):
-        _extremes(_plain(raw[start:stop]), low, high, least, most)
+        _extremes(_plain(_rows(raw, holes, start, stop)), low, high, least, most)
     # Summing in units of the range keeps squares from overflowing and offsets from cancelling.
     middle, width = (least + most) / 2, np.maximum(most - least, 0)
     totals = np.zeros((4, raw.shape[1]))
     for start, stop in spans(*raw.shape):
-        _totals(_plain(raw[start:stop]), low, high, middle, _inverse(width), totals)
+        _totals(_plain(_rows(raw, holes, start, stop)), low, high, middle, _inverse(width), totals)
     mean, square = totals[1:3] / np.maximum(totals[0], 1)
     scale = width * np.sqrt(np.maximum(square - mean**2, 0))
     return totals[0].astype(np.int64), middle + width * mean, scale, totals[3].astype(np.int64)

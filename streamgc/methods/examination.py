@@ -1,0 +1,41 @@
+"""What a fit keeps of its data, so that warnings can be found if somebody reads them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from streamgc.methods.preparation.signals import Signals
+from streamgc.stats.arrays import Floats
+from streamgc.stats.diagnostic import Diagnostic
+
+_ROWS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Examination:
+    """The `latest` rows in their own units; and of a longer recording, every `stride`-th too."""
+
+    latest: Floats
+    overview: tuple[Floats, int] | None
+    names: tuple[str, ...]
+    order: int
+    rate: float | None
+    allowed_for: Collection[str]
+    as_flags: bool
+
+    @classmethod
+    def of(cls, signals: Signals, *settings: Any) -> "Examination":
+        """`settings` are the fields from `names` on."""
+        rows = signals.read(max(len(signals) - _ROWS, 0), len(signals))
+        # Odd, so that a cycle of a round number of samples is not met at one phase only.
+        stride = -(-len(signals) // _ROWS) | 1
+        overview = (signals.thinned(stride), stride) if len(signals) > _ROWS else None
+        return cls(rows * signals.scale + signals.mean, overview, *settings)
+
+    def __call__(self) -> tuple[Diagnostic, ...]:
+        from streamgc.stats.diagnose import diagnose
+
+        found = diagnose(
+            self.latest, self.names, self.order, self.rate, self.allowed_for, self.overview
+        )
+        return found if self.as_flags else tuple(warning.in_python() for warning in found)

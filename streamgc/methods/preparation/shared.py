@@ -1,0 +1,134 @@
+"""Takes out what channels share and no lag explains: shifts of level, and the daily cycle.
+
+Either makes each channel a measure of the other's mean, and so a help in predicting it.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamgc.errors import listed
+from streamgc.methods.preparation.signals import Signals, spans
+from streamgc.stats.arrays import Bools, Floats, Ints
+from streamgc.stats.cycles import harmonics
+from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.kinds import nature_of
+from streamgc.stats.shifts import shared_shifts
+from streamgc.stats.spectral_lines import DAY, LOWEST_BIN, Spectrum
+
+_OVERLAP = 512
+_HARMONICS = 12
+_EXAMINED_ROWS = 4096
+_ROWS_A_DAY = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Levels:
+    """(edges + 1, K) `levels`, which change at the rows in `edges`."""
+
+    edges: Ints
+    levels: Floats
+
+    def __call__(self, start: int, stop: int) -> Floats:
+        return self.levels[np.searchsorted(self.edges, np.arange(start, stop), side="right")]
+
+
+@dataclass(frozen=True, eq=False)
+class _Day:
+    """A constant and harmonics of a day of `period` rows, with (terms, K) `weights`."""
+
+    period: float
+    times: Floats | None
+    weights: Floats
+
+    def terms(self, start: int, stop: int) -> Floats:
+        turns = np.arange(start, stop) / self.period
+        if self.times is not None:
+            turns = np.nan_to_num(np.asarray(self.times[start:stop]) / DAY)
+        count = min(math.floor(self.period / 2 + 0.01), _HARMONICS)
+        return np.vstack([np.ones(len(turns)), harmonics(turns, count)]).T
+
+    def __call__(self, start: int, stop: int) -> Floats:
+        return np.asarray(self.terms(start, stop) @ self.weights)
+
+
+def without_shared(
+    signals: Signals, names: tuple[str, ...], order: int, rate: float | None, times: Floats | None
+) -> tuple[Signals, tuple[Diagnostic, ...]]:
+    """The signals less both, and a note for each that there was."""
+    surveyed, notes = signals, []
+    if rate and (daily := _plain(signals, _daily(signals, rate))).any():
+        chosen = tuple(names[k] for k in np.flatnonzero(daily))
+        signals = signals.less(_fitted_day(signals, _Day(rate * DAY, times, np.empty(0))))
+        message = (
+            f"A daily cycle in {listed(chosen)} was taken out for this fit. For other methods and "
+            "the sequential test, add --filter season:1d."
+        )
+        notes.append(Diagnostic("cycle", message, chosen))
+    moved: dict[int, Bools] = {}
+    for start, stop in spans(len(signals), len(names), min(_OVERLAP, len(signals) - 1)):
+        for row, channels in shared_shifts(signals.read(start, stop), order):
+            moved[start + row] = moved.get(start + row, False) | channels
+    if moved and (plain := _plain(surveyed, np.any([*moved.values()], axis=0))).any():
+        edges = np.array([edge for edge in sorted(moved) if (moved[edge] & plain).any()])
+        which = np.array([moved[edge] & plain for edge in edges])
+        signals = signals.less(_Levels(edges, _levels(signals, edges, which)))
+        chosen = tuple(names[k] for k in np.flatnonzero(which.any(axis=0)))
+        starts = map(str, edges[np.diff(edges, prepend=-2) > 1])
+        message = (
+            f"The levels of {listed(chosen)} shift together at sample {listed(starts, 3)}. That "
+            "was taken out for this fit; for other methods, add --filter difference."
+        )
+        notes.append(Diagnostic("level_shift", message, chosen))
+    return signals, tuple(notes)
+
+
+def _plain(signals: Signals, found: Bools) -> Bools:
+    """Those `found`, if two or more, but for counters and angles, which need their filters."""
+    if found.sum() > 1:
+        rows = signals.read(max(len(signals) - _EXAMINED_ROWS, 0), len(signals))
+        for k in np.flatnonzero(found):
+            kind = nature_of(rows[:, k] * signals.scale[k] + signals.mean[k]).kind
+            found[k] = kind not in ("counter", "angle")
+    return found & (found.sum() > 1)
+
+
+def _daily(signals: Signals, rate: float) -> Bools:
+    period = rate * DAY
+    if period <= 3 or len(signals) < LOWEST_BIN * period:
+        return np.zeros(len(signals.columns), dtype=bool)
+    stride = max(min(len(signals) // _EXAMINED_ROWS, int(period / _ROWS_A_DAY)), 1)
+    z = np.nan_to_num(signals.thinned(stride)[-2 * _EXAMINED_ROWS :])
+    return Spectrum(z.T).daily(rate / stride)
+
+
+def _fitted_day(signals: Signals, day: _Day) -> _Day:
+    size, channels = day.terms(0, 1).shape[1], len(signals.columns)
+    gram, cross = np.zeros((channels, size, size)), np.zeros((channels, size, 1))
+    for start, stop in spans(len(signals), max(channels, size)):
+        z, terms = signals.read(start, stop), day.terms(start, stop)
+        absent = np.isnan(z)
+        gram += terms.T @ terms
+        for k in np.flatnonzero(absent.any(axis=0)):
+            gram[k] -= terms[absent[:, k]].T @ terms[absent[:, k]]
+        cross[..., 0] += np.where(absent, 0.0, z).T @ terms
+    # A harmonic at half the rate, or hours that a channel never reports, leave terms to spare.
+    weights = np.linalg.solve(gram + 1e-9 * len(signals) * np.eye(size), cross)
+    return replace(day, weights=np.asarray(weights[..., 0].T, dtype=np.float64))
+
+
+def _levels(signals: Signals, edges: Ints, which: Bools) -> Floats:
+    """Each channel's mean between the edges at which it moved, for each stretch between any."""
+    sums, counts = np.zeros((2, len(edges) + 1, which.shape[1]))
+    for start, stop in spans(len(signals), which.shape[1]):
+        z = signals.read(start, stop)
+        first, last = np.searchsorted(edges, (start, stop - 1), side="right")
+        cuts = np.concatenate([[0], edges[first:last] - start])
+        sums[first : last + 1] += np.add.reduceat(np.nan_to_num(z), cuts)
+        counts[first : last + 1] += np.add.reduceat(~np.isnan(z), cuts, dtype=np.float64)
+    for k in range(which.shape[1]):
+        own = np.concatenate([[0], which[:, k].cumsum()])
+        means = np.bincount(own, sums[:, k]) / np.maximum(np.bincount(own, counts[:, k]), 1)
+        sums[:, k] = means[own]
+    return np.asarray(sums)
