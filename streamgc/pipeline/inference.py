@@ -49,6 +49,7 @@ class Inference:
             guard=options.guard,
             conditional=options.conditional,
             min_effect=options.min_effect,
+            keep_strays=options.keep_strays,
         )
         self._schedules = [
             Schedule.of(options, method, channels=self._first_width, order=order, rate=rate)
@@ -122,7 +123,7 @@ class Inference:
 
     def diagnose(self, rate: float | None) -> tuple[Diagnostic, ...]:
         recent = self._ring.latest(CHECKED_SAMPLES)
-        return (*self.test.warnings, *diagnose(recent, self.channels, self.order, rate))
+        return (*self.test.diagnose(), *diagnose(recent, self.channels, self.order, rate))
 
     def _job(self, schedule: Schedule) -> WindowJob:
         start = max(0, self.samples - schedule.window)

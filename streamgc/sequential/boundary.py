@@ -2,7 +2,7 @@
 
 import math
 
-from numba.extending import register_jitable
+from streamgc.stats.jit import part
 
 # The effect size that the mixture is tuned to: boundaries are lowest near 1/g rows and beyond.
 MIXTURE = 0.01
@@ -10,12 +10,12 @@ MIXTURE = 0.01
 _MOST_EXPLAINED = 0.99
 
 
-@register_jitable
+@part
 def _evidence(rows: float, order: int, level: float) -> float:
     return -2 * math.log(level) + order * math.log1p(MIXTURE * rows)
 
 
-@register_jitable
+@part
 def known_variance_boundary(rows: float, order: int, level: float) -> float:
     """(1 + 1/(g n)) (2 ln(1/level) + p ln(1 + g n)), for a chi-squared statistic.
 
@@ -25,7 +25,7 @@ def known_variance_boundary(rows: float, order: int, level: float) -> float:
     return (1 + 1 / (MIXTURE * rows)) * _evidence(rows, order, level)
 
 
-@register_jitable
+@part
 def upper_boundary(rows: float, freedom: float, order: int, level: float) -> tuple[float, bool]:
     """The same boundary with the noise variance integrated out, and whether it can be crossed.
 
@@ -37,7 +37,7 @@ def upper_boundary(rows: float, freedom: float, order: int, level: float) -> tup
     return freedom * explained / (1 - explained), explained < _MOST_EXPLAINED
 
 
-@register_jitable
+@part
 def absence_margin(upper: float, freedom: float, min_effect: float) -> float:
     """sqrt(T) below this puts the whole confidence set, of radius sqrt(upper), under min_effect."""
     return math.sqrt(freedom * min_effect) - math.sqrt(upper)

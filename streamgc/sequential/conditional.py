@@ -12,19 +12,23 @@ from numpy.typing import NDArray
 
 from streamgc.sequential.decisions import (
     DEPENDENT,
+    LIMITS,
     MAX_RATIO,
     MISSING,
     PREDICTABLE,
     Pairs,
+    begin_look,
     channel_fault,
+    confirm,
     set_thresholds,
     update_states,
 )
-from streamgc.sequential.intake import SPOILT, Intake, carry_over, take
-from streamgc.sequential.lanes import plain_int
+from streamgc.sequential.intake import SPOILT, Intake, carry_over, is_full, padded, take
+from streamgc.sequential.lanes import LANES, plain_int
+from streamgc.sequential.references import by_reference
 from streamgc.sequential.settings import Settings
-from streamgc.stats.arrays import Floats, Ints
-from streamgc.stats.jit import kernel
+from streamgc.stats.arrays import Bools, Floats, Ints
+from streamgc.stats.jit import driver, fast_part
 from streamgc.stats.tolerances import COLLINEAR
 
 # Added to the unit diagonal. Unlike dropping pivots, it treats dependent channels alike whatever
@@ -63,6 +67,9 @@ class _Arrays(NamedTuple):
     vectors: Floats
     shifts: Floats
     faults: Ints
+    blend: Floats
+    limits: NDArray[Any]
+    due: NDArray[np.int8]
 
 
 def _shapes(count: int, settings: Settings) -> dict[str, tuple[int, ...]]:
@@ -73,7 +80,7 @@ def _shapes(count: int, settings: Settings) -> dict[str, tuple[int, ...]]:
         "counts": (2,),
         "members": (count,),
         "scores": (count * settings.guard, count, order + 1, order),
-        "design": (_ROWS_BEFORE_SCORING * size + settings.depth, size + count),
+        "design": (_ROWS_BEFORE_SCORING * size + settings.depth + 1, size + count),
         "root": (size, size),
         "slopes": (count, size),
         "errors": (count,),
@@ -83,6 +90,7 @@ def _shapes(count: int, settings: Settings) -> dict[str, tuple[int, ...]]:
         "vectors": (3, size),
         "shifts": (count,),
         "faults": (count,),
+        "blend": (order, order),
     }
 
 
@@ -97,10 +105,15 @@ class ConditionalModel:
             for name, shape in _shapes(count, settings).items()
         }
         self._settings = settings
-        self._arrays = _Arrays(**arrays)
+        self._arrays = _Arrays(
+            **arrays,
+            limits=np.zeros(1, LIMITS),
+            due=np.ones((count, padded(count) // LANES), np.int8),
+        )
         self.terms = 1 + count * settings.order
         learnt = ("gram", "squares", "counts", "members", "scores", "design")
         self.memory = {name: arrays[name] for name in learnt}
+        self.unused: tuple[str, ...] = ()
 
     @staticmethod
     def bytes_needed(count: int, settings: Settings) -> int:
@@ -135,6 +148,15 @@ class ConditionalModel:
         """As `PairwiseModel.advance`."""
         return _advance(self._arrays, self._settings, intake, pairs, block, start, log)
 
+    def report(self, intake: Intake, pairs: Pairs) -> None:
+        """Nothing to do: every look measures every pair."""
+
+    def restart(self, chosen: Bools) -> Bools:
+        """Forget the past. No pair can do so alone, so all are returned."""
+        for name in ("gram", "squares", "counts", "scores"):
+            self.memory[name][:] = 0
+        return np.ones_like(chosen)
+
     def normal_equations(self, source: int, target: int) -> tuple[Floats, Floats, Ints]:
         """Z'Z, Z'y and the channel of each lag in Z = (1, target lags, source lags, ...)."""
         order, lower = self._settings.order, self._arrays.gram
@@ -146,8 +168,22 @@ class ConditionalModel:
         return gram[np.ix_(chosen, chosen)], moment, np.repeat(channels, order)
 
 
-@kernel
+@driver
 def _advance(
+    model: _Arrays,
+    settings: Settings,
+    intake: Intake,
+    pairs: Pairs,
+    block: Floats,
+    start: int,
+    log: NDArray[Any],
+) -> tuple[int, int]:
+    known = by_reference(pairs)
+    return _run(by_reference(model), settings, by_reference(intake), known, block, start, log)
+
+
+@fast_part
+def _run(
     model: _Arrays,
     settings: Settings,
     intake: Intake,
@@ -158,33 +194,54 @@ def _advance(
 ) -> tuple[int, int]:
     clock, count, logged = intake.clock[0], len(intake.channels), plain_int(0)
     while True:
-        start = take(intake, settings, block, start)
-        look = len(block) == 0 or clock.samples % settings.hop == 0
-        if look or clock.buffered == len(intake.as_target):
-            terms = 1 + settings.order * _review_members(model, intake, settings)
-            _accumulate(model, intake, settings)
-            _fit(model, pairs)
-            if not settings.guard or model.counts[1] >= _ROWS_BEFORE_SCORING * terms:
-                if settings.guard:
-                    _accumulate_scores(model, settings.decay ** float(clock.buffered), terms)
-                model.counts[0] = 0
-            if carry_over(intake, settings.order, model.shifts):
-                _follow_shifts(model, settings.order)
-            if look:
-                if set_thresholds(pairs, intake, settings, terms, model.faults) and settings.guard:
-                    _confirm(model, pairs)
-                logged = update_states(pairs, settings.guard, clock.samples - 1, log, logged)
+        look = clock.reviewing != 0
+        if not look:
+            start = take(intake, settings, block, start)
+            look = len(block) == 0 or clock.samples % settings.hop == 0
+            if (look or is_full(intake)) and _add_rows(model, settings, intake, pairs, look):
+                clock.reviewing = 1
+                return start, logged
+        if look:
+            clock.reviewing = 0
+            logged = update_states(pairs, model.due, clock.samples - 1, log, logged)
         if start == len(block) or logged + count * count > len(log):
             return start, logged
 
 
-@kernel
+@fast_part
+def _add_rows(model: _Arrays, settings: Settings, intake: Intake, pairs: Pairs, look: bool) -> bool:
+    """Empty the buffer into the model, and `look` if asked. Says if the guard passed a pair."""
+    clock, limits, passed = intake.clock[0], model.limits[0], False
+    terms = 1 + settings.order * _review_members(model, intake, settings)
+    _accumulate(model, intake, settings)
+    _fit(model, pairs)
+    if not settings.guard or model.counts[1] >= _ROWS_BEFORE_SCORING * terms:
+        if settings.guard:
+            _accumulate_scores(model, settings.decay ** float(clock.ready), terms)
+        model.counts[0] = 0
+    if carry_over(intake, settings.order, model.shifts):
+        _follow_shifts(model, settings.order)
+    if look:
+        begin_look(pairs, intake, settings, model.faults)
+        for j in range(len(model.due)):
+            for tile in range(model.due.shape[1]):
+                set_thresholds(pairs, intake, settings, terms, model.faults, limits, j, tile)
+            for i in range(len(model.due)):
+                if settings.guard and pairs.confirmed[j, i]:
+                    events = _score(model, pairs, j, i)
+                    passed |= confirm(
+                        pairs, j, i, events, limits.level, settings.order, clock.samples
+                    )
+    return passed
+
+
+@fast_part
 def _owner(variable: int, count: int, order: int) -> int:
     """The channel of any variable but the constant."""
     return (variable - 1) // order if variable <= count * order else variable - 1 - count * order
 
 
-@kernel
+@fast_part
 def _review_members(model: _Arrays, intake: Intake, settings: Settings) -> int:
     """Let channels join and leave, drop what that makes void, and count the members."""
     gram, count, members = model.gram, len(model.members), 0
@@ -210,11 +267,11 @@ def _review_members(model: _Arrays, intake: Intake, settings: Settings) -> int:
     return members
 
 
-@kernel
+@fast_part
 def _accumulate(model: _Arrays, intake: Intake, settings: Settings) -> None:
     """Append the buffer's complete rows to `design`, and add them to `gram`."""
     gram, design, count, order = model.gram, model.design, len(model.members), settings.order
-    rows, held = intake.clock[0].buffered, model.counts[0]
+    rows, held = intake.clock[0].ready, model.counts[0]
     end, weight, squares = held, 1.0, 0.0
     for t in range(rows - 1, -1, -1):
         complete = True
@@ -245,7 +302,7 @@ def _accumulate(model: _Arrays, intake: Intake, settings: Settings) -> None:
                 gram[a, b] += value * design[t, b]
 
 
-@kernel
+@fast_part
 def _invert_root(matrix: Floats, root: Floats, ridge: float) -> None:
     """Fill the lower triangle of `root` with L^-1, where L L' is the lower triangle of `matrix`.
 
@@ -271,7 +328,7 @@ def _invert_root(matrix: Floats, root: Floats, ridge: float) -> None:
         root[a, a] = scale
 
 
-@kernel
+@fast_part
 def _fit(model: _Arrays, pairs: Pairs) -> None:
     """Solve every target's regression, and fill `rows`, `gain` and `fault` of every pair."""
     gram, root, slopes, small = model.gram, model.root, model.slopes, model.small
@@ -317,7 +374,7 @@ def _fit(model: _Arrays, pairs: Pairs) -> None:
                 pairs.fault[j, i] = PREDICTABLE if free else DEPENDENT
 
 
-@kernel
+@fast_part
 def _accumulate_scores(model: _Arrays, once: float, terms: int) -> None:
     """Decay by `once` the guard's s = sum e r and V = sum e^2 r r', and add `design` to them.
 
@@ -370,24 +427,37 @@ def _accumulate_scores(model: _Arrays, once: float, terms: int) -> None:
                         scores[j, i, a, b] += inflation * term * error * residual[first + b]
 
 
-@kernel
-def _confirm(model: _Arrays, pairs: Pairs) -> None:
-    """Fill `score` = s' V^-1 s for the pairs that are crossing."""
-    small, order = model.small, len(model.small)
-    for j in range(len(model.members)):
-        for i in range(len(model.members)):
-            if pairs.bar[j, i] > 0:
-                sums, score = model.scores[j, i], 0.0
-                _invert_root(sums, small, COLLINEAR)
-                for a in range(order):
-                    value = 0.0
-                    for b in range(a + 1):
-                        value += small[a, b] * sums[order, b]
-                    score += value * value
-                pairs.score[j, i] = score
+@fast_part
+def _score(model: _Arrays, pairs: Pairs, j: int, i: int) -> float:
+    """Fill one pair's `score` = s' V^-1 s, and return its count of events, s' (V + V0)^-1 s."""
+    sums, blend, block = model.scores[j, i], model.blend, model.blocks[i]
+    restricted = max(model.errors[j], 0.0)
+    for a in range(len(blend)):
+        restricted += model.effects[j, i, a] ** 2
+    for a in range(len(blend)):
+        for b in range(a + 1):
+            spread = 0.0
+            for c in range(a, len(blend)):
+                spread += block[c, a] * block[c, b]
+            blend[a, b] = sums[a, b] + spread * restricted / pairs.rows[j, i]
+    pairs.score[j, i] = _whitened_square(sums, sums[len(blend)], model.small)
+    return _whitened_square(blend, sums[len(blend)], model.small)
 
 
-@kernel
+@fast_part
+def _whitened_square(matrix: Floats, vector: Floats, root: Floats) -> float:
+    """vector' matrix^-1 vector, from the matrix's lower triangle."""
+    _invert_root(matrix, root, COLLINEAR)
+    total = 0.0
+    for a in range(len(root)):
+        value = 0.0
+        for b in range(a + 1):
+            value += root[a, b] * vector[b]
+        total += value * value
+    return total
+
+
+@fast_part
 def _follow_shifts(model: _Arrays, order: int) -> None:
     """Rewrite `gram` and `design` as if `shifts` had always been taken off the channels."""
     gram, shifts = model.gram, model.shifts

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,15 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 from streamgc.arguments import check_flag, check_ordered, is_whole
 from streamgc.errors import InputError
 from streamgc.sequential.conditional import ConditionalModel
-from streamgc.sequential.decisions import TRANSITION, new_pairs
+from streamgc.sequential.decisions import TRANSITION, Pairs, new_pairs
 from streamgc.sequential.explanations import diagnose, reason
 from streamgc.sequential.intake import SPOILT, new_intake
 from streamgc.sequential.pairwise import PairwiseModel
+from streamgc.sequential.review import review
 from streamgc.sequential.settings import Settings, check_names, check_room, check_settings
+from streamgc.sequential.stored import restore
 from streamgc.stats.arrays import Floats, Ints, Saved
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.state import State
 from streamgc.stats.tolerances import COLLINEAR_UNCENTRED
+
+if TYPE_CHECKING:
+    from streamgc.ingest.frames import FrameFeed
 
 
 class Transition(NamedTuple):
@@ -62,6 +67,7 @@ class SequentialTest:
         guard: Confirm each crossing with a statistic that does not assume constant variance.
         conditional: Condition each pair on all other channels.
         min_effect: `absent` means that any effect is smaller than this strength.
+        keep_strays: Take a single reading far from both its neighbours as data, not as missing.
 
     Examples:
         >>> import numpy as np
@@ -75,6 +81,8 @@ class SequentialTest:
         'causal'
     """
 
+    _frames: "FrameFeed | None" = None
+
     def __init__(
         self,
         channels: Sequence[str],
@@ -86,8 +94,9 @@ class SequentialTest:
         guard: bool = True,
         conditional: bool = False,
         min_effect: float = 0.01,
+        keep_strays: bool = False,
     ) -> None:
-        self._settings = check_settings(order, alpha, memory, hop, guard, min_effect)
+        self._settings = check_settings(order, alpha, memory, hop, guard, min_effect, keep_strays)
         self._conditional = check_flag("conditional", conditional)
         if len(names := check_names(channels)) == 1:
             raise InputError(
@@ -106,7 +115,21 @@ class SequentialTest:
         self._log = np.zeros(count * count + 1024, TRANSITION)
 
     def update(self, block: ArrayLike) -> list[Transition]:
-        """Take (samples, K) values, or one sample. NaN and infinity mean missing."""
+        """Take (samples, K) values, or one sample. NaN and infinity mean missing.
+
+        The columns of a pandas or polars frame, a Series or a dict are matched by name.
+        """
+        if not isinstance(block, np.ndarray | list | tuple):
+            from streamgc.ingest.frames import FrameFeed
+
+            self._frames = self._frames or FrameFeed()
+            if (parts := self._frames.blocks(block, self._names)) is not None:
+                transitions = []
+                for part in parts:
+                    if part.gap:
+                        self.mark_gap()
+                    transitions += self.update(part.values)
+                return transitions
         values = self._as_block(block)
         return self._advance(values) if len(values) else []
 
@@ -143,11 +166,10 @@ class SequentialTest:
         smaller._model.inherit_some(self._model, kept)
         old, new = self._intake, smaller._intake
         new.clock[:], new.channels[:] = old.clock, old.channels[kept]
-        for rows in ("values", "as_target", "as_source"):
-            getattr(new, rows)[:, : len(kept)] = getattr(old, rows)[:, kept]
-        for name in self._pairs._fields:
-            before, after = getattr(self._pairs, name), getattr(smaller._pairs, name)
-            after[:, : len(kept)] = before[np.ix_(kept, kept)]
+        for rows, fewer in zip(old[2:], new[2:], strict=True):
+            fewer[:, : len(kept)] = rows[:, kept]
+        for name, before in self._reported()._asdict().items():
+            getattr(smaller._pairs, name)[:, : len(kept)] = before[np.ix_(kept, kept)]
         vars(self).update(vars(smaller))
 
     def reset_channel(self, channel: str | int) -> None:
@@ -156,7 +178,8 @@ class SequentialTest:
         intake.channels[i] = 0
         intake.channels["restart"][i] = SPOILT
         intake.values[:, i] = intake.as_target[:, i] = intake.as_source[:, i] = 0
-        for array in self._pairs:
+        intake.recent[:, i] = intake.means[:, i] = np.nan
+        for array in self._reported():
             array[i] = array[:, i] = 0
 
     @property
@@ -177,22 +200,22 @@ class SequentialTest:
     @property
     def statistic(self) -> Floats:
         """T; 0 where the pair is untestable or has too few rows."""
-        return self._matrix(self._pairs.statistic)
+        return self._matrix(self._reported().statistic)
 
     @property
     def strength(self) -> Floats:
         """The Granger index ln(SSE_restricted / SSE_full), capped at about 23."""
-        return np.log1p(self._matrix(self._pairs.gain))
+        return np.log1p(self._matrix(self._reported().gain))
 
     @property
     def upper(self) -> Floats:
         """The threshold that T must pass for `causal`; 0 before the first look."""
-        return self._matrix(self._pairs.upper * (1 + self._pairs.caution))
+        return self._matrix(self._reported().upper * (1 + self._pairs.caution))
 
     @property
     def lower(self) -> Floats:
         """The threshold that T must be under for `absent`; 0 while that is out of reach."""
-        return self._matrix(self._pairs.lower)
+        return self._matrix(self._reported().lower)
 
     @property
     def reasons(self) -> dict[tuple[int, int], str]:
@@ -203,8 +226,17 @@ class SequentialTest:
         }
 
     @property
+    def strays(self) -> dict[str, int]:
+        """How many stray readings each channel has had. They were taken as missing."""
+        return dict(zip(self._names, self._intake.channels["strays"].tolist(), strict=True))
+
+    @property
     def warnings(self) -> tuple[Diagnostic, ...]:
         """What in the settings or the data limits the decisions."""
+        return tuple(warning.in_python() for warning in self.diagnose())
+
+    def diagnose(self) -> tuple[Diagnostic, ...]:
+        """`warnings`, with their advice spelt as the command line's flags."""
         return diagnose(self._names, self._settings, self._model.terms, self._intake, self._pairs)
 
     def coefficients(self, source: str | int, target: str | int) -> Floats:
@@ -229,7 +261,8 @@ class SequentialTest:
 
     def get_state(self) -> Saved:
         """Everything learnt, for `set_state`."""
-        arrays = {name: array.copy() for name, array in self._arrays().items()}
+        unused = self._model.unused
+        arrays = {name: a.copy() for name, a in self._arrays().items() if name not in unused}
         return {"channels": list(self._names), "settings": self._describe(), "arrays": arrays}
 
     def set_state(self, saved: Saved) -> None:
@@ -249,17 +282,7 @@ class SequentialTest:
                 f"the saved test has {saved['settings']}, but this one has {self._describe()}"
             )
         restored = self._blank(check_names(saved["channels"]))
-        # Kernels index by these without checking.
-        ends = {"clock_buffered": self._settings.depth, "members": 2}
-        for name, array in restored._arrays().items():
-            try:
-                given = np.asarray(saved["arrays"].get(name))
-                np.copyto(array, given, casting="same_kind")
-                sound = given.shape == array.shape
-            except (TypeError, ValueError):
-                sound = False
-            if not sound or (name in ends and ((array < 0) | (array >= ends[name])).any()):
-                raise InputError(f"the saved test is damaged or from another version ({name})")
+        restore(restored._arrays(), restored._model, self._settings, saved["arrays"])
         vars(self).update(vars(restored))
 
     def _blank(self, names: tuple[str, ...]) -> "SequentialTest":
@@ -283,12 +306,18 @@ class SequentialTest:
 
     def _describe(self) -> str:
         shown = self._settings._asdict() | {"conditional": self._conditional}
-        return ", ".join(f"{name}={value}" for name, value in shown.items() if name != "decay")
+        del shown["decay"], shown["keep_strays"]  # A test may carry on with or without strays.
+        return ", ".join(f"{name}={value}" for name, value in shown.items())
+
+    def _reported(self) -> Pairs:
+        """`_pairs`, with those that the last look had no need to measure."""
+        self._model.report(self._intake, self._pairs)
+        return self._pairs
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
         """Views of all that changes with the data, as plain numeric arrays."""
         arrays = dict(self._model.memory)
-        for name, array in (self._intake._asdict() | self._pairs._asdict()).items():
+        for name, array in (self._intake._asdict() | self._reported()._asdict()).items():
             fields = array.dtype.names
             arrays |= {f"{name}_{key}": array[key] for key in fields} if fields else {name: array}
         return arrays
@@ -303,7 +332,9 @@ class SequentialTest:
                 transitions.append(
                     Transition(sample, i, j, State(state), statistic, math.log1p(gain), why)
                 )
-            if start == len(values):
+            if self._intake.clock["reviewing"][0]:
+                review(self._model, self._intake, self._pairs, self._settings.order)
+            elif start == len(values):
                 return transitions
 
     def _as_block(self, block: ArrayLike) -> Floats:

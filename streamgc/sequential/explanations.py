@@ -58,6 +58,22 @@ def diagnose(
             "took those samples as missing. Check the sensor."
         )
         found.append(Diagnostic("spikes", message, chosen))
+    counts = intake.channels["strays"]
+    if chosen := tuple(names[i] for i in np.flatnonzero(counts)):
+        each = [f"{n:,} in {name}" for name, n in zip(chosen, counts[counts > 0], strict=True)]
+        message = (
+            f"The sequential test took stray readings as missing: {listed(each, 5)}. Each was far "
+            "from both its neighbours, as after a reboot or a fault code. If such pulses are the "
+            "signal, use --keep-strays."
+        )
+        found.append(Diagnostic("stray_readings", message, chosen))
+    if chosen := tuple(names[i] for i in np.flatnonzero(intake.channels["shifts"])):
+        message = (
+            f"The levels of {listed(chosen, 5)} shifted, which makes channels seem to predict each "
+            "other. The sequential test started those pairs again after the shift, so their "
+            "decisions rest on fewer samples."
+        )
+        found.append(Diagnostic("pairs_restarted", message, chosen))
     return tuple(found)
 
 

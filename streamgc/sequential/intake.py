@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from streamgc.sequential.lanes import LANES
 from streamgc.sequential.settings import Settings
+from streamgc.sequential.suspects import SUSPECT_FIELDS, note_step, was_stray
 from streamgc.stats.arrays import Floats
-from streamgc.stats.jit import exact_kernel
+from streamgc.stats.jit import part
 from streamgc.stats.tolerances import SPIKE, WARM_UP_JUMPS
 
 SETTLING = WARM_UP_JUMPS  # The released name.
@@ -17,6 +18,9 @@ SETTLING = WARM_UP_JUMPS  # The released name.
 FADED_AFTER = 30
 # A channel's `restart`: its past is to be dropped because it has faded, or is spoilt.
 FADED, SPOILT = 1, 2
+# What is kept for reviewing an announcement: the last readings, and the means of longer blocks.
+RECENT, BLOCKS, BLOCK = 1024, 4096, 8
+COLOUR_LAGS = 128
 
 CHANNEL = np.dtype(
     [
@@ -38,16 +42,34 @@ CHANNEL = np.dtype(
         ("spike_run", "i8"),
         ("spikes", "i8"),
         ("restart", "i8"),
+        ("coloured", "i8"),  # 1 if its residuals were not white when last judged.
+        ("target_until", "i8"),  # The samples at which its `colour` in each role is out of date.
+        ("source_until", "i8"),
+        ("searched_at", "i8"),  # The sample at which it was last searched for a shift.
+        ("shifted_at", "i8"),  # That of the last shift found, or 0.
+        ("shifts", "i8"),  # Reviews at which a pair of it was started again for that.
+        *SUSPECT_FIELDS,
     ]
 )
-CLOCK = np.dtype([("samples", "i8"), ("buffered", "i8"), ("looked", "i8")])
+CLOCK = np.dtype(
+    [
+        ("samples", "i8"),
+        ("buffered", "i8"),
+        ("ready", "i8"),  # The buffered rows, less a last one that may yet turn out to be stray.
+        ("carried", "i8"),  # 1 if the buffer began with such a row.
+        ("looked", "i8"),
+        ("reviewing", "i8"),  # 1 while a look waits for its announcements to be reviewed.
+    ]
+)
 
 
 class Intake(NamedTuple):
-    """`values` is (order + depth, width): the lags carried over, then the buffered rows.
+    """`values` is (order + depth + 1, width): the lags carried over, then the buffered rows.
 
-    `as_target` and `as_source` are (depth, width): 1 where the channel has all that a row of the
-    regression needs of it in that role, else 0. Width is the channel count padded to whole lanes.
+    `as_target` and `as_source` are (depth + 1, width): 1 where the channel has all that a row of
+    the regression needs of it in that role, else 0. Width is the channel count padded to whole
+    lanes. `recent` (RECENT, K) and `means` (BLOCKS, K) are rings, in the data's units. `colour`
+    ((order + 1) COLOUR_LAGS, K) holds the autocorrelations that the review has found.
     """
 
     clock: NDArray[Any]
@@ -55,6 +77,9 @@ class Intake(NamedTuple):
     values: Floats
     as_target: Floats
     as_source: Floats
+    recent: Floats
+    means: Floats
+    colour: Floats
 
 
 def padded(count: int) -> int:
@@ -64,29 +89,46 @@ def padded(count: int) -> int:
 
 def new_intake(count: int, settings: Settings) -> Intake:
     """An empty buffer for `count` channels."""
-    rows = (settings.depth, padded(count))
+    rows = (settings.depth + 1, padded(count))
     return Intake(
         np.zeros(1, CLOCK),
         np.zeros(count, CHANNEL),
-        np.zeros((settings.order + settings.depth, padded(count))),
+        np.zeros((settings.order + settings.depth + 1, padded(count))),
         np.zeros(rows),
         np.zeros(rows),
+        np.full((RECENT, count), np.nan),
+        np.full((BLOCKS, count), np.nan),
+        np.zeros(((settings.order + 1) * COLOUR_LAGS, count)),
     )
 
 
-@exact_kernel
+@part
+def is_full(intake: Intake) -> bool:
+    """Whether the buffer must be emptied before it takes another row."""
+    clock = intake.clock[0]
+    return bool(clock.buffered - clock.carried + 1 >= len(intake.as_target))
+
+
+@part
 def take(intake: Intake, settings: Settings, block: Floats, start: int) -> int:
     """Buffer rows of `block` up to the next hop or a full buffer; return the next row to take."""
     clock, values, order = intake.clock[0], intake.values, settings.order
     as_target, as_source, channels = intake.as_target, intake.as_source, intake.channels
-    room = min(len(as_target) - clock.buffered, settings.hop - clock.samples % settings.hop)
-    count = min(room, len(block) - start)
-    for step in range(count):
-        row = clock.buffered + step
+    recent, means = intake.recent, intake.means
+    while start < len(block) and not is_full(intake):
+        row, sample, blank, held = clock.buffered, clock.samples, True, False
         for i in range(len(channels)):
-            channel, x = channels[i], block[start + step, i]
+            if abs(block[start, i]) > 0:
+                blank = False
+                break
+        for i in range(len(channels)):
+            channel, x = channels[i], block[start, i]
+            if channel.suspect > 0 and was_stray(channel, x):
+                channel.rows -= as_target[row - 1, i] > 0
+                values[order + row - 1, i] = as_target[row - 1, i] = channel.run = 0
+                recent[(sample - 1) % RECENT, i] = math.nan
             as_source[row, i] = channel.run >= order
-            usable = _screen(channel, x, settings)
+            usable = _screen(channel, x, blank, settings)
             if channel.restart and channel.seen == 1 and usable:
                 for earlier in range(row + 1):
                     as_target[earlier, i] = as_source[earlier, i] = 0.0
@@ -94,22 +136,30 @@ def take(intake: Intake, settings: Settings, block: Floats, start: int) -> int:
                     values[earlier, i] = 0.0
             value = (x - channel.level) / channel.unit if usable and channel.unit > 0 else 0.0
             values[order + row, i] = value
-            if usable:
+            trusted = channel.last if channel.seen and channel.idle < order + BLOCK else math.nan
+            if channel.suspect > 0:
+                held, trusted = True, channel.before
+            elif usable:
                 channel.weight = settings.decay * channel.weight + 1.0
                 channel.total = settings.decay * channel.total + value
                 channel.squares = settings.decay * channel.squares + value * value
+            recent[sample % RECENT, i] = x if usable else math.nan
+            so_far = means[sample // BLOCK % BLOCKS, i] if sample % BLOCK else 0.0
+            means[sample // BLOCK % BLOCKS, i] = so_far + trusted / BLOCK
             channel.run = channel.run + 1 if usable else 0
             complete = channel.run > order
             as_target[row, i] = complete
             channel.rows += complete
             channel.idle = 0 if complete else channel.idle + 1
-    clock.buffered += count
-    clock.samples += count
-    return start + count
+        start += 1
+        clock.buffered, clock.ready, clock.samples = row + 1, row + 1 - held, sample + 1
+        if clock.samples % settings.hop == 0:
+            break
+    return start
 
 
-@exact_kernel
-def _screen(channel: Any, x: float, settings: Settings) -> bool:
+@part
+def _screen(channel: Any, x: float, blank: bool, settings: Settings) -> bool:
     """Note one sample of one channel, and say whether it can be used."""
     if not abs(x) < 1e300:
         return False
@@ -141,25 +191,28 @@ def _screen(channel: Any, x: float, settings: Settings) -> bool:
                 if channel.peak > SPIKE * typical:
                     restart, ordinary = SPOILT, typical
                     channel.spikes += 1
+        if not settings.keep_strays and note_step(channel, x, blank):
+            restart = SPOILT
     if restart:
         channel.restart = max(channel.restart, restart)
         channel.level, channel.unit, channel.peak = x, ordinary, ordinary
         channel.changes = WARM_UP_JUMPS if ordinary > 0 else 0
         channel.weight = channel.total = channel.squares = channel.log_changes = 0.0
-        channel.seen = channel.run = 0
+        channel.seen = channel.run = channel.steps = channel.suspect = 0
     channel.last, channel.spike_run = x, 0
     channel.seen += 1
     return True
 
 
-@exact_kernel
+@part
 def carry_over(intake: Intake, order: int, shifts: Floats) -> bool:
-    """Empty the buffer but for the lags, and re-centre any channel that has drifted.
+    """Empty the buffer but for the lags and any row not ready, and re-centre drifting channels.
 
     Sums of squares about a distant level lose their digits. `shifts` (K,) receives what was taken
     off each channel, for the moments to follow. Returns whether any is not 0.
     """
     clock, values, moved = intake.clock[0], intake.values, False
+    ready, held = clock.ready, clock.buffered - clock.ready
     for i in range(len(intake.channels)):
         channel, shift = intake.channels[i], 0.0
         if channel.total**2 > 0.9 * channel.weight * channel.squares:
@@ -171,7 +224,10 @@ def carry_over(intake: Intake, order: int, shifts: Floats) -> bool:
         shifts[i] = shift
         moved |= shift != 0
         channel.restart = 0
-        for lag in range(order):
-            values[lag, i] = values[clock.buffered + lag, i] - shift
-    clock.buffered = 0
+        for lag in range(order + held):
+            values[lag, i] = values[ready + lag, i] - shift
+        if held:
+            intake.as_target[0, i] = intake.as_target[ready, i]
+            intake.as_source[0, i] = intake.as_source[ready, i]
+    clock.buffered, clock.carried, clock.ready = held, held, 0
     return moved

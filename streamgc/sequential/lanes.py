@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 # Wraps a constant argument: numba would compile the callee afresh for each bare literal.
@@ -35,8 +35,8 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [arguments[1]])
+    field = context.data_model_manager[signature.args[0]].get_field_position("data")
+    return builder.gep(builder.extract_value(arguments[0], field), [arguments[1]])
 
 
 def _spread(builder: Any, value: Any) -> Any:
@@ -110,16 +110,13 @@ def inverse_above(_typing: Any, _value: Any, _floor: Any) -> Any:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_typing: Any, _left: Any, _right: Any) -> Any:
-        def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=("contract",))
+    @type_callable(operation)
+    def result(_context: Any) -> Any:
+        return lambda left, right: _LANES if left == right == _LANES else None
 
-        return _LANES(_LANES, _LANES), build
-
-    @overload(operation)
-    def select(left, right):  # type: ignore[no-untyped-def]
-        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+    @lower_builtin(operation, _LanesType, _LanesType)
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
 
 
 _define(operator.add, "fadd")

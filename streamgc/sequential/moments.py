@@ -1,63 +1,88 @@
-"""Weighted lagged moments of every pair: recursive least squares in information form.
+"""Weighted lagged moments of every pair: how they are stored, cleared and re-centred.
 
-These are equations 22 and 23 of Devendra, Chopra and Appaiah (2023), a buffer at a time. Each
-pair has its own sums of products of (1, target lags, source lags, target), over the rows where
-both its channels are present. The guard has a second set: the same products weighted by the
-squared residual e^2 of the target on its own past, with e in the target's place.
+These are the sums of equations 22 and 23 of Devendra, Chopra and Appaiah (2023), recursive least
+squares in information form. A pair has sums of products of (1, target lags, source lags, target),
+over the rows where both its channels are present. The guard has a second set: the same products
+weighted by the squared residual e^2 of the target on its own past, with e in the target's place.
 
-A pair's sums lie in three blocks, each one matrix product of target features with source features:
-`own` (the target with itself), `cross`, and `source` (the source with itself).
+A pair's sums lie in three blocks: the target with itself, the target with the source, and the
+source with itself. A record holds one target's pairs with a tile of LANES sources. While its
+channels have the same gaps, a record shares whatever involves one channel alone with that channel's
+`own` sums, and its own room for them is not touched. Otherwise it is `apart`.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamgc.sequential.intake import Intake, padded
-from streamgc.sequential.lanes import LANES, load, load_one, plain_int, prefetch, spread, store
+from streamgc.moved import moved_names
+from streamgc.sequential.intake import FADED_AFTER, padded
+from streamgc.sequential.lanes import LANES, load, load_one, store
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
-from streamgc.stats.jit import exact_kernel
+from streamgc.stats.jit import part
 
 PLAIN, GUARD = 0, 1
+_ROUNDING = 1e-10  # Two sums over the same rows agree to this.
 
 
 class Moments(NamedTuple):
-    """`sums` is (sets, K targets, tiles of sources, elements, LANES); the rest is fixed or scratch.
+    """The sums, where each lies, and room for the rows that are being added.
 
-    `place[a, b]` is the element that holds the product of variables a and b. Element 0 holds the
-    sum of squared weights. `left` and `right` are (tiles, features, depth, LANES), of targets and
-    of sources; `plain` holds the targets' unweighted variables. A row of a `_rows` table describes
-    one row of a product: (offset in `left`, offset in a set of `sums`, decay), where decay is
-    1 for a row that holds the last variable, 2 for the squared weights and 0 for the others.
+    Attributes:
+        sums: flat. Element e of a set, for record tile K + target, starts at
+            `starts[set, e] + record strides[e]`. Element 0 is the sum of squared weights.
+        own: (sets, tiles, elements of the first block, LANES), each channel over its own rows.
+        apart: (K targets, tiles), the rows until a record's odd gaps have faded; 0 if it shares.
+        place: `place[a, b]` is the element that holds the product of variables a and b.
+        mirror: for an element of the plain set that involves the source alone, the element of
+            `own` that equals it; else 0.
+        plain: (tiles, order + 2, rows, LANES), the targets' unweighted variables.
+        left: (tiles, features, rows, LANES), the targets' weighted variables and their products.
+        right: (tiles, features, rows, LANES), the sources' variables and their products.
+        totals: (tiles, elements of the first block, LANES), what the rows add to a set of `own`.
+        weights: the powers of the decay.
+        own_rows, cross_rows, source_rows: for each row of a block's matrix product, its offset in
+            `left` and its decay: 1 if it holds the last variable, 2 for squared weights, else 0.
     """
 
     sums: Floats
+    starts: Ints
+    strides: Ints
+    own: Floats
+    apart: Floats
     place: Ints
+    mirror: Ints
     plain: Floats
     left: Floats
     right: Floats
+    totals: Floats
     weights: Floats
     own_rows: Ints
     cross_rows: Ints
     source_rows: Ints
-    constant_rows: Ints
+
+
+def _block_sizes(order: int) -> tuple[int, int, int]:
+    return 1 + (order + 2) * (order + 3) // 2, (order + 2) * order, order * (order + 1) // 2
 
 
 def _shapes(count: int, settings: Settings) -> list[tuple[int, ...]]:
-    """Of `sums`, `plain`, `left` and `right`."""
-    p, tiles = settings.order, padded(count) // LANES
-    own, source = 1 + (p + 2) * (p + 3) // 2, p * (p + 1) // 2
-    features = (p + 2, p + 2 + own, 1 + 2 * (p + source))
+    """Of `sums`, `own`, `totals`, `plain`, `left` and `right`."""
+    p, tiles, sets = settings.order, padded(count) // LANES, 1 + settings.guard
+    own, cross, source = _block_sizes(p)
     return [
-        (1 + settings.guard, count, tiles, own + (p + 2) * p + source, LANES),
-        *((tiles, size, settings.depth, LANES) for size in features),
+        (sets * tiles * count * (own + cross + source) * LANES,),
+        (sets, tiles, own, LANES),
+        (tiles, own, LANES),
+        *((tiles, n, settings.depth + 1, LANES) for n in (p + 2, p + 2 + own, 1 + p + source)),
     ]
 
 
 def moments_bytes(count: int, settings: Settings) -> int:
-    """The room that `new_moments` takes."""
+    """The most room that `new_moments` takes."""
     return 8 * sum(math.prod(shape) for shape in _shapes(count, settings))
 
 
@@ -71,8 +96,8 @@ def aligned_zeros(shape: tuple[int, ...]) -> Floats:
 
 def new_moments(count: int, settings: Settings) -> Moments:
     """Empty moments for `count` channels."""
-    p = settings.order
-    sums, plain, left, right = map(aligned_zeros, _shapes(count, settings))
+    p, sizes = settings.order, np.array(_block_sizes(settings.order))
+    sums, own, totals, plain, left, right = map(aligned_zeros, _shapes(count, settings))
     of_target, of_source = np.r_[: p + 1, 2 * p + 1], np.arange(p + 1, 2 * p + 1)
     own_a, own_b = np.tril_indices(p + 2)
     source_a, source_b = np.tril_indices(p)
@@ -80,253 +105,165 @@ def new_moments(count: int, settings: Settings) -> Moments:
     second = np.r_[of_target[own_b], np.tile(of_source, p + 2), of_source[source_b]]
     place = np.zeros((2 * p + 2, 2 * p + 2), np.int64)
     place[first, second] = place[second, first] = 1 + np.arange(len(first))
+    mirror = np.zeros(sizes.sum(), np.int64)
+    mirror[place[np.ix_(np.r_[0, of_source], of_source)]] = place[: p + 1, 1 : p + 1]
 
-    def table(features: Ints, elements: Ints, decay: Ints) -> Ints:
+    records, before = len(plain) * count, np.repeat(np.cumsum(sizes) - sizes, sizes)
+    starts = np.arange(len(own))[:, None] * sizes.sum() * records + before * (records - 1)
+
+    def table(features: Ints, decay: Ints) -> Ints:
         target = np.arange(count)[:, None]
-        feature = (target // LANES * left.shape[1] + features) * settings.depth * LANES
-        element = target * math.prod(sums.shape[2:]) + elements * LANES
-        columns = np.broadcast_arrays(feature + target % LANES, element, decay)
-        rows = np.stack(columns, axis=-1).reshape(-1, 3)
-        # Rows go four at a time; a repeated row is written twice with the same result.
-        return np.concatenate([rows, rows[-1:].repeat(-len(rows) % 4, axis=0)]).astype(np.int64)
+        feature = (target // LANES * left.shape[1] + features) * left.shape[2] * LANES
+        columns = np.broadcast_arrays(feature + target % LANES, decay)
+        return np.stack(columns, axis=-1).reshape(-1, 2).astype(np.int64)
 
-    own, variables = np.arange(1 + len(own_a)), np.arange(p + 2)
+    variables = np.arange(p + 2)
     return Moments(
         sums,
+        (starts + np.arange(sizes.sum())) * LANES,
+        np.repeat(sizes, sizes) * LANES,
+        own,
+        np.zeros((count, len(plain))),
         place,
+        mirror,
         plain,
         left,
         right,
-        settings.decay ** np.arange(settings.depth + 1.0),
-        table(p + 2 + own, own, np.r_[2, own_a == p + 1]),
-        table(variables, place[of_target, p + 1], np.r_[[0] * (p + 1), 1]),
-        table(variables[:1], place[p + 1, p + 1 : p + 2], variables[:1]),
-        table(variables[:1], place[0, p + 1 : p + 2], variables[:1]),
+        totals,
+        settings.decay ** np.arange(settings.depth + 2.0),
+        table(p + 2 + np.arange(sizes[0]), np.r_[2, own_a == p + 1]),
+        table(variables, variables == p + 1),
+        table(variables[:1], variables[:1]),
     )
 
 
-@exact_kernel
-def lay_out(moments: Moments, intake: Intake, order: int) -> bool:
-    """Fill `plain` and `right` from the buffer. Returns whether no gap starts or ends in it."""
-    rows, width = intake.clock[0].buffered, intake.values.shape[1]
-    plain, right, values = moments.plain, moments.right, intake.values
-    as_target, as_source, weights = intake.as_target, intake.as_source, moments.weights
-    span, products = plain.shape[2] * LANES, order * (order + 1) // 2
-    for tile in range(len(plain)):
-        target, source = tile * plain.shape[1] * span, tile * right.shape[1] * span
-        for t in range(rows):
-            here, step = t * width + tile * LANES, t * LANES
-            is_target, is_source = load(as_target, here), load(as_source, here)
-            store(plain, target + step, is_target)
-            store(right, source + step, is_source)
-            now = load(values, here + order * width)
-            store(plain, target + (order + 1) * span + step, now * is_target)
-            for lag in range(1, order + 1):
-                value = load(values, here + (order - lag) * width)
-                store(plain, target + lag * span + step, value * is_target)
-                store(right, source + lag * span + step, value * is_source)
-        out = source + (order + 1) * span
-        for a in range(1, order + 1):
-            for b in range(1, a + 1):
-                total = spread(0.0)
-                for t in range(rows):
-                    at = source + t * LANES
-                    product = load(right, at + a * span) * load(right, at + b * span)
-                    store(right, out + t * LANES, product)
-                    total = total + product * load_one(weights, rows - 1 - t)
-                store(right, out + products * span, total)
-                out += span
-        for lag in range(1, order + 1):
-            total = spread(0.0)
-            for t in range(rows):
-                value = load(right, source + lag * span + t * LANES)
-                total = total + value * load_one(weights, rows - 1 - t)
-            store(right, out + (products + lag - 1) * span, total)
-    changes = 0
-    for t in range(1, rows):
-        for i in range(width):
-            changes += (as_target[t, i] != as_target[0, i]) | (as_source[t, i] != as_source[0, i])
-    return changes == 0
+def blocks(moments: Moments) -> list[list[Floats]]:
+    """Views of `sums`, [set][block], each (tiles, K targets, elements, LANES)."""
+    count, tiles = moments.apart.shape
+    sizes = _block_sizes(len(moments.place) // 2 - 1)
+    ends = np.cumsum(sizes[:-1]) * tiles * count * LANES
+    return [
+        [view.reshape(tiles, count, n, LANES) for view, n in zip(views, sizes, strict=True)]
+        for views in (np.split(sums, ends) for sums in np.split(moments.sums, len(moments.own)))
+    ]
 
 
-@exact_kernel
-def accumulate(moments: Moments, which: int, rows: int, steady: bool, slopes: Floats) -> None:
-    """Decay one set of sums and add the rows laid out.
-
-    `slopes` is (tiles, order + 1, LANES): each channel's fit on its own past, for the guard's
-    residuals. When `steady`, the blocks that involve one channel are summed once for all its pairs.
-    """
-    plain, left, weights = moments.plain, moments.left, moments.weights
-    order, span = plain.shape[1] - 2, plain.shape[2] * LANES
-    for tile in range(len(plain)):
-        given, made = tile * plain.shape[1] * span, tile * left.shape[1] * span
-        out, squares = made + (order + 2) * span, spread(0.0)
-        for t in range(rows):
-            at, weight = given + t * LANES, load_one(weights, rows - 1 - t)
-            square = weight * weight * load(plain, at)
-            store(left, out + t * LANES, square)
-            squares = squares + square
-            last = load(plain, at + (order + 1) * span)
-            if which == GUARD:
-                for a in range(order + 1):
-                    slope = load(slopes, (tile * (order + 1) + a) * LANES)
-                    last = last - slope * load(plain, at + a * span)
-            last = last * weight
-            if which == GUARD:
-                weight = last * last
-            for a in range(order + 1):
-                store(left, made + a * span + t * LANES, weight * load(plain, at + a * span))
-            store(left, made + (order + 1) * span + t * LANES, last)
-        if steady:
-            store(left, out, squares)
-        for a in range(order + 2):
-            for b in range(a + 1):
-                out += span
-                first, second, total = made + a * span, given + b * span, spread(0.0)
-                if steady:
-                    for t in range(rows):
-                        step = t * LANES
-                        total = total + load(left, first + step) * load(plain, second + step)
-                    store(left, out, total)
-                else:
-                    for t in range(rows):
-                        step = t * LANES
-                        product = load(left, first + step) * load(plain, second + step)
-                        store(left, out + step, product)
-
-    # Sums weighted by e^2 carry squared weights, so they decay twice as fast as those holding e.
-    once, products = weights[rows], order * (order + 1) // 2
-    decays = (once * once if which == GUARD else once, once, once * once)
-    sums, right = moments.sums[which], moments.right
-    zero, one = plain_int(0), plain_int(1)
-    _multiply(sums, moments.own_rows, left, right, zero, one, one if steady else rows, decays)
-    # The recursion along diagonals divides by the decay at each step, which must not lose digits.
-    if steady and which == PLAIN and rows >= 4 and weights[1] ** order > 0.01:
-        _multiply_diagonals(sums, moments.cross_rows, left, right, order, rows, weights)
-        for tile in range(len(plain)):
-            store(left, tile * left.shape[1] * span, load(plain, tile * plain.shape[1] * span))
-        summed = order + 1 + products
-        _multiply(sums, moments.source_rows, left, right, summed, products, one, decays)
-        _multiply(sums, moments.constant_rows, left, right, summed + products, order, one, decays)
-    else:
-        _multiply(sums, moments.cross_rows, left, right, one, order, rows, decays)
-        _multiply(sums, moments.source_rows, left, right, order + 1, products, rows, decays)
+def _positions(moments: Moments, sources: Ints, target: int) -> Ints:
+    records = sources // LANES * len(moments.apart) + target
+    return moments.starts + (records[:, None] * moments.strides + sources[:, None] % LANES)[:, None]
 
 
-@exact_kernel
-def _multiply_diagonals(
-    sums: Floats, table: Ints, left: Floats, right: Floats, order: int, rows: int, weights: Floats
-) -> None:
-    """The cross block of a buffer without gaps, from 2 order sums instead of order (order + 1).
-
-    The sum for lags (a + 1, b + 1) is that for (a, b), less its newest term and with one older.
-    """
-    span, record, size = right.shape[2] * LANES, sums.shape[2] * LANES, order + 2
-    decay, undo, newest = spread(weights[rows]), spread(1 / weights[1]), (rows - 1) * LANES
-    last = (len(sums) - 1) * size
-    for j in range(0, last + 1, 4 * size):
-        j1, j2, j3 = min(j + size, last), min(j + 2 * size, last), min(j + 3 * size, last)
-        a0, a1, a2, a3 = table[j, 0], table[j1, 0], table[j2, 0], table[j3, 0]
-        s0, s1, s2, s3 = table[j, 1], table[j1, 1], table[j2, 1], table[j3, 1]
-        for tile in range(len(right)):
-            for diagonal in range(-order, order):
-                a, b = max(diagonal + 1, 0), max(-diagonal, 1)
-                variable = a if a else order + 1
-                ours, given = variable * span, (tile * right.shape[1] + b) * span
-                c0 = c1 = c2 = c3 = spread(0.0)
-                for t in range(rows):
-                    value, at = load(right, given + t * LANES), ours + t * LANES
-                    c0 = c0 + load_one(left, a0 + at) * value
-                    c1 = c1 + load_one(left, a1 + at) * value
-                    c2 = c2 + load_one(left, a2 + at) * value
-                    c3 = c3 + load_one(left, a3 + at) * value
-                while True:
-                    out = tile * record + (variable * order + b - 1) * LANES
-                    for i in range(4):
-                        prefetch(sums, (s0, s1, s2, s3)[i] + out + record)
-                    n0, n1 = load(sums, s0 + out) * decay + c0, load(sums, s1 + out) * decay + c1
-                    n2, n3 = load(sums, s2 + out) * decay + c2, load(sums, s3 + out) * decay + c3
-                    store(sums, s0 + out, n0)
-                    store(sums, s1 + out, n1)
-                    store(sums, s2 + out, n2)
-                    store(sums, s3 + out, n3)
-                    if a == order or b == order:
-                        break
-                    lost, at = load(right, given + newest), ours + newest
-                    a, b, given = a + 1, b + 1, given + span
-                    variable, ours, older = a, a * span, load(right, given)
-                    c0 = (c0 - load_one(left, a0 + at) * lost) * undo
-                    c1 = (c1 - load_one(left, a1 + at) * lost) * undo
-                    c2 = (c2 - load_one(left, a2 + at) * lost) * undo
-                    c3 = (c3 - load_one(left, a3 + at) * lost) * undo
-                    c0 = c0 + load_one(left, a0 + ours) * older
-                    c1 = c1 + load_one(left, a1 + ours) * older
-                    c2 = c2 + load_one(left, a2 + ours) * older
-                    c3 = c3 + load_one(left, a3 + ours) * older
+def read_pairs(moments: Moments, sources: Ints, target: int) -> Floats:
+    """(sources, sets, elements): all the sums of some pairs, shared or not."""
+    sums = moments.sums[_positions(moments, sources, target)]
+    shared, mirrored = moments.apart[target, sources // LANES] == 0, np.flatnonzero(moments.mirror)
+    sums[shared, :, : moments.own.shape[2]] = moments.own[:, target // LANES, :, target % LANES]
+    of_sources = moments.own[PLAIN, sources[shared] // LANES, :, sources[shared] % LANES]
+    sums[np.flatnonzero(shared)[:, None], PLAIN, mirrored] = of_sources[:, moments.mirror[mirrored]]
+    return sums
 
 
-@exact_kernel
-def _multiply(
-    sums: Floats,
-    table: Ints,
-    left: Floats,
-    right: Floats,
-    column: int,
-    columns: int,
-    length: int,
-    decays: tuple[float, float, float],
-) -> None:
-    """sums = decay * sums + left' right over `length` samples, for `columns` source features."""
-    span, record = right.shape[2] * LANES, sums.shape[2] * LANES
-    for row in range(0, len(table), 4):
-        a0, a1, a2, a3 = table[row, 0], table[row + 1, 0], table[row + 2, 0], table[row + 3, 0]
-        s0, s1, s2, s3 = table[row, 1], table[row + 1, 1], table[row + 2, 1], table[row + 3, 1]
-        # With many channels the sums outgrow the caches, so the next rows' are sent for early.
-        ahead = min(row + 4, len(table) - 4)
-        next_rows = table[ahead, 1], table[ahead + 1, 1], table[ahead + 2, 1], table[ahead + 3, 1]
-        d0, d1 = decays[table[row, 2]], decays[table[row + 1, 2]]
-        d2, d3 = decays[table[row + 2, 2]], decays[table[row + 3, 2]]
-        for tile in range(len(right)):
-            for k in range(columns):
-                out, given = tile * record + k * LANES, (tile * right.shape[1] + column + k) * span
-                for i in range(4):
-                    prefetch(sums, next_rows[i] + out)
-                c0, c1 = load(sums, s0 + out) * spread(d0), load(sums, s1 + out) * spread(d1)
-                c2, c3 = load(sums, s2 + out) * spread(d2), load(sums, s3 + out) * spread(d3)
-                for t in range(length):
-                    step = t * LANES
-                    value = load(right, given + step)
-                    c0 = c0 + load_one(left, a0 + step) * value
-                    c1 = c1 + load_one(left, a1 + step) * value
-                    c2 = c2 + load_one(left, a2 + step) * value
-                    c3 = c3 + load_one(left, a3 + step) * value
-                store(sums, s0 + out, c0)
-                store(sums, s1 + out, c1)
-                store(sums, s2 + out, c2)
-                store(sums, s3 + out, c3)
+def write_pairs(moments: Moments, sources: Ints, target: int, sums: Floats) -> None:
+    """Store what `read_pairs` gives. The target's pair with itself sets its `own` sums."""
+    moments.sums[_positions(moments, sources, target)] = sums
+    for itself in sums[sources == target]:
+        moments.own[:, target // LANES, :, target % LANES] = itself[:, : moments.own.shape[2]]
 
 
-@exact_kernel
-def clear_pair(sums: Floats, source: int, target: int) -> None:
+def adopt(moments: Moments, settings: Settings, read: Callable[[int], Floats]) -> None:
+    """Fill empty moments from `read(target)`, as `read_pairs` gives them; share where they can."""
+    sources = np.arange(len(moments.apart))
+    for target in sources.tolist():
+        write_pairs(moments, sources, target, read(target))
+    for target in sources.tolist():
+        kept = moments.sums[_positions(moments, sources, target)]
+        alike = np.isclose(read_pairs(moments, sources, target), kept, _ROUNDING, 0)
+        moments.apart[target, sources[~alike.all(axis=(1, 2))] // LANES] = fading_time(settings)
+
+
+@part
+def fading_time(settings: Settings) -> float:
+    """The rows for which a gap keeps a record apart."""
+    return FADED_AFTER * settings.memory
+
+
+@part
+def read_element(moments: Moments, which: int, element: int, target: int, tile: int) -> Any:
+    """One element of a record, for all its lanes."""
+    own = moments.own
+    if moments.apart[target, tile] == 0:
+        tiles, size = own.shape[1], own.shape[2]
+        if element < size:
+            at = ((which * tiles + target // LANES) * size + element) * LANES
+            return load_one(own, at + target % LANES)
+        if which == PLAIN and moments.mirror[element]:
+            return load(own, (tile * size + moments.mirror[element]) * LANES)
+    return load(moments.sums, position(moments, which, element, target, tile))
+
+
+@part
+def position(moments: Moments, which: int, element: int, target: int, tile: int) -> int:
+    """Where in `sums` a record has room for an element."""
+    record = tile * len(moments.apart) + target
+    return int(moments.starts[which, element] + record * moments.strides[element])
+
+
+@part
+def set_apart(moments: Moments, target: int, tile: int, rows: float) -> None:
+    """Give a record its own copy of what it shares, and keep it apart for `rows` or more."""
+    if moments.apart[target, tile] == 0:
+        for which in range(len(moments.own)):
+            for element in range(len(moments.mirror)):
+                value = read_element(moments, which, element, target, tile)
+                store(moments.sums, position(moments, which, element, target, tile), value)
+    moments.apart[target, tile] = max(moments.apart[target, tile], rows)
+
+
+@part
+def clear_pair(moments: Moments, source: int, target: int, settings: Settings) -> None:
     """Forget one pair's past."""
-    for which in range(len(sums)):
-        for element in range(sums.shape[3]):
-            sums[which, target, source // LANES, element, source % LANES] = 0.0
+    tile, lane = source // LANES, source % LANES
+    set_apart(moments, target, tile, fading_time(settings))
+    for which in range(len(moments.own)):
+        for element in range(len(moments.mirror)):
+            moments.sums[position(moments, which, element, target, tile) + lane] = 0.0
+            if source == target and element < moments.own.shape[2]:
+                moments.own[which, tile, element, lane] = 0.0
 
 
-@exact_kernel
+@part
 def follow_shifts(moments: Moments, shifts: Floats) -> None:
     """Rewrite the sums as if `shifts` (K,) had always been taken off the channels."""
-    place, last = moments.place, len(moments.place) - 1
-    for target in range(len(shifts)):
-        for source in range(len(shifts)):
-            if shifts[target] == 0 and shifts[source] == 0:
-                continue
-            lane = source % LANES
-            for which in range(len(moments.sums)):
-                sums = moments.sums[which, target, source // LANES]
-                for a in range(1, last if which == GUARD else last + 1):
-                    shift = shifts[source] if last // 2 < a < last else shifts[target]
-                    sums[place[a, a], lane] -= shift * sums[place[a, 0], lane]
-                    for b in range(last + 1):
-                        sums[place[a, b], lane] -= shift * sums[place[0, b], lane]
+    count, own = len(shifts), moments.own
+    for target in range(count):
+        for tile in range(own.shape[1]):
+            copied = False
+            for source in range(tile * LANES, min(count, (tile + 1) * LANES)):
+                if shifts[target] != 0 or shifts[source] != 0:
+                    if not copied:
+                        set_apart(moments, target, tile, 0.0)
+                    copied = True
+                    _shift_pair(moments, source, target, shifts)
+    for i in range(count):
+        for which in range(len(own) if shifts[i] != 0 else 0):
+            for element in range(own.shape[2]):
+                at = position(moments, which, element, i, i // LANES) + i % LANES
+                own[which, i // LANES, element, i % LANES] = moments.sums[at]
+
+
+@part
+def _shift_pair(moments: Moments, source: int, target: int, shifts: Floats) -> None:
+    sums, place, last = moments.sums, moments.place, len(moments.place) - 1
+    tile, lane = source // LANES, source % LANES
+    for which in range(len(moments.own)):
+        for a in range(1, last if which == GUARD else last + 1):
+            shift = shifts[source] if last // 2 < a < last else shifts[target]
+            # The square is shifted twice: before and after its product with the constant is.
+            for step in range(last + 2):
+                b = step - 1 if step else a
+                at = position(moments, which, place[a, b], target, tile) + lane
+                by = position(moments, which, place[0, b], target, tile) + lane
+                sums[at] -= shift * sums[by]
+
+
+__getattr__ = moved_names("streamgc.sequential.accumulation", "lay_out accumulate")

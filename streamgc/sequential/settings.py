@@ -29,15 +29,22 @@ class Settings(NamedTuple):
     hop: int
     guard: bool
     min_effect: float
+    keep_strays: bool = False
 
     @property
     def depth(self) -> int:
-        """The most rows buffered at once. Their products take room in the square of the order."""
+        """The most new rows buffered at once. Their products take room in the order's square."""
         return max(1, min(self.hop, 64, 2**15 // self.order**2))
 
 
 def check_settings(
-    order: int, alpha: float, memory: float | None, hop: int, guard: bool, min_effect: float
+    order: int,
+    alpha: float,
+    memory: float | None,
+    hop: int,
+    guard: bool,
+    min_effect: float,
+    keep_strays: bool = False,
 ) -> Settings:
     """Raise InputError for the first bad argument."""
     order = check_count("order", order, 1, MAX_ORDER)
@@ -55,6 +62,7 @@ def check_settings(
         hop=check_count("hop", hop, 1, _MAX_HOP),
         guard=check_flag("guard", guard),
         min_effect=check_positive("min_effect", min_effect),
+        keep_strays=check_flag("keep_strays", keep_strays),
     )
 
 

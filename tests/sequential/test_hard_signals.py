@@ -137,7 +137,7 @@ def test_a_spike_is_survived(rng, watch, channel, where, size, memory):
 def test_cauchy_tails_and_switched_loads_are_not_taken_for_spikes(rng):
     x = np.column_stack([rng.standard_cauchy(3000), 0.1 * rng.standard_normal(3000)])
     x[1000:1200, 1] += 2000
-    test, _ = signals.watch(x)
+    test, _ = signals.watch(x, keep_strays=True)
     assert test.statistic[0, 1] == pytest.approx(rls.statistic(x, 0, 1, 5), rel=1e-6)
     assert test.warnings == ()
 

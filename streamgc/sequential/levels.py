@@ -1,0 +1,142 @@
+"""When a channel's level last shifted: abruptly, for good or for a while, and seldom.
+
+A stretch is cut into blocks, whose means are fitted as a first-order autoregression about one
+level, and about a second level over the interval that suits best.
+"""
+
+import math
+
+import numpy as np
+
+from streamgc.sequential.intake import BLOCK, BLOCKS, RECENT, Intake
+from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.jit import driver, part
+from streamgc.stats.kinds import STEPWISE_SHARE
+
+# Stretches end now, and double in length from this one to all that is kept.
+_SHORTEST_STRETCH = 128
+_MOST_POINTS, _FEWEST_POINTS, _SHORTEST_LEVEL = 512, 16, 3
+# Twice the log of the likelihood ratio for a second level. Gaussian noise seldom gives 25.
+_EVIDENCE = 32.0
+# Welch's t, squared, between the two levels. It tells a shift from a burst.
+_SEPARATION = 16.0
+
+
+def find_shifts(intake: Intake, columns: Ints) -> None:
+    """Bring `shifted_at` up to date for these columns."""
+    now, work = int(intake.clock["samples"][0]), np.empty((4, _MOST_POINTS + 1))
+    _find_shifts(intake.channels, intake.recent, intake.means, now, columns, work)
+
+
+@driver
+def _find_shifts(
+    channels: np.ndarray, recent: Floats, means: Floats, now: int, columns: Ints, work: Floats
+) -> None:
+    """Search the shortest stretch always, and each other when an eighth of it is new."""
+    for i in columns:
+        channel, span = channels[i], _SHORTEST_STRETCH
+        # A channel that moves in steps has no shifts: those are its signal.
+        while channel.changes > STEPWISE_SHARE * channel.seen and span <= BLOCK * BLOCKS:
+            ring, unit = (recent, 1) if span <= RECENT else (means, BLOCK)
+            end, since = now // unit, now - channel.shifted_at
+            size = max(span // unit // _MOST_POINTS, 1)
+            first = end - min(min(span, since) // unit, len(ring) - 1) // size * size
+            if span == _SHORTEST_STRETCH or 8 * now // span > 8 * channel.searched_at // span:
+                count = _gather(ring, i, first, end, size, work)
+                point = _last_shift(work, count) if count >= _FEWEST_POINTS else 0
+                if point:
+                    channel.shifted_at = int(work[3, point]) * unit
+            span = 2 * span if span < since else BLOCK * BLOCKS + 1
+        channel.searched_at = now
+
+
+@part
+def _gather(ring: Floats, column: int, first: int, end: int, size: int, work: Floats) -> int:
+    """Count the blocks that have readings. Rows 0, 1 and 3 of `work` get their centred means, the
+    running total of those, and their starts."""
+    count, mean = 0, 0.0
+    for start in range(first, end, size):
+        total, known = 0.0, 0
+        for row in range(start, start + size):
+            value = ring[row % len(ring), column]
+            if not math.isnan(value):
+                total, known = total + value, known + 1
+        if known:
+            work[0, count], work[3, count] = total / known, start
+            count, mean = count + 1, mean + total / known
+    work[1, 0] = 0.0
+    for t in range(count):
+        work[0, t] -= mean / count
+        work[1, t + 1] = work[1, t] + work[0, t]
+    return count
+
+
+@part
+def _last_shift(work: Floats, count: int) -> int:
+    """The point at which the level last shifted, or 0."""
+    first, end = _best_interval(work, count)
+    total, inside = work[1, end] - work[1, first], end - first
+    one, other = total / inside, total / (inside - count)
+    spread = 0.0
+    for t in range(count):
+        level, points = (one, inside) if first <= t < end else (other, count - inside)
+        work[2, t] = work[0, t] - level
+        spread += work[2, t] * work[2, t] / (points * (points - 1))
+    left = _unexplained(work, 2, count)
+    likely = count * math.log(_unexplained(work, 0, count) / left) > _EVIDENCE
+    if not (likely and (one - other) * (one - other) > _SEPARATION * spread):
+        return 0
+    # A drift may explain as much. These polynomials are Legendre's, so nearly orthogonal.
+    for degree in range(3):
+        along = square = 0.0
+        for t in range(count):
+            u = (2 * t + 1) / count - 1
+            work[2, t] = shape = (
+                u if degree == 0 else 3 * u * u - 1 if degree == 1 else (5 * u * u - 3) * u
+            )
+            along, square = along + shape * work[0, t], square + shape * shape
+        for t in range(count):
+            work[0, t] -= along / square * work[2, t]
+    if left >= _unexplained(work, 0, count):
+        return 0
+    return end if end < count else first
+
+
+@part
+def _best_interval(work: Floats, count: int) -> tuple[int, int]:
+    """The best of a few lengths and places, with each edge then moved in turn."""
+    best, fixed, moved, length = 0.0, count, count // 2, 4
+    while length < count:
+        for first in range(0, count - length, length // 2):
+            gain = _gain(work, count, first, first + length)
+            if gain > best:
+                best, fixed, moved = gain, first, first + length
+        length *= 2
+    for turn in range(4):
+        anchor = moved if turn else count
+        for edge in range(count + 1):
+            gain = _gain(work, count, anchor, edge)
+            if gain > best:
+                best, fixed, moved = gain, anchor, edge
+        if turn and moved == anchor:
+            fixed, moved = moved, fixed
+    return min(fixed, moved), max(fixed, moved)
+
+
+@part
+def _gain(work: Floats, count: int, one: int, other: int) -> float:
+    """In proportion to what a second level between two edges takes off the sum of squares."""
+    total, inside = work[1, one] - work[1, other], abs(one - other)
+    if inside < _SHORTEST_LEVEL or count - inside < _SHORTEST_LEVEL:
+        return 0.0
+    return float(total * total / (inside * (count - inside)))
+
+
+@part
+def _unexplained(work: Floats, row: int, count: int) -> float:
+    """A row's SSE on its own first lag."""
+    now = both = before = 0.0
+    for t in range(1, count):
+        value, last = work[row, t], work[row, t - 1]
+        now, both, before = now + value * value, both + value * last, before + last * last
+    return now - both * (both / before)

@@ -1,0 +1,74 @@
+"""Reads a test's stored arrays, those of the first release included."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamgc.errors import InputError
+from streamgc.sequential.lanes import LANES
+from streamgc.sequential.settings import Settings
+from streamgc.sequential.suspects import SUSPECT_FIELDS
+
+# What the first release lacked, for which a new test's values are right.
+_ADDED = {
+    *(f"channels_{name}" for name, _ in SUSPECT_FIELDS),
+    *("channels_coloured", "channels_target_until", "channels_source_until"),
+    *("channels_searched_at", "channels_shifted_at", "channels_shifts"),
+    *("clock_carried", "clock_reviewing", "recent", "means", "colour"),
+    *("confirmed", "inflation", "until", "since", "restarts"),
+}
+# What has since gained a row, for a reading that may be stray.
+_LONGER = ("values", "as_target", "as_source", "design")
+
+
+def restore(
+    arrays: Mapping[str, NDArray[Any]], model: Any, settings: Settings, saved: Mapping[str, Any]
+) -> None:
+    """Fill the `arrays` of a new test, which has this `model`, from the `saved` ones."""
+    name = "sums"
+    try:
+        if "clock_ready" not in saved:
+            saved = _upgraded(arrays, model, saved)
+        # Kernels index by these without checking.
+        ends = {"members": 2, "clock_carried": 2}
+        ends |= dict.fromkeys(("clock_buffered", "clock_ready"), settings.depth + 1)
+        for name, array in arrays.items():
+            if name not in saved and name in model.unused:
+                continue
+            given = np.asarray(saved.get(name))
+            np.copyto(array, given, casting="same_kind")
+            if given.shape != array.shape or (name in ends and _outside(array, 0, ends[name])):
+                raise ValueError(name)
+        arrays["clock_reviewing"][:] = 0  # Set only if a look was interrupted.
+        name = "state"
+        held = arrays["clock_buffered"] - arrays["clock_ready"]
+        if _outside(arrays["state"], -2, 2) or _outside(held, 0, 2):
+            raise ValueError(name)
+    except (TypeError, ValueError, KeyError, IndexError) as error:
+        raise InputError(f"the saved test is damaged or from another version ({name})") from error
+
+
+def _outside(array: NDArray[Any], least: int, end: int) -> bool:
+    return bool(((array < least) | (array >= end)).any())
+
+
+def _upgraded(
+    arrays: Mapping[str, NDArray[Any]], model: Any, saved: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The first release's arrays in today's form. It kept every pair's sums whole, in `sums`."""
+    new = {name: arrays[name] for name in _ADDED} | dict(saved)
+    new |= {name: np.pad(saved[name], ((0, 1), (0, 0))) for name in _LONGER if name in arrays}
+    new["clock_ready"] = saved["clock_buffered"]
+    if "own" in arrays:
+        sums = np.asarray(saved["sums"], np.float64)
+        if (*sums.shape[:3], *sums.shape[4:]) != (
+            len(arrays["own"]),
+            *arrays["apart"].shape,
+            LANES,
+        ):
+            raise ValueError("sums")
+        model.inherit_released(sums)
+        new |= {name: array for name, array in model.memory.items() if name not in model.unused}
+    return new
