@@ -99,14 +99,22 @@ class Map:
     excerpt: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
     warnings: tuple[Diagnostic, ...] = ()
 
-    def __repr__(self) -> str:
+    @property
+    def headline(self) -> str:
         count = len(self.links)
-        head = (
+        return (
             f"{count or 'No'} direct link{'s' * (count != 1)} among {len(self.channels)} channels"
         )
+
+    def __repr__(self) -> str:
         lines = [f"  {link} (strength {link.strength:.2g})" for link in self.links]
         lines += [f"  {pair} (correlation {pair.correlation:.2f})" for pair in self.same_sample]
-        return "\n".join([head, *lines])
+        return "\n".join([self.headline, *lines])
+
+    def _repr_svg_(self) -> str:
+        from streamgc.links.drawing import map_svg
+
+        return map_svg(self)
 
     def to_dict(self) -> dict[str, Any]:
         return {

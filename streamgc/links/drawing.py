@@ -1,0 +1,179 @@
+"""The map as a still picture, for a notebook."""
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from streamgc.links.head import head_places
+from streamgc.links.layout import Place, dot_graph, inches, point
+from streamgc.links.words import arrow_label, counted
+
+if TYPE_CHECKING:
+    from streamgc.links.result import Map
+
+MOST_LINKS, MOST_PAIRS = 30, 10
+LONGEST_NAME = 40
+_LETTER, _BOX_HEIGHT, _LINE, _MARGIN, _HEAD_RADIUS = 7.2, 26, 16, 12, 210
+_INK, _MUTED, _RAISES, _LOWERS = "#1c2430", "#5b6675", "#0b5cad", "#8a3ea8"
+
+
+class _Edge(NamedTuple):
+    """`sign` is 0 for a same-sample pair."""
+
+    ends: tuple[int, int]
+    sign: int
+    weight: float
+    label: str
+    text: str
+
+
+class _Route(NamedTuple):
+    """`points` are those of cubic Bézier curves in a row."""
+
+    points: list[Place]
+    label: Place | None
+
+
+def map_svg(found: "Map") -> str:
+    """The strongest links as a flow, or on a head, and a caption that counts the rest."""
+    names = [_shown(name) for name in found.channels]
+    edges, head = _edges(found), head_places(found.channels)
+    if on_head := bool(head) and all(end in head for edge in edges for end in edge.ends):
+        places = {k: (x * _HEAD_RADIUS, -y * _HEAD_RADIUS) for k, (x, y) in head.items()}
+        routes = _over_the_head(edges, places, names)
+    else:
+        places, routes = _flow(edges, names)
+
+    picture = Element("svg", xmlns="http://www.w3.org/2000/svg")
+    picture.set("style", "font:12px sans-serif;background:#fff;max-width:100%;height:auto")
+    corners = [at for route in routes for at in route.points] or [(0.0, 0.0)]
+    if on_head:
+        r = 1.15 * _HEAD_RADIUS
+        outline = f"M-18,{-r}A{r},{r} 0 1 0 18,{-r}l-18,-22z"
+        _add(picture, "path", d=outline, fill="none", stroke="#c5ccd6", stroke_width=2)
+        corners += [(-r, -r - 22), (r, r)]
+    for edge, route in zip(edges, routes, strict=True):
+        _draw_edge(picture, edge, route)
+    for edge, route in zip(edges, routes, strict=True):
+        if route.label:
+            halo = {"stroke": "#fff", "stroke_width": 4, "paint_order": "stroke"}
+            _write(picture, edge.label, route.label, fill=_colour(edge), **halo)
+    for channel, (x, y) in places.items():
+        width = _width(names[channel])
+        corners += [(x - width / 2, y - _BOX_HEIGHT / 2), (x + width / 2, y + _BOX_HEIGHT / 2)]
+        box = {"x": corners[-2][0], "y": corners[-2][1], "width": width, "height": _BOX_HEIGHT}
+        _add(picture, "rect", **box, rx=6, fill="#f3f5f8", stroke=_MUTED)
+        _write(picture, names[channel], (x, y), fill=_INK)
+    _frame(picture, corners, _caption(found))
+    return tostring(picture, "unicode")
+
+
+def _shown(name: str) -> str:
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return name if len(name) <= LONGEST_NAME else "…" + name[1 - LONGEST_NAME :]
+
+
+def _width(text: str) -> float:
+    return _LETTER * len(text) + 14
+
+
+def _edges(found: "Map") -> list[_Edge]:
+    index, edges = found.channels.index, []
+    for link in found.links[:MOST_LINKS]:
+        weight = math.sqrt(link.strength / (found.links[0].strength or 1))
+        label, ends = arrow_label(link.sign, link.lag, link.delay), (link.source, link.target)
+        edges.append(_Edge((index(ends[0]), index(ends[1])), link.sign, weight, label, str(link)))
+    for pair in found.same_sample[:MOST_PAIRS]:
+        edges.append(_Edge((index(pair.source), index(pair.target)), 0, 0.2, "", str(pair)))
+    return edges
+
+
+def _flow(edges: list[_Edge], names: list[str]) -> tuple[dict[int, Place], list[_Route]]:
+    if not edges:
+        return {}, []
+    with dot_graph(strict=False, nodesep=0.2, ranksep=0.4) as graph:
+        for key, edge in enumerate(edges):
+            for end in edge.ends:
+                graph.add_node(end, width=inches(_width(names[end])), height=inches(_BOX_HEIGHT))
+            room = f'<td width="{_width(edge.label):.0f}" height="{_LINE}"></td>'
+            label = f'<<table cellspacing="0"><tr>{room}</tr></table>>'
+            graph.add_edge(*edge.ends, key=str(key), label=label, dir="none")
+        graph.layout("dot")
+        laid = [graph.get_edge(*edge.ends, key=str(key)).attr for key, edge in enumerate(edges)]
+        routes = [_Route([*map(point, at["pos"].split())], point(at["lp"])) for at in laid]
+        return {int(node): point(node.attr["pos"]) for node in graph}, routes
+
+
+def _over_the_head(edges: list[_Edge], places: dict[int, Place], names: list[str]) -> list[_Route]:
+    """Each bows to its own side. A label that would cover another, or a name, is left out."""
+    taken, routes = [(complex(*at), _width(names[k])) for k, at in places.items()], []
+    for edge in edges:
+        start, end = (complex(*places[k]) for k in edge.ends)
+        bend = (start + end) / 2 + 0.2j * (end - start)
+        start, end = (
+            _box_side(complex(*places[k]), _width(names[k]), towards=bend) for k in edge.ends
+        )
+        middle, width = (start + 6 * bend + end) / 8, _width(edge.label) - 14
+        free = all(
+            abs((middle - at).real) > (width + other) / 2 or abs((middle - at).imag) > _LINE + 4
+            for at, other in taken
+        )
+        taken += [(middle, width)] * free
+        points = [(at.real, at.imag) for at in (start, bend, bend, end)]
+        routes.append(_Route(points, (middle.real, middle.imag) if free else None))
+    return routes
+
+
+def _box_side(centre: complex, width: float, *, towards: complex) -> complex:
+    way = towards - centre
+    return centre + way / max(abs(way.real) / (width / 2), abs(way.imag) / (_BOX_HEIGHT / 2), 1)
+
+
+def _colour(edge: _Edge) -> str:
+    return {1: _RAISES, -1: _LOWERS, 0: _MUTED}[edge.sign]
+
+
+def _add(parent: Element, tag: str, **attributes: Any) -> Element:
+    return SubElement(parent, tag, {k.replace("_", "-"): str(v) for k, v in attributes.items()})
+
+
+def _write(parent: Element, text: str, at: Place, **attributes: Any) -> None:
+    _add(parent, "text", x=at[0], y=at[1] + 4, text_anchor="middle", **attributes).text = text
+
+
+def _draw_edge(picture: Element, edge: _Edge, route: _Route) -> None:
+    group = _add(picture, "g", stroke=_colour(edge), stroke_width=f"{1 + 2 * edge.weight:.1f}")
+    _add(group, "title").text = "".join(filter(str.isprintable, edge.text))
+    points = [complex(*at) for at in route.points]
+    tip, way = points[-1], next(points[-1] - at for at in points[::-1] if at != points[-1])
+    way *= 10 / abs(way)
+    points[-1] -= way * abs(edge.sign)
+    first, *rest = (f"{at.real:.1f},{at.imag:.1f}" for at in points)
+    dashes = "none" if edge.sign else "2 4"
+    _add(group, "path", d=f"M{first}C{' '.join(rest)}", fill="none", stroke_dasharray=dashes)
+    if edge.sign:
+        corners = (tip, tip - way * (1 + 0.45j), tip - way * (1 - 0.45j))
+        outline = " ".join(f"{at.real:.1f},{at.imag:.1f}" for at in corners)
+        fill = _colour(edge) if edge.sign > 0 else "#fff"
+        _add(group, "polygon", points=outline, fill=fill, stroke_width=1.4)
+
+
+def _caption(found: "Map") -> list[str]:
+    lines = [found.headline + f"; the {MOST_LINKS} strongest" * (len(found.links) > MOST_LINKS)]
+    if found.links:
+        lines.append("+ raises and \N{MINUS SIGN} lowers, after the delay shown")
+    if pairs := len(found.same_sample):
+        shown = f"{MOST_PAIRS} of " * (pairs > MOST_PAIRS)
+        lines.append(f"Dotted: {shown}{counted(pairs, 'pair')} within one sample")
+    return lines
+
+
+def _frame(picture: Element, corners: list[Place], caption: list[str]) -> None:
+    """Write the caption under the corners, and fit the picture around both."""
+    xs, ys = zip(*corners, strict=True)
+    for number, line in enumerate(caption, 2):
+        _add(picture, "text", x=min(xs), y=max(ys) + number * _LINE, fill=_MUTED).text = line
+    width = round(max(max(xs) - min(xs), *map(_width, caption))) + 2 * _MARGIN
+    height = round(max(ys) - min(ys)) + (len(caption) + 1) * _LINE + 2 * _MARGIN
+    box = f"{min(xs) - _MARGIN:.0f} {min(ys) - _MARGIN - _LINE / 2:.0f} {width} {height + _LINE}"
+    picture.attrib |= {"viewBox": box, "width": str(width), "height": str(height + _LINE)}
