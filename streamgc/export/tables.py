@@ -1,4 +1,4 @@
-"""Results as CSV and GraphML: a row or an edge for each ordered pair."""
+"""Results as CSV and GraphML: a row or an edge for each ordered pair, or each of a map's."""
 
 import csv
 import math
@@ -9,12 +9,14 @@ from typing import Any
 from xml.etree import ElementTree
 
 from streamgc.export.printable import printable
+from streamgc.links.result import Map
 from streamgc.results.snapshot import Snapshot
 from streamgc.stats.network import Network
 from streamgc.stats.state import State
 
+MAP_COLUMNS = ("source", "target", "kind", "strength", "sign", "lag", "delay", "correlation")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_GRAPHML_TYPES = {bool: "boolean", float: "double", str: "string"}
+_GRAPHML_TYPES = {bool: "boolean", int: "int", float: "double", str: "string"}
 
 
 def _fit_columns(network: Network, i: int, j: int) -> dict[str, Any]:
@@ -33,11 +35,22 @@ def _fit_columns(network: Network, i: int, j: int) -> dict[str, Any]:
     return columns
 
 
-def pair_rows(snapshot: Snapshot) -> list[dict[str, Any]]:
-    """Each pair's decision, and its place in each method's latest window.
+def _map_rows(found: Map) -> list[dict[str, Any]]:
+    blank = dict.fromkeys(MAP_COLUMNS)
+    rows = [blank | link.to_dict() | {"kind": "link"} for link in found.links]
+    return rows + [blank | pair.to_dict() | {"kind": "same_sample"} for pair in found.same_sample]
 
-    A window's columns start with its method's name, except after `analyze` with one method.
+
+def pair_rows(snapshot: Snapshot) -> list[dict[str, Any]]:
+    """Each pair's decision, and its place in each method's latest window and in the map.
+
+    A window's columns start with its method's name, except after `analyze` with one method. After
+    `links` there is only the map, and a row for each of its links and same-sample pairs.
     """
+    map_rows = _map_rows(snapshot.map) if snapshot.map else []
+    if snapshot.settings.get("command") == "links":
+        return map_rows
+    in_map = {(row["source"], row["target"]): row for row in map_rows}
     sequential = snapshot.settings.get("command") != "analyze"
     prefixed = sequential or len(snapshot.windows) > 1
     rows = []
@@ -52,6 +65,9 @@ def pair_rows(snapshot: Snapshot) -> list[dict[str, Any]]:
             if max(i, j) < len(window.network.channels):
                 prefix = f"{method}_" if prefixed else ""
                 row |= {prefix + k: v for k, v in _fit_columns(window.network, i, j).items()}
+        if snapshot.map:
+            mapped = in_map.get((source, target), {})
+            row |= {f"map_{key}": mapped.get(key) for key in MAP_COLUMNS[2:]}
         rows.append(row)
     return rows
 
@@ -61,8 +77,8 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    columns = list(dict.fromkeys(key for row in rows for key in row))
+def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], first: Sequence[str] = ()) -> None:
+    columns = list(dict.fromkeys([*first, *(key for row in rows for key in row)]))
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(columns)
@@ -70,10 +86,14 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def write_csv(path: Path, snapshot: Snapshot) -> None:
-    write_rows(path, pair_rows(snapshot))
+    """A map with no link still gets its header."""
+    links = snapshot.settings.get("command") == "links"
+    write_rows(path, pair_rows(snapshot), MAP_COLUMNS if links else ())
 
 
 def _is_link(row: Mapping[str, Any]) -> bool:
+    if "kind" in row:
+        return bool(row["kind"] == "link")
     return row.get("decision") == "causal" or any(row[k] for k in row if k.endswith("significant"))
 
 
