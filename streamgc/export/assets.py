@@ -4,7 +4,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 PAGE = Path(__file__).with_name("page")
-SHARED_SCRIPTS = ["plotly.min.js", "common.js", "network.js", "matrix.js", "charts.js", "view.js"]
+SHARED_SCRIPTS = [
+    "plotly.min.js",
+    *(f"{name}.js" for name in ("common", "charts", "network", "matrix", "pairs")),
+    *(f"{name}.js" for name in ("places", "arrows", "diagram", "map", "evidence", "view")),
+]
 
 
 def asset(name: str) -> Path:

@@ -27,6 +27,7 @@ class Board(Exporter):
             history = self.histories[stream] = History(whole=False)
         self.snapshots[stream] = snapshot
         history.share = min(1.0, FULL_HISTORIES / len(self.snapshots))
+        history.follow(snapshot)
         history.note(events)
         if now - self._traced.get(stream, 0) >= TRACE_SECONDS and not snapshot.health.silent:
             self._traced[stream] = now

@@ -6,13 +6,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamgc.results.events import ChangeEvent, DecisionEvent, Event, WarningEvent, WindowEvent
+from streamgc.export import map_text
+from streamgc.links.result import Map
+from streamgc.results.events import (
+    ChangeEvent,
+    DecisionEvent,
+    Event,
+    IncidentEvent,
+    LinkEvent,
+    WarningEvent,
+    WindowEvent,
+)
 from streamgc.results.snapshot import Snapshot
 from streamgc.stats.state import State
 
 WINDOWS = 1200
 NEWS = 300
 FEWEST = 8
+MAP_POINTS = 200
+MAP_BYTES = 2**20
+MAP_NEWS = 50
 TRACE_POINTS = 400
 TRACE_BYTES = 3 * 2**20
 TRACE_SCALE = 2000
@@ -20,9 +33,12 @@ TRACE_SCALE = 2000
 
 
 class Point(NamedTuple):
+    """`values` are about `channels`, which may have come and gone since."""
+
     sample: int
     time: float | None
     values: np.ndarray
+    channels: tuple[str, ...] = ()
 
 
 class Series:
@@ -57,9 +73,13 @@ class History:
     """What the charts and the event list of one stream show.
 
     Attributes:
+        channels: those that the stream has now.
         strengths: for each method, the out-strength of each channel over time.
         traces: the statistic and its upper and lower thresholds, (3, K, K), over time.
-        news: links that came or went, changes and warnings, oldest first.
+        map: the latest, also while a silent feed's snapshot has none.
+        maps: a row of source, target and strength for each link of the map, over time.
+        map_news: what happened to the map and to incidents, in words, oldest first.
+        news: pairs that became causal or ceased to be, changes and warnings, oldest first.
         changes: the changes alone, which outlast their place in `news`.
         share: the part of the usual lengths that is kept.
     """
@@ -68,21 +88,48 @@ class History:
         self._whole = whole
         self.share = 1.0
         self._causal: set[tuple[str, str]] = set()
+        self._rate: float | None = None
+        self.channels: tuple[str, ...] = ()
         self.strengths: dict[str, Series] = {}
         self.traces = Series(whole=whole)
+        self.map: Map | None = None
+        self.maps = Series(whole=whole)
+        self.map_news: deque[dict[str, Any]] = deque(maxlen=MAP_NEWS)
         self.news: deque[dict[str, Any]] = deque()
         self.changes: deque[dict[str, Any]] = deque()
 
     def _limit(self, usual: int) -> int:
         return max(FEWEST, int(usual * self.share))
 
+    def follow(self, snapshot: Snapshot) -> None:
+        """Keep up with the channels and the map. Call it before noting the snapshot's events."""
+        self._rate = snapshot.rate
+        if snapshot.map is not None and snapshot.map is not self.map:
+            self._note_map(snapshot.map, snapshot)
+        if snapshot.channels != self.channels:
+            self.channels, present = snapshot.channels, set(snapshot.channels)
+            self._causal = {pair for pair in self._causal if present.issuperset(pair)}
+
+    def _note_map(self, found: Map, snapshot: Snapshot) -> None:
+        self.map, time = found, snapshot.time
+        if time is not None and snapshot.rate:
+            time -= (snapshot.samples - found.samples) / snapshot.rate
+        index = {name: k for k, name in enumerate(found.channels)}
+        rows = [(index[link.source], index[link.target], link.strength) for link in found.links]
+        values = np.array(rows, np.float32).reshape(-1, 3)
+        limit = self._limit(min(MAP_POINTS, MAP_BYTES // max(values.nbytes, 1)))
+        self.maps.add(Point(found.samples, time, values, found.channels), limit)
+
     def note(self, events: Sequence[Event]) -> None:
         for event in events:
             if isinstance(event, WindowEvent):
-                method = event.network.method
-                series = self.strengths.setdefault(method, Series(whole=self._whole))
-                point = Point(event.end, event.time, event.network.out_strength)
+                network = event.network
+                series = self.strengths.setdefault(network.method, Series(whole=self._whole))
+                point = Point(event.end, event.time, network.out_strength, network.channels)
                 series.add(point, self._limit(WINDOWS))
+            elif isinstance(event, LinkEvent | IncidentEvent):
+                text = map_text.news(event, self._rate)
+                self.map_news.append({"sample": event.sample, "time": event.time, "text": text})
             elif isinstance(event, ChangeEvent | WarningEvent) or self._is_news(event):
                 self.news.append(event.to_dict())
                 if isinstance(event, ChangeEvent):
@@ -101,10 +148,11 @@ class History:
         return was_causal or event.state == State.CAUSAL
 
     def trace(self, snapshot: Snapshot) -> None:
+        self.follow(snapshot)
         points = self.traces.points
         if not snapshot.upper.any() or (points and points[-1].sample == snapshot.samples):
             return
         values = np.log1p(np.maximum([snapshot.statistic, snapshot.upper, snapshot.lower], 0))
         packed = np.minimum(values * TRACE_SCALE + 0.5, 65535).astype("<u2")
         limit = self._limit(min(TRACE_POINTS, TRACE_BYTES // packed.nbytes))
-        self.traces.add(Point(snapshot.samples, snapshot.time, packed), limit)
+        self.traces.add(Point(snapshot.samples, snapshot.time, packed, snapshot.channels), limit)

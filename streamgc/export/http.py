@@ -22,8 +22,11 @@ from streamgc.errors import InputError
 from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
 from streamgc.export.board import Board
 from streamgc.export.history import History
+from streamgc.export.map_view import evidence_view
 from streamgc.export.metrics import render_metrics
+from streamgc.export.overview import Updates, incident_view
 from streamgc.export.views import pair_view, stream_view
+from streamgc.links.result import Map
 from streamgc.results.snapshot import Snapshot
 
 log = logging.getLogger("streamgc")
@@ -38,6 +41,8 @@ _HEADERS = {
     "img-src 'self' data:",
     "X-Content-Type-Options": "nosniff",
 }
+
+_View = Callable[[Snapshot, History], dict[str, Any]]
 
 
 def _offered_token(request: web.Request) -> bytes:
@@ -55,6 +60,13 @@ def _accepts_gzip(request: web.Request) -> bool:
     weights = {name: weight for name, _, weight in (offer.partition(";q=") for offer in offers)}
     weight = weights.get("gzip", weights.get("*"))
     return weight is not None and (not weight or bool(weight.strip("0.")))
+
+
+def _ends(request: web.Request, channels: tuple[str, ...]) -> tuple[str, str]:
+    source, target = (request.query.get(role, "") for role in ("source", "target"))
+    if source not in channels or target not in channels:
+        raise web.HTTPNotFound(text="Give source and target, each a channel of the stream.\n")
+    return source, target
 
 
 def _obstacles(snapshot: Snapshot) -> list[str]:
@@ -96,6 +108,10 @@ class HttpServer:
                 web.get("/api/state", self._state),
                 web.get("/api/pair", self._pair),
                 web.get("/api/events", self._events),
+                web.get("/api/map", self._map),
+                web.get("/api/link", self._link),
+                web.get("/api/incident", self._incident),
+                web.get("/api/page", self._updates),
             ]
         )
         # aiohttp would log each malformed request with a traceback, and with its headers.
@@ -205,12 +221,37 @@ class HttpServer:
 
     async def _pair(self, request: web.Request) -> web.Response:
         snapshot, history = self._chosen(request)
-        names = [request.query.get(role, "") for role in ("source", "target")]
-        if not set(names) <= set(snapshot.channels):
-            raise web.HTTPNotFound(text="Give source and target, each a channel of the stream.\n")
-        return await self._json(partial(pair_view, history, *map(snapshot.channels.index, names)))
+        ends = map(snapshot.channels.index, _ends(request, snapshot.channels))
+        return await self._json(partial(pair_view, history, *ends))
+
+    def _mapped(self, request: web.Request) -> tuple[Map, History]:
+        _, history = self._chosen(request)
+        if history.map is None:
+            raise web.HTTPNotFound(text="The stream has no map yet, or its map is off.\n")
+        return history.map, history
+
+    async def _map(self, request: web.Request) -> web.Response:
+        return await self._json(self._mapped(request)[0].to_dict)
+
+    async def _link(self, request: web.Request) -> web.Response:
+        found, history = self._mapped(request)
+        pairs = [_ends(request, found.channels)]
+        return await self._json(partial(evidence_view, found, history, pairs))
+
+    async def _incident(self, request: web.Request) -> web.Response:
+        for incident in self._chosen(request)[0].incidents[::-1]:
+            if request.query.get("number") in (None, str(incident.number)):
+                return await self._json(partial(incident_view, incident))
+        raise web.HTTPNotFound(text="No such incident is kept.\n")
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
+        return await self._push(request, stream_view)
+
+    async def _updates(self, request: web.Request) -> web.StreamResponse:
+        pairs, wanted = request.query.get("view") == "pairs", request.query.getall("channel", [])
+        return await self._push(request, Updates(pairs=pairs, wanted=wanted).next)
+
+    async def _push(self, request: web.Request, view_of: _View) -> web.StreamResponse:
         """Pushes the latest state. A slow client misses states; nothing queues up for it."""
         headers = {"Content-Type": "text/event-stream", "Cache-Control": "no-cache"}
         response = web.StreamResponse(headers=headers | {"X-Accel-Buffering": "no"})
@@ -223,7 +264,7 @@ class HttpServer:
                 name = asked if asked in board.snapshots else next(iter(streams), None)
                 message = b":\n\n"
                 if name is not None and (snapshot := board.snapshots[name]) is not sent:
-                    sent, view = snapshot, partial(stream_view, snapshot, board.histories[name])
+                    sent, view = snapshot, partial(view_of, snapshot, board.histories[name])
                     message = await self._off_loop(partial(_event, view, streams))
                 await response.write(message)
                 with contextlib.suppress(TimeoutError):

@@ -40,7 +40,7 @@ def _others(incident: Incident) -> str:
     return f"; then {listed(others, SHOWN_OTHERS)}" if others else ""
 
 
-def _ending(incident: Incident, rate: float | None) -> str:
+def ending(incident: Incident, rate: float | None) -> str:
     if incident.closed is None:
         return "still open"
     how = "back to normal" if incident.outcome == "recovered" else "taken as the new normal"
@@ -64,7 +64,7 @@ def news(event: LinkEvent | IncidentEvent, rate: float | None) -> str:
     incident = event.incident
     head = f"Incident {incident.number}"
     if event.state == "closed":
-        return f"{head} is over: {_ending(incident, rate)}"
+        return f"{head} is over: {ending(incident, rate)}"
     head += ", now" * (event.state == "updated")
     return f"{head}: {incident_sentence(incident, rate)}{_others(incident)}"
 
@@ -125,7 +125,7 @@ def incidents(snapshot: Snapshot) -> list[Text]:
     return [
         Text(f"\n{counted(snapshot.incident_count, 'incident')}{latest}", "bold"),
         *(
-            plain(f"  {incident_sentence(i, rate, dated=True)}{_others(i)} ({_ending(i, rate)})")
+            plain(f"  {incident_sentence(i, rate, dated=True)}{_others(i)} ({ending(i, rate)})")
             for i in shown
         ),
     ]

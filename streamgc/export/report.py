@@ -4,13 +4,16 @@ import html
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 import streamgc
 from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
 from streamgc.export.history import History
-from streamgc.export.views import stream_view, whole_history
+from streamgc.export.map_view import map_view, whole_evidence
+from streamgc.export.overview import incident_view, overview
+from streamgc.export.views import pairs_view, strength_view, whole_history
 from streamgc.ingest.recording import Annotation
 from streamgc.results.events import Event
 from streamgc.results.exporter import Exporter
@@ -28,18 +31,26 @@ class Report(Exporter):
 
     def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
         self._snapshot = snapshot
-        self._history.note(events)
         self._history.trace(snapshot)
+        self._history.note(events)
 
     def write(
         self, path: Path, *, title: str, annotations: Sequence[Annotation], notes: Sequence[str]
     ) -> None:
-        assert self._snapshot is not None
+        snapshot, history = self._snapshot, self._history
+        assert snapshot is not None
         every = -(-len(annotations) // MOST_ANNOTATIONS) or 1
         if every > 1:
             notes = [*notes, f"One in {every} of the {len(annotations):,} annotations is shown."]
-        view = stream_view(self._snapshot, self._history)
-        view |= whole_history(self._history, len(self._snapshot.channels))
+        view: dict[str, Any] = {
+            "overview": overview(snapshot, history),
+            "map": history.map and map_view(history.map, snapshot.incidents),
+            "evidence": whole_evidence(history),
+            "incidents": [incident_view(incident) for incident in snapshot.incidents],
+        }
+        if snapshot.settings.get("command") != "links":
+            view |= pairs_view(snapshot) | strength_view(history)
+            view |= whole_history(history, len(snapshot.channels))
         view |= {"annotations": [asdict(mark) for mark in annotations[::every]], "notes": notes}
         view["version"] = streamgc.__version__
         # With no "<" in it, the data cannot end its script element, whatever a channel is called.

@@ -1,12 +1,14 @@
-"""A stream as the JSON values that the page, the report and `/api/` share."""
+"""The sequential test and the windows as JSON values, for the page, the report and `/api/`."""
 
 import base64
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from streamgc.export.history import TRACE_SCALE, History, Point
+from streamgc.results.events import WindowEvent
 from streamgc.results.snapshot import Snapshot
 
 
@@ -14,16 +16,57 @@ def _rounded(values: np.ndarray, digits: int = 4) -> Any:
     return values.round(digits).tolist()
 
 
-def _axis(points: list[Point]) -> dict[str, Any]:
-    return {"sample": [p.sample for p in points], "time": [p.time for p in points]}
+def time_axis(points: Sequence[Point]) -> dict[str, Any]:
+    times = [None if p.time is None else round(p.time, 4) for p in points]
+    return {"sample": [p.sample for p in points], "time": times}
 
 
-def stream_view(snapshot: Snapshot, history: History) -> dict[str, Any]:
-    """Matrices are `[source][target]`, in the order of `channels`."""
+def _window_among(window: WindowEvent, names: set[str]) -> dict[str, Any]:
+    view = window.to_dict()
+    for key in view.keys() & {"links", "untestable"}:
+        view[key] = [p for p in view[key] if p["source"] in names and p["target"] in names]
+    for key in view.keys() & {"out_strength", "largest_lag"}:
+        view[key] = {name: value for name, value in view[key].items() if name in names}
+    return view
+
+
+def pairs_view(snapshot: Snapshot, chosen: Sequence[int] | None = None) -> dict[str, Any]:
+    """The pairs of all channels, or of the chosen. Matrices are `[source][target]`."""
+    chosen = range(len(snapshot.channels)) if chosen is None else chosen
+    place, among = {channel: k for k, channel in enumerate(chosen)}, np.ix_(chosen, chosen)
+    names = [snapshot.channels[channel] for channel in chosen]
     reasons: dict[str, list[tuple[int, int]]] = {}
-    for pair, reason in snapshot.reasons.items():
-        reasons.setdefault(reason, []).append(pair)
-    strengths = {method: series.points for method, series in dict(history.strengths).items()}
+    for (i, j), reason in snapshot.reasons.items():
+        if i in place and j in place:
+            reasons.setdefault(reason, []).append((place[i], place[j]))
+    windows = snapshot.windows.values()
+    return {
+        "channels": names,
+        "state": snapshot.state[among].tolist(),
+        "statistic": _rounded(snapshot.statistic[among], 1),
+        "strength": _rounded(snapshot.strength[among]),
+        "reasons": reasons,
+        "windows": [
+            _window_among(window, set(names))
+            if len(names) < len(snapshot.channels)
+            else window.to_dict()
+            for window in windows
+        ],
+    }
+
+
+def strength_view(history: History) -> dict[str, Any]:
+    """Network strength over time, and its changes."""
+    series = {}
+    for method, kept in dict(history.strengths).items():
+        points = kept.points
+        means = [round(float(p.values.sum()) / len(p.values), 7) for p in points]
+        series[method] = time_axis(points) | {"strength": means}
+    return {"network_strength": series, "changes": list(history.changes)}
+
+
+def feed_view(snapshot: Snapshot) -> dict[str, Any]:
+    """How far a stream has come, and how it is doing."""
     return {
         "stream": snapshot.stream,
         "channels": snapshot.channels,
@@ -31,17 +74,6 @@ def stream_view(snapshot: Snapshot, history: History) -> dict[str, Any]:
         "time": snapshot.time,
         "rate": snapshot.rate,
         "order": snapshot.order,
-        "state": snapshot.state.tolist(),
-        "statistic": _rounded(snapshot.statistic, 1),
-        "strength": _rounded(snapshot.strength),
-        "reasons": reasons,
-        "windows": [window.to_dict() for window in snapshot.windows.values()],
-        "network_strength": {
-            method: _axis(points) | {"strength": [round(float(p.values.mean()), 7) for p in points]}
-            for method, points in strengths.items()
-        },
-        "changes": list(history.changes),
-        "events": list(history.news),
         "gaps": snapshot.gaps,
         "warnings": [asdict(warning) for warning in snapshot.warnings],
         "health": asdict(snapshot.health),
@@ -49,24 +81,40 @@ def stream_view(snapshot: Snapshot, history: History) -> dict[str, Any]:
     }
 
 
+def stream_view(snapshot: Snapshot, history: History) -> dict[str, Any]:
+    """What `/api/state` answers."""
+    past = strength_view(history) | {"events": list(history.news)}
+    return feed_view(snapshot) | pairs_view(snapshot) | past
+
+
 def pair_view(history: History, source: int, target: int) -> dict[str, Any]:
-    """One pair's statistic and thresholds over time."""
-    points = [p for p in history.traces.points if max(source, target) < p.values.shape[1]]
-    packed = np.array([point.values[:, source, target] for point in points]).reshape(-1, 3)
-    values = _rounded(np.expm1(packed.T / TRACE_SCALE), 2)
-    return _axis(points) | dict(zip(["statistic", "upper", "lower"], values, strict=True))
+    """One pair's statistic and thresholds over time, wherever its channels stood before."""
+    ends = history.channels[source], history.channels[target]
+    points = [p for p in history.traces.points if all(end in p.channels for end in ends)]
+    packed = [p.values[:, *map(p.channels.index, ends)] for p in points]
+    values = _rounded(np.expm1(np.reshape(packed, (-1, 3)).T / TRACE_SCALE), 2)
+    return time_axis(points) | dict(zip(["statistic", "upper", "lower"], values, strict=True))
+
+
+def _in_order(point: Point, channels: tuple[str, ...], axes: Sequence[int]) -> np.ndarray:
+    """A point's values with those axes in the order of `channels`; 0 for any that it lacks."""
+    values = point.values
+    if point.channels != channels:
+        index = {name: k for k, name in enumerate(point.channels)}
+        order = [index.get(name, len(index)) for name in channels]
+        for axis in axes:
+            values = np.insert(values, len(index), 0, axis).take(order, axis)
+    return values
 
 
 def whole_history(history: History, channels: int) -> dict[str, Any]:
     """What a report holds besides: out-strengths, and every pair's trace, packed."""
-    out_strength = {}
-    for method, series in history.strengths.items():
-        rows = [np.pad(p.values, (0, channels - len(p.values))) for p in series.points]
-        out_strength[method] = _rounded(np.array(rows).T)
+    names = history.channels[:channels]
+    out_strength = {
+        method: _rounded(np.array([_in_order(p, names, [0]) for p in series.points]).T)
+        for method, series in history.strengths.items()
+    }
     points = history.traces.points
-    packed = b"".join(
-        np.pad(p.values, [(0, 0), *[(0, channels - p.values.shape[1])] * 2]).tobytes()
-        for p in points
-    )
-    traces = _axis(points) | {"scale": TRACE_SCALE, "packed": base64.b64encode(packed).decode()}
+    packed = base64.b64encode(b"".join(_in_order(p, names, [1, 2]).tobytes() for p in points))
+    traces = time_axis(points) | {"scale": TRACE_SCALE, "packed": packed.decode()}
     return {"out_strength": out_strength, "traces": traces}

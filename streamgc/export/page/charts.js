@@ -1,21 +1,37 @@
 // The charts over time, drawn by plotly.
 "use strict";
 
-const BLUE = "#0b5cad", RUST = "#b34700", GREY = "#5b6675", GREEN = "#17663a";
+// plotly cannot read the style sheet, whose colours depend on dark mode.
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 
 const timesOf = (clock, series) => series.sample.map((sample, k) => clock.at(sample, series.time[k]));
 
+const axisOf = (options) => ({ gridcolor: colour("line"), zerolinecolor: colour("faint"), ...options });
+const timeAxis = (clock) => ({ type: clock.type, title: { text: clock.title, standoff: 4 } });
+
+function draw(id, traces, layout) {
+  return Plotly.react(id, traces, {
+    font: { family: "system-ui, sans-serif", size: 12, color: colour("ink") },
+    paper_bgcolor: colour("paper"),
+    plot_bgcolor: colour("paper"),
+    // On a touch screen a drag must scroll the page.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    width: byId(id).clientWidth,
+    ...layout,
+  }, { displayModeBar: false, showTips: false });
+}
+
 function plot(id, clock, traces, layout) {
-  const xaxis = { type: clock.type, title: { text: clock.title, standoff: 4 }, zeroline: false, ...layout.xaxis };
-  Plotly.react(id, traces, {
-    margin: { l: 96, r: 96, t: 22, b: 38 },
-    font: { family: "system-ui, sans-serif", size: 12, color: "#1c2430" },
+  const few = isNarrow() ? { nticks: 4, tickangle: 0, automargin: true } : {};
+  draw(id, traces, {
+    margin: isNarrow() ? { l: 52, r: 12, t: 22, b: 38 } : { l: 96, r: 96, t: 22, b: 38 },
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
     uirevision: "kept",
     ...layout,
-    xaxis,
-  }, { displayModeBar: false, responsive: true });
+    xaxis: axisOf({ ...timeAxis(clock), zeroline: false, ...few, ...layout.xaxis }),
+    yaxis: axisOf(layout.yaxis),
+  });
 }
 
 // Vertical lines for changes, and lines or bands for the recording's own annotations.
@@ -27,16 +43,16 @@ function marksOf(view, clock) {
     if (x1 !== x0) shapes.push({ ...span, type: "rect", fillcolor: color, opacity: 0.08, line: { width: 0 } });
     shapes.push({ ...span, x1: x0, type: "line", line: { color, dash, width: labelled ? 1.5 : 0.6 } });
     const label = { x: x0, y, yref: "paper", xanchor: y < 1 ? "left" : "center", yanchor: "bottom", showarrow: false };
-    if (labelled) annotations.push({ ...label, text, font: { color }, bgcolor: "#ffffffcc" });
+    if (labelled) annotations.push({ ...label, text, font: { color }, bgcolor: colour("paper") });
   };
   for (const { sample, time, direction } of view.changes) {
     const x = clock.at(sample, time), arrow = direction === "up" ? "▲" : "▼";
-    add(x, x, view.changes.length > 6 ? arrow : `${arrow} change`, RUST, "dash", view.changes.length <= 80, 1);
+    add(x, x, view.changes.length > 6 || isNarrow() ? arrow : `${arrow} change`, colour("mark"), "dash", view.changes.length <= 80, 1);
   }
   const marks = view.annotations ?? [];
   marks.forEach(({ time, duration, text }, k) => {
     const [x0, x1] = [time, time + duration].map(clock.ofTime);
-    add(x0, x1, plotText(shortened(text, 24)), GREEN, "dot", marks.length <= 15, 0.86 - 0.13 * (k % 3));
+    add(x0, x1, plotText(shortened(text, 24)), colour("good"), "dot", marks.length <= 15, 0.86 - 0.13 * (k % 3));
   });
   return { shapes, annotations };
 }
@@ -52,7 +68,7 @@ function drawTimeline(view, clock) {
   const traces = Object.entries(view.network_strength).map(([name, series], k) => ({
     name, x: timesOf(clock, series), y: series.strength,
     mode: series.strength.length < 20 ? "lines+markers" : "lines",
-    line: { color: k ? GREY : BLUE, width: 1.6, dash: DASHES[k % DASHES.length] },
+    line: { color: k ? colour("muted") : colour("link"), width: 1.6, dash: DASHES[k % DASHES.length] },
   }));
   plot("timeline", clock, traces, {
     ...marksOf(view, clock), xaxis: spanOf(view, clock), yaxis: { rangemode: "tozero", tickformat: "~g" },
@@ -66,15 +82,15 @@ function drawOutStrength(view, clock, method) {
     type: "heatmap", x: timesOf(clock, view.network_strength[method]), y: rows, z,
     // A few artefacts must not wash out the rest.
     zmin: 0, zmax: sorted[Math.floor(sorted.length * 0.995)] || sorted.at(-1) || 1,
-    colorscale: [[0, "#ffffff"], [0.25, "#d3e3f3"], [0.6, "#3f86c6"], [1, "#062a52"]],
-    colorbar: { thickness: 12, outlinewidth: 0 }, hovertemplate: "%{y}, %{x}: %{z}<extra></extra>",
+    colorscale: [[0, colour("paper")], [0.65, colour("link")], [1, colour("ink")]],
+    showscale: !isNarrow(), colorbar: { thickness: 12, outlinewidth: 0 }, hovertemplate: "%{y}, %{x}: %{z}<extra></extra>",
   }], {
     shapes: marksOf(view, clock).shapes,
     height: 70 + Math.min(800, Math.max(110, 13 * rows.length)),
     xaxis: spanOf(view, clock),
     yaxis: {
       autorange: "reversed", tickvals: rows, zeroline: false, showgrid: false,
-      ticktext: view.channels.map((name) => plotText(shortened(name, 14))),
+      ticktext: view.channels.map((name) => plotText(shortened(name, isNarrow() ? 8 : 14))),
       tickfont: { size: Math.min(11, 750 / rows.length) },
     },
   });
@@ -84,9 +100,9 @@ function drawPairChart(clock, trace) {
   const x = timesOf(clock, trace), positive = (values) => values.map((value) => (value > 0 ? value : null));
   const line = (name, values, color, dash) => ({ name, x, y: positive(values), mode: "lines", line: { color, dash, width: 1.6 } });
   plot("pair-chart", clock, [
-    line("statistic", trace.statistic, BLUE, "solid"),
-    line("causal above", trace.upper, RUST, "dash"),
+    line("statistic", trace.statistic, colour("link"), "solid"),
+    line("causal above", trace.upper, colour("mark"), "dash"),
     // Where the two thresholds have crossed, a link comes first.
-    line("absent below", trace.lower.map((lower, k) => Math.min(lower, trace.upper[k])), GREY, "dot"),
+    line("absent below", trace.lower.map((lower, k) => Math.min(lower, trace.upper[k])), colour("muted"), "dot"),
   ], { yaxis: { type: "log", dtick: 1, tickformat: "~g" } });
 }

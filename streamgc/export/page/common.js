@@ -27,6 +27,29 @@ const whole = (number) => number.toLocaleString("en-US");
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const pairName = (source, target) => `${source} → ${target}`;
 
+const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
+const isNarrow = () => innerWidth <= 600;
+const MOST_LISTED = 100;
+
+function setText(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+// Gives the focus back to the element with the same `data-key`.
+function replaceKeepingFocus(parent, items) {
+  const key = parent.contains(document.activeElement) && document.activeElement.dataset.key;
+  parent.replaceChildren(...items);
+  if (key) [...parent.querySelectorAll("[data-key]")].find((item) => item.dataset.key === key)?.focus({ preventScroll: true });
+}
+
+// Replacing a list that has not changed would cost the reader their click.
+function replaceIfChanged(id, items) {
+  const next = html("div", {}, ...items);
+  if (next.innerHTML !== byId(id).innerHTML) replaceKeepingFocus(byId(id), [...next.childNodes]);
+}
+
+const button = (text, click, attributes = {}) => html("button", { click, "data-key": text, ...attributes }, text);
+
 // Where a sample lies on the time axis: its date if it has one, else seconds, else its number.
 function clockOf(view) {
   if (view.time !== null && view.time > 9e8 && view.time < 1e11) {

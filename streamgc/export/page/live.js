@@ -1,12 +1,27 @@
 // The live page: follows one stream's server-sent events, and reconnects by itself.
 "use strict";
 
-const page = new StreamView(async (view, i, j) => {
-  const query = new URLSearchParams({ stream: view.stream, source: view.channels[i], target: view.channels[j] });
-  const reply = await fetch(`api/pair?${query}`).catch(() => null);
+const MOST_WANTED = 32;
+let events = null, retry = null, needs = "";
+
+async function ask(route, view, query) {
+  const reply = await fetch(`api/${route}?${new URLSearchParams({ stream: view.stream, ...query })}`).catch(() => null);
   return reply?.ok ? reply.json() : null;
+}
+
+const page = new StreamView({
+  traceOf: (view, source, target) => ask("pair", view, { source, target }),
+  evidenceOf: (view, source, target) => ask("link", view, { source, target }),
+  incidentOf: (view, number) => ask("incident", view, { number }),
+  // The daemon sends the pairs only while they are looked at: `wanted` is null on the map.
+  need(wanted) {
+    const channels = page.view.pairs?.channels.length === page.view.channels.length ? [] : wanted?.slice(0, MOST_WANTED);
+    const next = wanted ? String(new URLSearchParams([["view", "pairs"], ...channels.map((name) => ["channel", name])])) : "";
+    if (next === needs) return;
+    needs = next;
+    connect();
+  },
 });
-let events = null, retry = null;
 
 function showStatus(text, good) {
   fill(byId("status"), { class: good ? "" : "bad" }, []).textContent = text;
@@ -16,9 +31,11 @@ function showStatus(text, good) {
 function connect() {
   clearTimeout(retry);
   events?.close();
-  events = new EventSource(`api/events${location.search}`);
+  events = new EventSource(`api/page${location.search || "?"}&${needs}`);
   events.onmessage = ({ data }) => {
-    const view = JSON.parse(data), selector = byId("streams");
+    // An update has only what has changed.
+    const update = JSON.parse(data), selector = byId("streams");
+    const view = { ...((update.stream ?? page.view.stream) === page.view?.stream ? page.view : {}), ...update };
     replaceIfChanged("streams", view.streams.map((name) => html("option", { value: name }, name)));
     selector.value = view.stream;
     selector.hidden = view.streams.length < 2;
@@ -26,10 +43,10 @@ function connect() {
     if (view.health.error) showStatus("■ Stopped", false);
     else if (view.health.silent) showStatus("○ Feed silent", false);
     else showStatus(view.samples ? "● Live" : "○ Waiting for samples", true);
-    page.show(view);
     // A connection can also die without a word, as when a laptop sleeps.
     clearTimeout(retry);
     retry = setTimeout(reconnect, 15000);
+    page.show(view);
   };
   events.onerror = () => {
     events.close();
@@ -44,6 +61,4 @@ byId("streams").addEventListener("change", ({ target }) => {
   history.replaceState(null, "", `?${new URLSearchParams({ stream: target.value })}`);
   connect();
 });
-// The network is what a live viewer came for; the timeline goes below it.
-byId("pair-panel").after(byId("timeline-panel"));
 connect();

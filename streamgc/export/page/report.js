@@ -2,24 +2,26 @@
 "use strict";
 
 const recording = JSON.parse(byId("data").textContent);
-const packed = new DataView(Uint8Array.from(atob(recording.traces.packed), (c) => c.charCodeAt(0)).buffer);
+const packed = new DataView(Uint8Array.from(atob(recording.traces?.packed ?? ""), (c) => c.charCodeAt(0)).buffer);
 
 // The traces are 16-bit logarithms, laid out as (point, statistic or threshold, source, target).
-function storedTrace({ channels, traces }, i, j) {
-  const count = channels.length;
+function storedTrace({ channels, traces }, source, target) {
+  const count = channels.length, i = channels.indexOf(source), j = channels.indexOf(target);
   const values = (kind) => traces.sample.map((_, point) =>
     Math.expm1(packed.getUint16(2 * (((3 * point + kind) * count + i) * count + j), true) / traces.scale));
   return { ...traces, statistic: values(0), upper: values(1), lower: values(2) };
 }
 
-new StreamView(storedTrace).show(recording);
+const atTheEnd = { ...recording, ...recording.overview, pairs: recording.state && recording };
+new StreamView({
+  traceOf: storedTrace,
+  evidenceOf: () => recording.evidence,
+  incidentOf: (_, number) => recording.incidents.find((incident) => incident.number === number),
+  need() {},
+}).show(atTheEnd);
 byId("status").textContent = `Report · streamgc ${recording.version}`;
 
-const recordingClock = clockOf(recording), mainMethod = recording.windows[0]?.method;
-if (recording.network_strength[mainMethod]?.sample.length > 1) {
-  byId("out-panel").hidden = false;
-  drawOutStrength(recording, recordingClock, mainMethod);
-}
+const recordingClock = clockOf(atTheEnd);
 byId("annotations-panel").hidden = !recording.annotations.length;
 byId("annotations").append(...recording.annotations.map(({ time, duration, text }) => {
   const when = recordingClock.type === "date" ? recordingClock.label(0, time) : `${time.toFixed(2)} s`;

@@ -1,47 +1,7 @@
 // Lays a stream's state out on the page. The live page and the report both drive this.
 "use strict";
 
-const MOST_LISTED = 100;
-
-// What the network and the matrix can show: the sequential test, or a method's latest window.
-function layersOf(view) {
-  const index = new Map(view.channels.map((name, i) => [name, i])), layers = [];
-  const strongestFirst = (a, b) => b.strength - a.strength;
-  const analysed = view.settings.command === "analyze";
-  if (!analysed) {
-    const links = view.state.flatMap((row, i) =>
-      row.flatMap((state, j) => (state === CAUSAL ? [{ i, j, strength: view.strength[i][j] }] : [])));
-    const name = view.traces ? "Sequential test, at the end" : "Sequential test";
-    layers.push({ name, sequential: true, state: view.state, links: links.sort(strongestFirst) });
-  }
-  for (const fit of view.windows) {
-    const state = view.channels.map(() => view.channels.map(() => ABSENT));
-    for (const pair of fit.untestable ?? []) state[index.get(pair.source)][index.get(pair.target)] = UNTESTABLE;
-    const links = fit.links.map((link) => ({
-      i: index.get(link.source), j: index.get(link.target), strength: link.strength, suspect: link.mixing_suspect,
-    }));
-    layers.push({ name: analysed ? fit.method : `Latest window: ${fit.method}`, state, links });
-  }
-  return layers;
-}
-
-function pairFacts(view, i, j) {
-  const facts = [], isPair = (pair) => pair.source === view.channels[i] && pair.target === view.channels[j];
-  if (view.settings.command !== "analyze") {
-    const reason = Object.keys(view.reasons).find((key) => view.reasons[key].some(([a, b]) => a === i && b === j));
-    const detail = reason ?? `statistic ${view.statistic[i][j]}, strength ${view.strength[i][j].toFixed(3)}`;
-    facts.push(`Sequential test: ${STATE_NAMES[view.state[i][j]]} (${detail})`);
-  }
-  for (const fit of view.windows) {
-    const link = fit.links.find(isPair), parts = [];
-    if (link) parts.push(`strength ${link.strength.toFixed(3)}`, `lags ${link.lags.join(", ") || "not told apart"}`);
-    if (link && link.p_value !== null) parts.push(`p-value ${link.p_value.toExponential(1)}`);
-    if (link?.mixing_suspect) parts.push("instantaneous mixing could explain it");
-    const verdict = link ? `link (${parts.join("; ")})` : fit.untestable?.find(isPair)?.reason ?? "no link, so no lags";
-    facts.push(`${fit.method} on samples ${whole(fit.start)}–${whole(fit.end - 1)}: ${verdict}`);
-  }
-  return facts;
-}
+const MAP = "Map", SEARCHED_FROM = 13;
 
 function healthLines(view) {
   const { health } = view, lines = [], bad = (text) => lines.push({ text: `⚠ ${text}`, bad: true });
@@ -60,7 +20,7 @@ function healthLines(view) {
   if (lines.length === before) lines.push({ text: "✓ Nothing rejected, dropped or skipped" });
   if (view.gaps) lines.push({ text: `${counted(view.gaps, "gap")}, which no lag spans` });
   if (health.started) lines.push({ text: `Lag ${Math.round(health.lag * 1000)} ms; ${counted(health.queue_depth, "sample")} queued` });
-  if (!health.silent) for (const [reason, pairs] of Object.entries(view.reasons)) bad(`${counted(pairs.length, "pair")} untestable: ${reason}`);
+  if (!health.silent) for (const [reason, count] of Object.entries(view.untestable)) bad(`${counted(count, "pair")} untestable: ${reason}`);
   for (const text of [...view.warnings.map((warning) => warning.message), ...(view.notes ?? [])]) bad(text);
   return lines;
 }
@@ -71,92 +31,154 @@ function settingText(value) {
   return Object.entries(value).filter(([, v]) => v !== null).map(([k, v]) => (k === "name" ? v : `${k}=${v}`)).join(":");
 }
 
-// Replacing a list that has not changed would cost the reader their focus and their click.
-function replaceIfChanged(id, items) {
-  const next = html("div", {}, ...items);
-  if (next.innerHTML !== byId(id).innerHTML) byId(id).replaceChildren(...items);
+// What the sentence on the state of things leaves unsaid.
+function sublineOf(view) {
+  const last = view.incidents.at(-1), count = last?.number ?? 0;
+  if (view.condition === "learning") return "No incident can be raised yet.";
+  if (view.condition === "normal" && !count) return view.traces ? "No incident in this recording." : "No incident so far.";
+  if (count > view.incidents.length) return `The last ${view.incidents.length} of ${counted(count, "incident")}:`;
+  return count && last.closed !== null ? `${counted(count, "incident")} earlier:` : "";
+}
+
+function showIncidents(view, chosen, onPick) {
+  const { incidents, samples } = view;
+  byId("incidents-panel").hidden = !incidents.length;
+  if (!incidents.length) return;
+  const [first, length] = view.incident_span, share = (count) => `${((100 * count) / (samples - first)).toFixed(1)}%`;
+  replaceIfChanged("track", incidents.map(({ number, onset, closed, text }) => {
+    const bar = html("span", { class: `${closed === null ? "open" : ""} ${number === chosen ? "chosen" : ""}`, title: text, pointerdown: () => onPick(number) });
+    Object.assign(bar.style, { right: share(samples - (closed ?? samples)), width: share((closed ?? samples) - onset) });
+    return bar;
+  }));
+  const ends = [`${length} earlier`, view.traces ? "end of the recording" : "now"];
+  replaceIfChanged("track-ends", ends.map((text) => html("span", {}, text)));
+  replaceIfChanged("incidents", incidents.toReversed().map(({ number, text, ending, closed }) => html("li", {},
+    button(`Incident ${number}${closed === null ? "" : `: ${text}`}`, () => onPick(number), { "aria-pressed": number === chosen, "data-key": number }), html("small", {}, ending))));
+}
+
+function showPrepared(map) {
+  byId("prepared-panel").hidden = !map;
+  if (!map) return;
+  const line = (text, members, attributes = {}) => html("li", attributes, text,
+    html("small", {}, members.length === map.channels.length ? "every channel" : members.map((k) => map.channels[k]).join(", ")));
+  replaceIfChanged("prepared", [
+    ...map.left_out.map(([why, members]) => line(`⊘ ${why}`, members, { class: "bad" })),
+    ...map.prepared.toSorted((a, b) => a[1].length - b[1].length).map(([what, members]) => line(what, members)),
+  ]);
 }
 
 class StreamView {
-  // `traceOf(view, i, j)` gives a pair's statistic over time, or a promise of it.
-  constructor(traceOf) {
-    this.traceOf = traceOf;
-    this.layer = this.pair = null;
-    byId("pair-close").addEventListener("click", () => this.pick(null));
+  // `data` has `traceOf`, `evidenceOf` and `incidentOf`, and is told by `need` what is being looked at.
+  constructor(data) {
+    this.data = data;
+    this.layer = null;
+    this.pairs = new PairsPanel(data.traceOf, (pair) => this.pickPair(pair));
+    this.map = new MapPanel((choice) => this.choose(choice), () => this.redraw());
+    this.evidence = new EvidencePanel(data, (name) => this.map.centreOn(name));
+    byId("search").addEventListener("input", () => this.map.reset());
+    addEventListener("resize", () => this.redraw());
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.redraw());
+    addEventListener("keydown", (event) => {
+      if (event.key === "Escape") {
+        this.choice = this.pairs.pair = null;
+        byId("search").value = "";
+        this.map.reset();
+      } else if (event.key === "/" && event.target !== byId("search") && !byId("search").hidden) {
+        event.preventDefault();
+        byId("search").focus();
+      }
+    });
   }
 
-  pick(pair) {
-    this.pair = pair;
-    this.show(this.view);
-    if (pair) byId("pair-panel").scrollIntoView({ block: "nearest", behavior: "smooth" });
+  redraw() {
+    if (this.view) this.show(this.view);
+  }
+
+  // `choice` is `{ incident }`, a number, or `{ source, target }`.
+  choose(choice) {
+    Object.assign(this, { choice, layer: MAP });
+    this.redraw();
+    byId("evidence-panel").scrollIntoView({ block: "nearest", behavior: "smooth" });
+  }
+
+  pickPair(pair) {
+    this.pairs.pair = pair;
+    if (this.layer === MAP) this.layer = layersOf(this.view)[0].name;
+    this.redraw();
+    if (pair && document.activeElement !== byId("matrix")) byId("pair-panel").scrollIntoView({ block: "nearest", behavior: "smooth" });
+  }
+
+  // The reader's choice while it exists; else the open incident, a report's last, or the strongest link.
+  shownOf(view) {
+    const { choice } = this, last = view.incidents.at(-1), edges = edgesOf(view.map);
+    const incident = view.incidents.find(({ number }) => number === choice?.incident);
+    const edge = edges.find(({ source, target }) => source === choice?.source && target === choice?.target);
+    const open = last?.closed === null ? last : undefined;
+    if (incident || edge) return { incident, edge, marked: incident ?? open };
+    if (open || (last && view.traces)) return { incident: last, marked: last };
+    this.usual = edges.find(({ key }) => key === this.usual?.key) ?? edges[0];
+    return { edge: this.usual };
   }
 
   show(view) {
-    if (this.view?.stream !== view.stream) this.pair = null;
+    if (this.view && this.view.stream !== view.stream) {
+      this.pairs.pair = this.choice = null;
+      this.map.forget();
+    }
     this.view = view;
-    const names = view.channels, clock = clockOf(view), layers = layersOf(view);
-    const layer = layers.find(({ name }) => name === this.layer) ?? layers[0];
-    const [i, j] = (this.pair ?? []).map((name) => names.indexOf(name));
-    const chosen = i >= 0 && j >= 0 ? { i, j } : null;
-    const onPick = (source, target) => this.pick([names[source], names[target]]);
+    const mapped = !analysed(view) && view.settings.map !== false;
+    const layers = [...(mapped ? [{ name: MAP }] : []), ...layersOf(view)];
+    const layer = layers.find(({ name }) => name === this.layer) ?? layers[0], onMap = layer.name === MAP;
+    this.layer = layer.name;
 
     const rate = view.rate && (view.rate >= 0.5 ? `${+view.rate.toPrecision(5)} Hz` : `one every ${+(1 / view.rate).toPrecision(5)} s`);
-    const facts = [counted(names.length, "channel"), counted(view.samples, "sample"), rate, view.order && `order ${view.order}`];
-    byId("title").textContent = view.stream;
-    byId("facts").textContent = facts.filter(Boolean).join(" · ");
-    document.body.className = names.length > 32 ? "large" : names.length > 10 ? "medium" : "";
-    replaceIfChanged("layers", layers.map(({ name }) => html("button", {
-      "aria-pressed": name === layer.name, click: () => { this.layer = name; this.show(this.view); },
-    }, name)));
+    const facts = [counted(view.channels.length, "channel"), counted(view.samples, "sample"), rate, view.order && `order ${view.order}`];
+    setText("title", view.stream);
+    setText("facts", facts.filter(Boolean).join(" · "));
+    fill(byId("condition"), { class: view.condition }, []).hidden = !mapped && view.condition !== "stale";
+    const [lead, rest = ""] = view.sentence.split(/(?=; then )(.*)/);
+    replaceIfChanged("sentence", [lead, html("span", {}, rest)]);
+    setText("subline", sublineOf(view));
+    byId("layers").hidden = layers.length < 2 && onMap;
+    replaceIfChanged("layers", layers.map(({ name }) => button(name, () => {
+      this.layer = name;
+      this.redraw();
+    }, { "aria-pressed": name === layer.name })));
+    const partial = view.pairs?.channels.length < view.channels.length;
+    byId("search").hidden = onMap ? view.channels.length < SEARCHED_FROM : !partial;
+    byId("map-view").hidden = !onMap;
+    byId("pairs-view").hidden = onMap;
 
-    drawNetwork(names, layer.links, chosen, onPick);
-    drawMatrix(names, layer, chosen, onPick);
-    byId("timeline-panel").hidden = view.settings.command === "analyze" || view.settings.method?.length === 0;
-    const fitted = Object.keys(view.network_strength).length > 0;
-    byId("timeline-note").textContent = fitted ? "the mean index over all pairs, window by window" : "waiting for the first window";
-    if (fitted && !byId("timeline-panel").hidden) drawTimeline(view, clock);
-    else Plotly.purge("timeline");
-    this.showLists(view, clock, layer);
-    this.showPair(view, clock, chosen);
+    const shown = this.shownOf(view);
+    showIncidents(view, shown.marked?.number, (incident) => this.choose({ incident }));
+    if (onMap) {
+      this.map.show(view, shown);
+      this.evidence.show(view, shown);
+    }
+    if (view.pairs && (!onMap || view.channels.length < SEARCHED_FROM)) this.pairs.show(view, layer.method, !onMap);
+    this.showLists(view, mapped);
+    this.data.need(onMap ? null : [...(this.pairs.pair ?? []), ...searched(view.channels)]);
   }
 
-  showLists(view, clock, layer) {
-    const names = view.channels, empty = (text) => [html("li", {}, text)];
-    const pairButton = (source, target) => {
-      const open = () => this.pick([source, target]);
-      return html("button", { pointerdown: open, click: open }, pairName(source, target));
+  showLists(view, mapped) {
+    const clock = clockOf(view);
+    const list = (id, events, words) => {
+      const items = events.toReversed().map((event) => html("li", {}, html("time", {}, clock.label(event.sample, event.time)), ...words(event)));
+      replaceIfChanged(id, items.length ? items : [html("li", {}, "None yet")]);
     };
-    const links = layer.links.slice(0, MOST_LISTED).map(({ i, j, strength, suspect }) => html("li", {},
-      pairButton(names[i], names[j]), suspect ? "may be mixing" : "", html("span", { class: "number" }, strength.toFixed(3))));
-    replaceIfChanged("links", links.length ? links : empty("None"));
-    byId("links-note").textContent = `${whole(layer.links.length)}, strongest first`;
-
-    const news = (event) => {
+    list("news", view.news, ({ text }) => [text]);
+    list("events", view.events, (event) => {
       if (event.type === "change") return [`${event.direction === "up" ? "▲" : "▼"} network strength went ${event.direction}`];
       if (event.type === "warning") return [`⚠ ${event.kind.replaceAll("_", " ")}`];
       const verdict = event.state === "causal" ? "appeared" : `gone${event.reason ? ` (${event.reason})` : ""}`;
-      return [pairButton(event.source, event.target), verdict];
-    };
-    const events = view.events.slice(-MOST_LISTED).reverse()
-      .map((event) => html("li", {}, html("time", {}, clock.label(event.sample, event.time)), ...news(event)));
-    replaceIfChanged("events", events.length ? events : empty("None yet"));
-    byId("events-panel").hidden = view.settings.command === "analyze";
-
+      return [this.pairs.button(event.source, event.target), verdict];
+    });
+    byId("past").hidden = ["analyze", "links"].includes(view.settings.command);
+    byId("news-panel").hidden = !mapped;
+    showPrepared(view.map);
     replaceIfChanged("health", healthLines(view).map(({ text, bad }) => html("li", { class: bad ? "bad" : "" }, text)));
-    byId("settings").textContent = Object.entries(view.settings)
+    setText("settings", Object.entries(view.settings)
       .filter(([, value]) => value !== null && settingText(value) !== "")
-      .map(([key, value]) => `${key} ${settingText(value)}`).join("  ·  ");
-  }
-
-  async showPair(view, clock, chosen) {
-    byId("pair-panel").hidden = !chosen;
-    if (!chosen) return;
-    const { i, j } = chosen, pair = this.pair;
-    byId("pair-title").textContent = pairName(...pair);
-    replaceIfChanged("pair-facts", pairFacts(view, i, j).map((text) => html("li", {}, text)));
-    const trace = await this.traceOf(view, i, j);
-    if (!trace || this.pair !== pair) return;
-    byId("pair-chart").hidden = !trace.sample.length;
-    if (trace.sample.length) drawPairChart(clock, trace);
+      .map(([key, value]) => `${key} ${settingText(value)}`).join("  ·  "));
   }
 }
