@@ -43,13 +43,14 @@ class Prometheus:
         self._process.wait()
         self._folder.cleanup()
 
-    def query(self, promql):
-        return ask(self._port, promql)
+    def query(self, promql, **options):
+        return ask(self._port, promql, **options)
 
 
-def ask(port, promql):
+def ask(port, promql, **options):
     """The rows of an instant query, each with `metric` and `value`, once Prometheus is up."""
-    url = f"http://127.0.0.1:{port}/api/v1/query?{urllib.parse.urlencode({'query': promql})}"
+    query = urllib.parse.urlencode({"query": promql, **options})
+    url = f"http://127.0.0.1:{port}/api/v1/query?{query}"
 
     def answer():
         try:
