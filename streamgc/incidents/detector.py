@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from streamgc.incidents.diagnosis import diagnose
-from streamgc.incidents.kernel import Tuning
-from streamgc.incidents.model import HISTORY, Model
+from streamgc.incidents.kernel import YOUNGEST, Tuning
+from streamgc.incidents.model import HISTORY, Model, Normal
 from streamgc.incidents.result import Incident, Outcome, Suspect
 from streamgc.incidents.scorer import Scorer
-from streamgc.stats.arrays import Bools, Floats, Saved
+from streamgc.stats.arrays import Floats, Saved
 
 Stage = Literal["opened", "updated", "closed"]
 
@@ -26,6 +26,7 @@ ACCEPT_SECONDS = 180.0
 REVIEW_STEPS = 8
 """An open incident is looked at this often, and whenever a new alarm is raised."""
 CALM_STEPS = 100
+FAST_CALM_STEPS = 16
 CALM_RATIO = 0.45
 """A suspect has recovered once it has stayed under this share of its bar for `CALM_STEPS`..."""
 OFFSET_LEFT = 0.4
@@ -33,17 +34,16 @@ OFFSET_LEFT = 0.4
 SETTLED_STEPS = 64
 """After this many steps a suspect's kind is judged again only if it raises a new alarm."""
 MOST_SUSPECTS = 10
-TRACED_SUSPECTS = 4
 KEPT_INCIDENTS = 20
 LONGEST_MEMORY = 100_000
 
 
 def tuning_for(rate: float | None, sensitivity: str, memory: int) -> Tuning:
     if rate is None or rate < FAST_RATE:
-        windows = np.array([[0, 6], [2, 8], [3, 8]])
+        windows = np.array([[0, 7], [2, 8], [3, 8]])
         return Tuning(1, windows, BARS[sensitivity], 150, float(max(memory, 2000)), 0.0)
     pool = round(rate * STEP_SECONDS)
-    windows = np.array([[3, 6]] * 3)
+    windows = np.array([[4, 6], [4, 6], [5, 6]])
     return Tuning(pool, windows, BARS[sensitivity], 48, max(memory / pool, 2000.0), 2.0 * rate)
 
 
@@ -72,7 +72,7 @@ class Detector:
 
     Attributes:
         log: the latest incidents, oldest first. Only the last can be open.
-        faults: the samples, first and last, of incidents that ended in recovery: never normal.
+        faults: first sample, last sample and channel of what has recovered: it is never normal.
         normal_from: for a channel whose change was accepted, the first sample of its new normal.
         wants_refit: a change was just accepted, and the model is out of date.
     """
@@ -82,14 +82,16 @@ class Detector:
         self.set_pace(None, None)
         self.scorer: Scorer | None = None
         self.log: tuple[Incident, ...] = ()
-        self.faults: list[tuple[int, int]] = []
+        self.faults: list[tuple[int, int, str]] = []
         self.normal_from: dict[str, int] = {}
         self.wants_refit = False
         self._cases: dict[str, _Case] = {}
+        self._time = np.nan
 
     def set_pace(self, rate: float | None, accept_after: int | None) -> None:
         """The scores follow a new rate from the next model on."""
         self.tuning, self._rate = tuning_for(rate, self._sensitivity, self._memory), rate
+        self._calm_steps = CALM_STEPS if self.tuning.pool == 1 else FAST_CALM_STEPS
         self._accept_after = accept_after or max(ACCEPT_ROWS, round(ACCEPT_SECONDS * (rate or 0)))
 
     @property
@@ -102,22 +104,36 @@ class Detector:
         scorer = self.scorer
         return scorer is not None and bool(scorer.series.learnt.max() >= self.tuning.warm_up)
 
-    def training(self, names: Sequence[str], samples: Floats) -> tuple[Bools, Bools]:
-        """Which of these samples were faulty, and (K, rows) those that each channel learns from."""
+    def normal(self, names: Sequence[str], samples: Floats) -> Normal | None:
+        """What a new model may learn from, among the rows that have these sample numbers.
+
+        None while an incident has been open for so long that little is left from before it.
+        """
         oldest, newest = np.nanmin(samples), np.nanmax(samples)
         self.faults = [fault for fault in self.faults if fault[1] >= oldest]
         self.normal_from = {name: at for name, at in self.normal_from.items() if at > oldest}
-        faulty = np.zeros(len(samples), dtype=bool)
-        for first, last in self.faults:
-            faulty |= (samples >= first) & (samples <= last)
+        onsets = {name: case.onset for name, case in self._cases.items() if not case.recovered}
+        if onsets and min(onsets.values()) - oldest < (newest - oldest) / 4:
+            return None
         # The latest rows may hold a fault that is not yet seen.
-        settled = samples <= newest - min(32 * self.tuning.pool, (newest - oldest) // 4)
-        starts = np.array([self.normal_from.get(name, 0) for name in names])
-        return faulty, settled & (samples >= starts[:, None])
+        calm = samples <= newest - min(YOUNGEST * self.tuning.pool, (newest - oldest) // 4)
+        faulty = np.zeros((len(samples), len(names)), dtype=bool)
+        for first, last, suspect in self.faults:
+            during = (samples >= first) & (samples <= last)
+            calm &= ~during
+            faulty |= np.outer(during, [name == suspect for name in names])
+        starts = np.array([[self.normal_from.get(name, 0)] for name in names])
+        stops = np.array([[onsets.get(name, np.inf) - 2] for name in names])
+        # A suspect keeps its parents, though the map may have let a broken link go.
+        kept = {name: self.scorer.parents(name, names) for name in onsets} if self.scorer else {}
+        parents = {names.index(name): terms for name, terms in kept.items() if name in names}
+        return Normal(faulty, calm & (samples >= starts) & (samples < stops), parents)
 
     def adopt(self, model: Model | None, sample: int) -> None:
-        """Predict with this model from `sample` on."""
-        self.scorer = Scorer(model, self.tuning, sample, self.scorer) if model else None
+        """Predict with this model from `sample` on, unless it has lost sight of a suspect."""
+        scorer = Scorer(model, self.tuning, sample, self.scorer) if model else None
+        if all(scorer and scorer.follows(name, not c.recovered) for name, c in self._cases.items()):
+            self.scorer = scorer
         self.wants_refit = False
 
     def feed(
@@ -127,7 +143,8 @@ class Detector:
         if (scorer := self.scorer) is None:
             return len(values), None
         if gap:
-            scorer.mark_gap()
+            lost = abs(times[0] - self._time) * (self._rate or np.nan)
+            scorer.mark_gap(max(lost - 1, 1) if lost == lost else np.inf)
         review = REVIEW_STEPS * self.tuning.pool
         rows = review - scorer.sample % review if self.is_open else len(values)
         columns = scorer.columns(names)
@@ -135,7 +152,8 @@ class Detector:
         known[:, columns < 0] = np.nan
         alarms = self._alarms()
         taken = scorer.advance(known, times, learning=not self.is_open)
-        time = float(times[taken - 1]) if np.isfinite(times[taken - 1]) else None
+        self._time = float(times[taken - 1])
+        time = self._time if np.isfinite(self._time) else None
         if self._alarms() > alarms or (self.is_open and scorer.sample % review == 0):
             return taken, self._review(scorer, time)
         return taken, None
@@ -159,7 +177,7 @@ class Detector:
         shown = (
             active if len(active) <= MOST_SUSPECTS else [*active[: MOST_SUSPECTS - 1], active[-1]]
         )
-        for case in shown[:TRACED_SUSPECTS]:
+        for case in shown:
             self._trace(scorer, case)
         suspects = tuple(case.suspect for case in shown)
         if not was_open:
@@ -207,12 +225,13 @@ class Detector:
             case.calm_since = None
         elif case.calm_since is None:
             case.calm_since = now
-        elif now - case.calm_since >= CALM_STEPS * step // (4 if self.tuning.pool > 1 else 1):
+        elif now - case.calm_since >= max(self._calm_steps, 2 << case.window) * step:
             case.recovered = True
+            self.faults.append((case.onset - 2, case.calm_since, name))
             scorer.forget(k)
 
     def _is_faulty(self, scorer: Scorer, k: int, case: _Case, ratios: Floats) -> bool:
-        if case.suspect.kind == "level" and case.offset >= 0:
+        if case.suspect.kind == "level":
             # The own past soon predicts a shifted level well, which does not make it normal.
             first = max(case.onset, scorer.sample - 16 * scorer.step_rows(k))
             offset = scorer.values(k, scorer.rows(first)).mean() - case.before
@@ -237,14 +256,10 @@ class Detector:
         suspects = tuple(case.suspect for case in cases[:MOST_SUSPECTS])
         closed = replace(incident, suspects=suspects, closed=now, closed_time=time, outcome=outcome)
         self.log = (*self.log[:-1], closed)
-        for case in cases:
-            scorer.forget(scorer.place[case.suspect.channel])
-            if outcome == "accepted":
-                settled = case.onset + min(HISTORY, self._accept_after // 8)
-                self.normal_from[case.suspect.channel] = case.calm_since or settled
-        if outcome == "recovered":
-            last = max(case.calm_since or now for case in cases)
-            self.faults.append((min(case.onset for case in cases) - 2, last))
+        for name, case in self._cases.items():
+            scorer.forget(scorer.place[name])
+            if not case.recovered:  # Its first response is over by then.
+                self.normal_from[name] = case.onset + min(HISTORY, self._accept_after // 8)
         self._cases, self.wants_refit = {}, outcome == "accepted"
 
     def get_state(self) -> Saved:
@@ -254,14 +269,16 @@ class Detector:
             "faults": [list(fault) for fault in self.faults],
             "normal_from": dict(self.normal_from),
             "wants_refit": self.wants_refit,
+            "time": self._time,
             "cases": [asdict(case) for case in self._cases.values()],
         }
 
     def set_state(self, saved: Saved) -> None:
         self.scorer = saved["scorer"] and Scorer.restored(saved["scorer"], self.tuning)
         self.log = tuple(map(Incident.restored, saved["log"]))
-        self.faults = [(first, last) for first, last in saved["faults"]]
+        self.faults = [(first, last, name) for first, last, name in saved["faults"]]
         self.normal_from, self.wants_refit = dict(saved["normal_from"]), saved["wants_refit"]
+        self._time = saved["time"]
         cases = [_Case(**s | {"suspect": Suspect.restored(s["suspect"])}) for s in saved["cases"]]
         self._cases = {case.suspect.channel: case for case in cases}
 

@@ -29,6 +29,7 @@ CLIP = 3.0
 LARGEST_VALUE = 1e6
 """In standard deviations. A larger value would leave the running sums without precision."""
 AFTER_MISSING = 2
+_LEAST_WEIGHT = 1e-6
 # The mean and deviation of sqrt|z| for a normal z, which is nearly normal itself.
 _ROOT_MEAN, _ROOT_DEVIATION = 0.8222, 0.3492
 
@@ -63,8 +64,9 @@ class Series(NamedTuple):
     """(series, ...) each: K levels, K noises, then the links.
 
     Attributes:
-        sums: (series, STEPS) running sums, by step. `steps` counts those, `learnt` the calm ones.
-        pooled: (series, 3) the sum and count of the step under way, and the variance of steps.
+        sums: (series, STEPS, 2) running sums of the scores and of their variances, by step.
+        steps, learnt: count the steps, and those of them outside an incident.
+        pooled: (series, 4) the two sums and the rows of the step under way, and the variance of steps.
         variance, record, ratio: (series, WINDOWS); `ratio` is the latest sum over its bar.
         alarmed: the series is known to be over its bar, and does not stop the kernel again.
     """
@@ -96,7 +98,7 @@ def blank_series(count: int) -> Series:
 
     whole = [np.zeros(count, np.int64) for _ in range(2)]
     windows = [zeros(WINDOWS) for _ in range(3)]
-    return Series(zeros(STEPS), *whole, zeros(3), *windows, np.zeros(count, bool))  # type: ignore[call-arg, arg-type]
+    return Series(zeros(STEPS, 2), *whole, zeros(4), *windows, np.zeros(count, bool))  # type: ignore[call-arg, arg-type]
 
 
 @exact_kernel
@@ -118,14 +120,14 @@ def advance(
     """
     count, waves = len(channels.kind), np.ones(model.shared.shape[1])
     harmonics = len(waves) // 2
-    scores = np.empty(len(series.steps))
+    scores = np.ones((len(series.steps), 2))
     for row in range(len(values)):
         now = sample + row
         for h in range(harmonics):
             angle = 2 * math.pi * (h + 1) * (times[row] / DAY % 1)
             waves[1 + h], waves[1 + harmonics + h] = math.sin(angle), math.cos(angle)
         _score_row(values[row], now, waves, channels, model, readings, scores)
-        alarm = _sum_row(scores, count, series, tuning, learning)
+        alarm = _sum_row(scores, model.least, count, series, tuning, learning)
         for k in range(count):
             limit = max(channels.stuck[k], tuning.shortest_stuck) * tuning.bar
             watched = channels.deviation[k] > 0 and series.learnt[k] >= tuning.warm_up
@@ -147,11 +149,11 @@ def _score_row(
     readings: Readings,
     scores: Floats,
 ) -> None:
-    """Fill `scores`, with NaN for a series that has none in this row."""
+    """Fill (series, 2) `scores` and their variances. NaN is for a series with none in this row."""
     count, mask, sums, terms = len(row), HISTORY - 1, readings.sums, model.terms
     here = now & mask
     for s in range(len(scores)):
-        scores[s] = np.nan
+        scores[s, 0] = np.nan
     for k in range(count):
         # The reading, as the model has it.
         raw, before, last, interval = (
@@ -254,57 +256,65 @@ def _score_row(
             below = model.knots[k, knot - 1]
             place = knot - 1 + (error - below) / (model.knots[k, knot] - below)
             score = model.edge[k] * (place / (KNOTS // 2) - 1)
-        scores[k] = score = max(-LARGEST_SCORE, min(LARGEST_SCORE, score))
-        scores[count + k] = (math.sqrt(abs(score)) - _ROOT_MEAN) / _ROOT_DEVIATION
+        scores[k, 0] = score = max(-LARGEST_SCORE, min(LARGEST_SCORE, score))
+        scores[count + k, 0] = (math.sqrt(abs(score)) - _ROOT_MEAN) / _ROOT_DEVIATION
         for link in range(model.first_link[k], model.first_link[k + 1]):
             share = readings.contributions[here, link] / model.contribution[link, 1]
-            scores[2 * count + link] = max(-CLIP, min(CLIP, score)) * max(-CLIP, min(CLIP, share))
+            share = max(-CLIP, min(CLIP, share))
+            scores[2 * count + link, 0] = max(-CLIP, min(CLIP, score)) * share
+            scores[2 * count + link, 1] = share * share
 
 
 @exact_kernel
-def _sum_row(scores: Floats, count: int, series: Series, tuning: Tuning, learning: bool) -> bool:
+def _sum_row(
+    scores: Floats, allowances: Floats, count: int, series: Series, tuning: Tuning, learning: bool
+) -> bool:
     """Add a row's scores to their series. Returns whether one passed its bar for the first time."""
     alarm, mask, pooled, sums = False, STEPS - 1, series.pooled, series.sums
     for s in range(len(scores)):
-        score = scores[s]
+        score, weight, group = scores[s, 0], scores[s, 1], min(s // count, 2)
         if score != score:
             continue
-        group = min(s // count, 2)
         if tuning.pool > 1:
             pooled[s, 0] += score
-            pooled[s, 1] += 1
-            if pooled[s, 1] < tuning.pool:
+            pooled[s, 1] += weight
+            pooled[s, 2] += 1
+            if pooled[s, 2] < tuning.pool:
                 continue
-            deviation = math.sqrt(max(pooled[s, 2], 1.0))
-            score = max(-CLIP, min(CLIP, pooled[s, 0] / math.sqrt(tuning.pool) / deviation))
+            deviation = math.sqrt(max(pooled[s, 3], 1.0))
+            score = pooled[s, 0] / math.sqrt(pooled[s, 1] + _LEAST_WEIGHT) / deviation
+            score, weight = max(-CLIP, min(CLIP, score)), 1.0
             if learning:
-                weight = 1 / min(series.learnt[s] + 1, tuning.memory)
-                pooled[s, 2] += weight * ((score * deviation) ** 2 - pooled[s, 2])
-            pooled[s, 0] = pooled[s, 1] = 0
+                share = 1 / min(series.learnt[s] + 1, tuning.memory)
+                pooled[s, 3] += share * ((score * deviation) ** 2 - pooled[s, 3])
+            pooled[s, 0] = pooled[s, 1] = pooled[s, 2] = 0
         series.steps[s] += 1
         series.learnt[s] += learning
         step, learnt = series.steps[s], series.learnt[s]
-        sums[s, step & mask] = total = sums[s, (step - 1) & mask] + score
+        sums[s, step & mask, 0] = sums[s, (step - 1) & mask, 0] + score
+        sums[s, step & mask, 1] = sums[s, (step - 1) & mask, 1] + weight
+        caution = tuning.bar * (1 + tuning.warm_up / 3 / max(learnt, 1))
         for w in range(tuning.windows[group, 0], tuning.windows[group, 1] + 1):
             length = 1 << w
-            root, age = math.sqrt(length), min(max(length, YOUNGEST), STEPS // 2 - 1)
-            seen = min(step, learnt) - age - length
-            if learning and seen >= 0:
-                old = (sums[s, (step - age) & mask] - sums[s, (step - age - length) & mask]) / root
+            age = min(max(length, YOUNGEST), STEPS // 2 - 1)
+            if learning and step >= age + length and learnt >= age + length:
+                end, start = (step - age) & mask, (step - age - length) & mask
+                old = sums[s, end, 0] - sums[s, start, 0]
+                old /= math.sqrt(sums[s, end, 1] - sums[s, start, 1] + _LEAST_WEIGHT)
                 old = max(old, 0.0) if group == 1 else abs(old)  # Noise may only grow.
                 square = old * old * (2 if group == 1 else 1)
-                series.variance[s, w] += (square - series.variance[s, w]) / min(
-                    seen + 1, tuning.memory
-                )
+                share = 1 / min(learnt - age - length + 1, tuning.memory)
+                series.variance[s, w] += share * (square - series.variance[s, w])
                 series.record[s, w] = max(old, series.record[s, w] * (1 - 0.1 / tuning.memory))
             if learnt < tuning.warm_up + 2 * length * (w > 4) or step < length:
                 continue
-            latest = (total - sums[s, (step - length) & mask]) / root
-            bar = max(
-                SPREADS * math.sqrt(max(series.variance[s, w], 1.0)), RECORDS * series.record[s, w]
-            )
-            ratio = (max(latest, 0.0) if group == 1 else abs(latest)) / (bar * tuning.bar)
-            series.ratio[s, w] = ratio
-            if ratio >= 1 and not series.alarmed[s]:
+            end, start = step & mask, (step - length) & mask
+            latest = sums[s, end, 0] - sums[s, start, 0]
+            latest /= math.sqrt(sums[s, end, 1] - sums[s, start, 1] + _LEAST_WEIGHT)
+            spread = math.sqrt(max(series.variance[s, w], 1.0))
+            bar = max(SPREADS * spread, RECORDS * series.record[s, w]) * caution
+            bar = max(bar, allowances[s] * math.sqrt(length) * tuning.bar)
+            series.ratio[s, w] = (max(latest, 0.0) if group == 1 else abs(latest)) / bar
+            if series.ratio[s, w] >= 1 and not series.alarmed[s]:
                 series.alarmed[s] = alarm = True
     return alarm

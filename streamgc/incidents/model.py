@@ -13,7 +13,7 @@ from streamgc.links.own_past import SPARE_ROWS, at_rows
 from streamgc.links.preparation import Prepared, prepare
 from streamgc.links.regression import choose, clipped, robust_deviation, solve
 from streamgc.links.shared import MOST_HARMONICS, daily_harmonics
-from streamgc.links.terms import ROWS_A_LAG, SINGLE_LAGS, Past, Term, own_terms
+from streamgc.links.terms import ROWS_A_LAG, Past, Term, own_terms
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.cycles import harmonics
 from streamgc.stats.kinds import held, overdue, since_change
@@ -32,6 +32,18 @@ and more slowly for heavy tails."""
 FAR_PRICE = 40.0
 """The likelihood ratio that a mean of the own distant past must have. One that is let in follows
 a slow drift, and with it a fault."""
+LEAST_REVERSION = 4.0
+"""A channel that is drawn back less surely than this has not shown its range, and may drift."""
+OPTIMISM = 6.0
+"""Errors on new rows exceed those of the fit, by about this share times terms over rows."""
+MISFIT = 0.1
+MOST_MISFIT = 1.5
+"""No linear model is exact. A mean error under this share of the channel's deviation is no fault,
+unless it is over this many deviations of the errors."""
+DRIFT = 1.0
+"""Nor is a mean error of under this many, in a channel that wanders: it has only changed pace."""
+SHORTEST_DAYS = 2
+"""Over fewer days, a daily cycle cannot be told from a drift, and would be extrapolated."""
 FEWEST_REPORTS = 60
 SHORTEST_STUCK = 8
 STUCK_FACTOR = 4
@@ -74,6 +86,7 @@ class Predictors(NamedTuple):
         knots: (K, KNOTS) the errors that have the normal scores -`edge` to `edge`.
         tails: (K, 2) the growth of the score below and above them.
         contribution: (links, 2) the mean and deviation of what the source adds to the prediction.
+        least: (series,) the smallest mean score that can be a fault.
     """
 
     first: Ints
@@ -85,6 +98,7 @@ class Predictors(NamedTuple):
     tails: Floats
     first_link: Ints
     contribution: Floats
+    least: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,12 +117,27 @@ class Model:
     since: Ints
 
 
+class Normal(NamedTuple):
+    """What a model may learn from.
+
+    Attributes:
+        faulty: (rows, K), the readings of past faults, which are taken as missing.
+        training: (K, rows), where each channel's behaviour counts as normal.
+        parents: terms that stand in for the map's, by target.
+    """
+
+    faulty: Bools
+    training: Bools
+    parents: Mapping[int, Sequence[Term]]
+
+
 class _Fitted(NamedTuple):
     terms: list[Term]
     weights: Floats
     shared: Floats
     errors: Floats
     contributions: dict[int, Floats]
+    wanders: bool
 
 
 def fit_model(
@@ -118,29 +147,36 @@ def fit_model(
     rate: float | None,
     times: Floats | None,
     parents: Mapping[int, Sequence[Term]],
-    training: Bools,
+    normal: Normal,
 ) -> Model | None:
-    """`parents` has each target's terms from the map. `training` (K, rows) is learnt from."""
+    """`parents` has each target's terms from the map."""
+    samples, parents = np.where(normal.faulty, np.nan, samples), {**parents, **normal.parents}
     data = prepare(samples, rate)
     if not data.columns:
         return None
     place = {column: k for k, column in enumerate(data.columns)}
     shared = np.ones((1, len(data.rows)))
-    # Part of a day says nothing of the rest of it.
     if times is not None and (clock := clock_of(data, times, None)) is not None:
-        shared = np.r_[shared, harmonics(clock / DAY, daily_harmonics(clock, rate, DAY))]
+        shared = np.r_[
+            shared, harmonics(clock / DAY, daily_harmonics(clock, rate, SHORTEST_DAYS * DAY))
+        ]
     past = Past(data.values, data.starts)
     present = [
         data.known[k, -4 * overdue(n.interval) - 4 :].any() for k, n in enumerate(data.natures)
     ]
-    fits = []
+    training, fits = normal.training[data.columns][:, data.rows], []
     for k, column in enumerate(data.columns):
         sources = [
             term._replace(channel=place[term.channel])
             for term in parents.get(column, ())
             if term.channel in place and present[place[term.channel]]
         ]
-        fits.append(_fit(data, past, shared, k, sources, training[column, data.rows]))
+        days = training[k].sum() / (rate or 1e-9) / DAY
+        fits.append(
+            _fit(
+                data, past, shared if days >= SHORTEST_DAYS else shared[:1], k, sources, training[k]
+            )
+        )
     links = [(source, k) for k, fit in enumerate(fits) if fit for source in fit.contributions]
     raw = np.array([held(samples[:, column]) for column in data.columns])
     since = np.array([since_change(readings) for readings in raw])
@@ -148,7 +184,7 @@ def fit_model(
     return Model(
         tuple(names[column] for column in data.columns),
         links,
-        _channels(data, fits, raw, since),
+        _channels(data, fits, raw, since, training),
         _predictors(fits, links, len(shared)),
         data.values[:, 1 - HISTORY :].T,
         np.where(known, raw[:, -1], np.nan),
@@ -169,8 +205,17 @@ def _fit(
     if data.natures[k].kind == "switch" or len(rows) < fewest:
         return None
     design, values = at_rows(past.matrix(terms, shared), rows), data.values[k, rows]
-    gram = design @ design.T
-    kept = list(range(min(len(gram), len(shared) + len(sources) + SINGLE_LAGS)))
+    gram, latest = design @ design.T, len(shared) + len(sources)
+    wanders = _reversion(gram, design @ values, values, latest) < LEAST_REVERSION
+    if wanders:  # Predict its change, from terms that a shift of its level leaves as they are.
+        values = values - design[latest]
+        design[latest + 1 :] -= design[latest]
+        design[latest] = 0
+        gram = design @ design.T
+    # The map fitted a source's means beside the own ones, which they may only serve to cancel.
+    reach = max([term.far for term in sources if term.near < term.far], default=0)
+    near = sum(term.near == term.far or term.far <= reach for term in terms[len(sources) :])
+    kept = list(range(latest + near))
     kept += choose(
         gram,
         design @ values,
@@ -178,31 +223,44 @@ def _fit(
         len(rows),
         given=kept,
         sources=np.arange(len(gram)),
-        prices=np.full(len(gram), FAR_PRICE),
+        prices=np.full(len(gram), math.log(len(rows)) if wanders else FAR_PRICE),
         most_sources=len(gram),
     )
-    if len(kept) < len(gram) or kept != sorted(kept):
-        design, gram = design[kept], gram[np.ix_(kept, kept)]
+    design, gram = design[kept], gram[np.ix_(kept, kept)]
     weights = solve(gram, design @ clipped(design, values, gram)[0])
+    errors = (values - weights @ design) * (1 + OPTIMISM * len(gram) / len(rows))
+    if wanders:
+        weights[latest] = 1 - weights[latest + 1 :].sum()
     terms = [terms[index - len(shared)] for index in kept[len(shared) :]]
     contributions: dict[int, Floats] = {}
     for index, term in enumerate(sources, len(shared)):
         contributions[term.channel] = weights[index] * design[index] + contributions.get(
             term.channel, 0
         )
-    errors = values - weights @ design
-    return _Fitted(terms, weights[len(shared) :], weights[: len(shared)], errors, contributions)
+    return _Fitted(terms, weights[len(shared) :], weights[: len(shared)], errors, contributions, wanders)
 
 
-def _channels(data: Prepared, fits: list[_Fitted | None], raw: Floats, since: Ints) -> Channels:
+def _reversion(gram: Floats, products: Floats, values: Floats, latest: int) -> float:
+    """How surely a level is drawn back, in standard errors (Dickey and Fuller 1979).
+
+    The channel's own past is the terms from `latest` on.
+    """
+    own = (np.arange(len(gram)) >= latest) * 1.0
+    weights, spread = solve(gram, np.column_stack([products, own])).T
+    variance = max(values @ values - weights @ products, 1e-12) / (len(values) - len(gram))
+    return float((1 - own @ weights) / math.sqrt(variance * max(own @ spread, 1e-300)))
+
+
+def _channels(
+    data: Prepared, fits: list[_Fitted | None], raw: Floats, since: Ints, training: Bools
+) -> Channels:
     natures = data.natures
     codes = {"switch": SWITCH, "counter": COUNTER, "angle": ANGLE}
     intervals = np.array([nature.interval for nature in natures], dtype=np.int64)
     lowest = raw.min(axis=1)
-    known = data.known
-    rests = (since[:, data.rows] * (known & _known_throughout(known, since[:, data.rows]))).max(
-        axis=1
-    )
+    since = since[:, data.rows]
+    rests = (since * (training & _known_throughout(data.known, since))).max(axis=1)
+    steps = np.diff(data.values) * np.where(training.any(axis=1)[:, None], training[:, 1:], True)
     return Channels(
         kind=np.array([codes.get(nature.kind, SIGNAL) for nature in natures], dtype=np.int64),
         interval=intervals,
@@ -211,7 +269,7 @@ def _channels(data: Prepared, fits: list[_Fitted | None], raw: Floats, since: In
         centre=np.array([np.nan if n.centre is None else n.centre for n in natures]),
         mean=data.mean,
         scale=data.scale,
-        stray=np.array([stray_limit(np.diff(values)) for values in data.values]),
+        stray=np.array([stray_limit(own) for own in steps]),
         stuck=STUCK_FACTOR * rests + SHORTEST_STUCK * intervals * 1.0,
         rests_at_zero=(lowest >= 0) & (lowest < data.scale),
         deviation=np.array([robust_deviation(fit.errors) if fit else 0.0 for fit in fits]),
@@ -241,11 +299,20 @@ def _predictors(
         _score_table(fit.errors) if fit else (np.zeros(KNOTS), 1.0, (0.0, 0.0)) for fit in fits
     ]
     contributions = [c for fit in fits if fit for c in fit.contributions.values()]
+    deviations = np.array([robust_deviation(fit.errors) if fit else 1.0 for fit in fits])
+    least = np.minimum(MISFIT / deviations, MOST_MISFIT)
+    levels = np.where([bool(fit and fit.wanders) for fit in fits], np.maximum(least, DRIFT), least)
     return Predictors(
+        least=np.concatenate([levels, least, least[[k for _, k in links]]]),
         first=np.cumsum([0] + [len(fit.terms) if fit else 0 for fit in fits]),
         terms=np.array(terms, dtype=np.int64).reshape(-1, 4),
         weights=np.concatenate([fit.weights if fit else np.empty(0) for fit in fits]),
-        shared=np.array([fit.shared if fit else np.zeros(shared) for fit in fits]),
+        shared=np.array(
+            [
+                np.pad(fit.shared, (0, shared - len(fit.shared))) if fit else np.zeros(shared)
+                for fit in fits
+            ]
+        ),
         knots=np.array([knots for knots, _, _ in scores]),
         edge=np.array([edge for _, edge, _ in scores]),
         tails=np.array([tails for _, _, tails in scores]),

@@ -8,6 +8,7 @@ import numpy as np
 from streamgc.incidents.kernel import STEPS, Readings, Series, Tuning, advance, blank_series
 from streamgc.incidents.model import HISTORY, Channels, Model, Predictors
 from streamgc.incidents.result import Trace
+from streamgc.links.terms import SINGLE_LAGS, Term
 from streamgc.stats.arrays import Floats, Ints, Saved
 
 TRACE_POINTS = 240
@@ -47,10 +48,12 @@ class Scorer:
         if before is not None and (before.tuning.pool > 1) == (tuning.pool > 1):
             self._inherit(before)
 
-    def _keys(self) -> list[tuple[str, ...]]:
-        names = self.model.names
-        links = [("link", names[source], names[target]) for source, target in self.model.links]
-        return [*((kind, name) for kind in ("level", "noise") for name in names), *links]
+    def _keys(self) -> list[tuple[object, ...]]:
+        """What each series is of. A channel that is now read in another way starts afresh."""
+        model = self.model
+        read = list(zip(model.names, model.channels.kind, model.channels.interval, strict=True))
+        links = [(model.names[source], *read[target]) for source, target in model.links]
+        return [*((kind, *channel) for kind in (0, 1) for channel in read), *links]
 
     def _inherit(self, before: "Scorer") -> None:
         known = {key: s for s, key in enumerate(before._keys())}
@@ -58,13 +61,31 @@ class Scorer:
         new, old = np.array(pairs, dtype=int).reshape(-1, 2).T
         for mine, theirs in zip(self.series, before.series, strict=True):
             mine[new] = theirs[old]
-        new, old = new[new < len(self.place)], old[new < len(self.place)]
+        count, readings = len(self.place), self.readings
+        links, old_links = (
+            new[new >= 2 * count] - 2 * count,
+            old[new >= 2 * count] - 2 * len(before.place),
+        )
+        new, old = new[new < count], old[new < count]
         for key in ("missing", "since", "absent", "rest", "blind"):
-            getattr(self.readings, key)[..., new] = getattr(before.readings, key)[..., old]
-        rescale = before.model.channels.scale[old] / self.model.channels.scale[new]
-        self.readings.errors[:, new] = before.readings.errors[:, old] * rescale
+            getattr(readings, key)[..., new] = getattr(before.readings, key)[..., old]
+        self.stuck[new] = before.stuck[old]
+        rescale = np.ones(count)
+        rescale[new] = before.model.channels.scale[old] / self.model.channels.scale[new]
+        readings.errors[:, new] = before.readings.errors[:, old] * rescale[new]
+        targets = [self.model.links[link][1] for link in links]
+        readings.contributions[:, links] = (
+            before.readings.contributions[:, old_links] * rescale[targets]
+        )
         # A value in doubt is in the new history as it came, and may be a stray.
-        self.readings.rest[new[before.readings.doubt_age[old] > 0]] = 4
+        readings.rest[new[before.readings.doubt_age[old] > 0]] = SINGLE_LAGS
+
+    def follows(self, name: str, alarmed: bool) -> bool:
+        """Whether a channel is in the model and, if it is `alarmed`, watched with that alarm kept."""
+        if (k := self.place.get(name)) is None:
+            return False
+        kept = self.stuck[k] or self.series.alarmed[self.series_of(k)].any()
+        return not alarmed or bool(kept and self.model.channels.deviation[k] > 0)
 
     def columns(self, names: Sequence[str]) -> Ints:
         """Where the model's channels are among `names`; -1 for one that has left."""
@@ -88,10 +109,11 @@ class Scorer:
         self.sample += taken
         return taken
 
-    def mark_gap(self) -> None:
-        readings = self.readings
-        reach = np.minimum(self.model.channels.reach, AFTER_GAP * self.model.channels.interval)
-        readings.blind[:] = np.maximum(readings.blind, reach + 1)
+    def mark_gap(self, lost: float) -> None:
+        """About `lost` rows are missing before the next; infinity if that is not known."""
+        readings, channels = self.readings, self.model.channels
+        stale = np.minimum(np.minimum(channels.reach, AFTER_GAP * channels.interval), 2 * lost)
+        readings.blind[:] = np.maximum(readings.blind, stale + 1)
         readings.raw[:] = np.nan
 
     def series_of(self, channel: int) -> list[int]:
@@ -116,7 +138,7 @@ class Scorer:
 
     def steps_since_onset(self, series: int, window: int) -> int:
         """The length of the latest stretch that stands out most, up to twice the window."""
-        step, sums = int(self.series.steps[series]), self.series.sums[series]
+        step, sums = int(self.series.steps[series]), self.series.sums[series, :, 0]
         lengths = np.arange(1, min(2 << window, step, STEPS - 1) + 1)
         totals = sums[step % STEPS] - sums[(step - lengths) % STEPS]
         totals *= np.sign(totals[min(1 << window, len(totals)) - 1])
@@ -128,18 +150,29 @@ class Scorer:
         return np.arange(first, self.sample if stop is None else stop) % HISTORY
 
     def values(self, channel: int, rows: Ints) -> Floats:
-        return self.readings.sums[rows, channel] - self.readings.sums[rows - 1, channel]
+        """In the channel's own units."""
+        sums, channels = self.readings.sums[:, channel], self.model.channels
+        return (sums[rows] - sums[rows - 1]) * channels.scale[channel] + channels.mean[channel]
+
+    def parents(self, name: str, names: Sequence[str]) -> list[Term]:
+        """A channel's terms from other channels, which are numbered as in `names`."""
+        k, predictors = self.place[name], self.model.predictors
+        terms = predictors.terms[predictors.first[k] : predictors.first[k + 1]].tolist()
+        columns = self.columns(names).tolist()
+        found = [Term(columns[source], near, far) for source, near, far, link in terms if link >= 0]
+        return [term for term in found if term.channel >= 0]
 
     def trace(self, channel: int, first: int) -> Trace:
         """Measured against predicted, in the channel's own units, from sample `first` on."""
         rows, channels = self.rows(first), self.model.channels
         measured = self.values(channel, rows)
-        both = np.array([measured, measured - self.readings.errors[rows, channel]])
+        both = np.array(
+            [measured, measured - self.readings.errors[rows, channel] * channels.scale[channel]]
+        )
         step = max(-(-len(rows) // TRACE_POINTS), int(channels.interval[channel]))
         # Of each `step` rows, the first that was scored.
         scored = np.pad(np.isfinite(both[1]), (0, -len(rows) % step)).reshape(-1, step)
         both = both[:, scored.argmax(axis=1) + np.arange(0, len(rows), step)]
-        both = both * channels.scale[channel] + channels.mean[channel]
         return Trace(self.sample - len(rows), step, *map(tuple, both.tolist()))
 
     def get_state(self) -> Saved:

@@ -36,7 +36,7 @@ GONE_SHARE = 8
 
 @dataclass(frozen=True)
 class Refit:
-    """`model` is for incidents, and is not `learnt` during one. `map` is None after an error."""
+    """`model` is for incidents, and is not `learnt` in a long one. `map` is None after an error."""
 
     map: Map | None
     model: "Model | None" = None
@@ -160,8 +160,7 @@ class Watch:
             :, np.isnan(samples[-max(FIRST_REFIT, len(samples) // GONE_SHARE) :]).all(axis=0)
         ] = np.nan
         detector, knowledge, number = self._detector, self._settings.knowledge(), self.samples
-        learns = detector is not None and not detector.is_open
-        normal = detector.training(names, window[:, _SAMPLE]) if detector and learns else None
+        normal = detector.normal(names, window[:, _SAMPLE]) if detector else None
         alpha, before = (
             self._settings.alpha / self._refits.in_a_window,
             self._map or Map(channels=names),
@@ -171,10 +170,9 @@ class Watch:
             from streamgc.incidents.model import fit_model
 
             assert normal is not None
-            samples[normal[0]] = np.nan
-            training = normal[1] & knowledge.explained(names)[:, None]
+            normal.training[~knowledge.explained(names)] = False
             return fit_model(
-                samples, names, rate=self._rate, times=times, parents=fit.terms, training=training
+                samples, names, rate=self._rate, times=times, parents=fit.terms, normal=normal
             )
 
         def work() -> Refit:
@@ -191,7 +189,7 @@ class Watch:
                     before=before,
                 )
                 return Refit(
-                    replace(fit.map, samples=number), learn(fit) if learns else None, learns
+                    replace(fit.map, samples=number), learn(fit) if normal else None, bool(normal)
                 )
             except (ArithmeticError, ValueError) as error:
                 log.error(
