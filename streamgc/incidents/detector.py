@@ -25,6 +25,9 @@ ACCEPT_SECONDS = 180.0
 """By default a change is the new normal after this many rows and seconds, whichever is longer."""
 REVIEW_STEPS = 8
 """An open incident is looked at this often, and whenever a new alarm is raised."""
+CORROBORATED = 0.8
+"""When an incident opens, a channel that has reached this share of its bar is a suspect too."""
+TIED_STEPS = 3
 CALM_STEPS = 100
 FAST_CALM_STEPS = 16
 CALM_RATIO = 0.45
@@ -53,7 +56,9 @@ class _Case:
 
     Attributes:
         since: the sample of its first alarm. `calm_since`: that since which it has looked normal.
-        before, offset: its level before the onset, and the furthest that it has been from it.
+        size: its squared errors in the incident's first steps, in deviations.
+        before, swing: its level before the onset, and how far it used to move from there.
+        offset: the furthest that it has been from that level since.
     """
 
     suspect: Suspect
@@ -61,7 +66,9 @@ class _Case:
     since: int
     window: int
     before: float
+    swing: float
     alarms: int = 0
+    size: float = 0.0
     offset: float = 0.0
     calm_since: int | None = None
     recovered: bool = False
@@ -165,12 +172,14 @@ class Detector:
     def _review(self, scorer: Scorer, time: float | None) -> Stage | None:
         now, was_open, count = scorer.sample - 1, self.is_open, len(scorer.place)
         owners = np.r_[np.arange(2 * count) % count, [k for _, k in scorer.model.links]].astype(int)
+        if not was_open:  # The first to pass its bar need not be the origin.
+            scorer.series.alarmed[scorer.series.ratio.max(axis=1) >= CORROBORATED] = True
         alarms = np.bincount(owners, scorer.series.alarmed, count) + scorer.stuck
         for k in np.flatnonzero(alarms).tolist():
             self._follow(scorer, k, int(alarms[k]))
-        cases = sorted(self._cases.values(), key=lambda c: (c.since, -c.suspect.score))
+        cases = self._ranked(scorer)
         active = [case for case in cases if not case.recovered]
-        if not active or now - cases[-1].since >= self._accept_after:
+        if not active or now - max(case.since for case in cases) >= self._accept_after:
             self._close(scorer, cases, "accepted" if active else "recovered", time)
             return "closed"
         # The newest is always listed, so that a second fault shows during a large first one.
@@ -179,7 +188,7 @@ class Detector:
         )
         for case in shown:
             self._trace(scorer, case)
-        suspects = tuple(case.suspect for case in shown)
+        suspects = _suspects(shown)
         if not was_open:
             onset = cases[0].onset
             began = time - (now - onset) / self._rate if time is not None and self._rate else time
@@ -193,6 +202,26 @@ class Detector:
         self.log = (*self.log[:-1], replace(before, suspects=suspects))
         return "updated" if _gist(suspects) != _gist(before.suspects) else None
 
+    def _ranked(self, scorer: Scorer) -> list[_Case]:
+        """By their first alarms; those of the first few steps by the size of their errors."""
+        cases = self._cases
+        tied = min(case.since for case in cases.values()) + TIED_STEPS * self.tuning.pool
+        if scorer.sample <= tied + 1:
+            rows = scorer.rows(min(case.onset for case in cases.values()))
+            for name, case in cases.items():
+                k = scorer.place[name]
+                errors = scorer.readings.errors[rows, k] / scorer.model.channels.deviation[k]
+                case.size = np.inf if scorer.stuck[k] else float(np.nansum(errors**2))
+        # A faulty sensor misleads the predictions of its children, a moment later.
+        sizes = {name: case.size for name, case in cases.items()}
+        for source, target in (
+            (scorer.model.names[i], scorer.model.names[j]) for i, j in scorer.model.links
+        ):
+            if source in cases and target in cases and cases[source].onset < cases[target].onset:
+                sizes[target] = min(sizes[target], cases[source].size / 2)
+        order = sorted(cases, key=lambda name: (max(cases[name].since, tied), -sizes[name]))
+        return [cases[name] for name in order]
+
     def _follow(self, scorer: Scorer, k: int, alarms: int) -> None:
         """Bring the case of a channel that has raised an alarm up to date."""
         name, now, step = scorer.model.names[k], scorer.sample - 1, scorer.step_rows(k)
@@ -205,15 +234,22 @@ class Detector:
         if (case := self._cases.get(name)) is None or case.recovered:
             best, window = np.unravel_index(ratios.argmax(), ratios.shape)
             rows = (
-                scorer.steps_since_onset(series[best], int(window)) * step
-                if len(over)
-                else resting + 1
+                resting + 1
+                if scorer.stuck[k]
+                else scorer.steps_since_onset(series[best], int(window)) * step
             )
             onset = now - rows + 1
             earlier = scorer.values(k, scorer.rows(min(onset, now) - 34 * step, onset - 2 * step))
-            before = float(earlier.mean()) if len(earlier) else np.nan
+            before, swing = (earlier.mean(), 2 * earlier.std()) if len(earlier) else (0.0, np.inf)
             since = now if case is None else case.since
-            case = _Case(Suspect(name, "noise", score), onset, since, int(window), before)
+            case = _Case(
+                Suspect(name, "noise", score),
+                onset,
+                since,
+                int(window),
+                float(before),
+                float(swing),
+            )
             self._cases[name] = case
         case.window = min([case.window, *over[:1].tolist()])
         if alarms > case.alarms or now - case.onset < SETTLED_STEPS * step:
@@ -237,8 +273,10 @@ class Detector:
             offset = scorer.values(k, scorer.rows(first)).mean() - case.before
             offset *= 1 if case.suspect.change == "rose" else -1
             case.offset = max(case.offset, float(offset))
-            if offset > OFFSET_LEFT * case.offset > 0:
+            if offset > max(OFFSET_LEFT * case.offset, case.swing):
                 return True
+            if scorer.sample - case.onset > SETTLED_STEPS * scorer.step_rows(k):
+                case.swing = np.inf  # It has been back, and may wander off again.
         gone = scorer.readings.absent[k] > CALM_STEPS
         return not gone and ratios[:, : max(case.window + 1, 4) + 1].max() >= CALM_RATIO
 
@@ -253,7 +291,7 @@ class Detector:
         self, scorer: Scorer, cases: list[_Case], outcome: Outcome, time: float | None
     ) -> None:
         now, incident = scorer.sample - 1, self.log[-1]
-        suspects = tuple(case.suspect for case in cases[:MOST_SUSPECTS])
+        suspects = _suspects(cases[:MOST_SUSPECTS])
         closed = replace(incident, suspects=suspects, closed=now, closed_time=time, outcome=outcome)
         self.log = (*self.log[:-1], closed)
         for name, case in self._cases.items():
@@ -281,6 +319,14 @@ class Detector:
         self._time = saved["time"]
         cases = [_Case(**s | {"suspect": Suspect.restored(s["suspect"])}) for s in saved["cases"]]
         self._cases = {case.suspect.channel: case for case in cases}
+
+
+def _suspects(cases: Sequence[_Case]) -> tuple[Suspect, ...]:
+    """Scores fall along the list: what follows from a fault counts against its origin too."""
+    scores = [case.suspect.score for case in cases]
+    for place in reversed(range(len(scores) - 1)):
+        scores[place] = round(max(scores[place], scores[place + 1] + 0.01), 2)
+    return tuple(replace(c.suspect, score=score) for c, score in zip(cases, scores, strict=True))
 
 
 def _gist(suspects: Sequence[Suspect]) -> tuple[str, set[tuple[str, str, str | None]]]:

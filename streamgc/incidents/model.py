@@ -237,7 +237,9 @@ def _fit(
         contributions[term.channel] = weights[index] * design[index] + contributions.get(
             term.channel, 0
         )
-    return _Fitted(terms, weights[len(shared) :], weights[: len(shared)], errors, contributions, wanders)
+    return _Fitted(
+        terms, weights[len(shared) :], weights[: len(shared)], errors, contributions, wanders
+    )
 
 
 def _reversion(gram: Floats, products: Floats, values: Floats, latest: int) -> float:

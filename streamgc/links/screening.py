@@ -77,11 +77,14 @@ def shortlists(
 ) -> dict[int, list[int]]:
     """Each target's likely sources. Terms of channels beyond `allowed` are factors, always in."""
     terms = sorted(terms, key=lambda term: term.channel < len(allowed))
-    design = past.matrix(terms, shared)
     errors = np.zeros((len(targets), len(past)))
     for row, target in zip(errors, targets, strict=True):
         row[target.rows] = target.errors * target.weights
-    gram, products = design @ design.T, design @ errors.T
+    width = len(shared) + len(terms)
+    gram, products = np.zeros((width, width)), np.zeros((width, len(targets)))
+    for rows, design in past.pieces(terms, shared):
+        gram += design @ design.T
+        products += design @ errors[:, rows].T
     fixed = len(shared) + sum(term.channel >= len(allowed) for term in terms)
     explained = solve(gram[:fixed, :fixed], gram[:fixed, fixed:]).T
     products = (products[fixed:] - explained @ products[:fixed]).T

@@ -1,6 +1,6 @@
 """The terms by which a channel's past enters a model: single lags near, and means further back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from streamgc.stats.arrays import Floats, Ints
 SINGLE_LAGS = 4
 REACH = 128
 """The means go back this far. A sharp delay is found further back still, by `distant_lags`."""
+PIECE_VALUES = 2**21
 ROWS_A_LAG = 12
 """A mean over more than this share of the rows is more a trend than a lag."""
 
@@ -67,6 +68,15 @@ class Past:
         for row, term in zip(out[given:], terms, strict=True):
             self._fill(row, *term)
         return out
+
+    def pieces(self, terms: Sequence[Term], first: Floats) -> Iterator[tuple[slice, Floats]]:
+        """`matrix` for some rows at a time, each after their slice, in bounded memory."""
+        reach, rows = max(term.far for term in terms), max(4096, PIECE_VALUES // len(terms))
+        for start in range(0, len(self), rows):
+            lead, stop = min(reach, start), start + rows
+            part = slice(start - lead, stop)
+            past = Past(self.values[:, part], np.maximum(self._starts[part] - part.start, 0))
+            yield slice(start, stop), past.matrix(terms, first[:, part])[:, lead:]
 
     def _fill(self, row: Floats, channel: int, near: int, far: int) -> None:
         values, sums, rows = self.values[channel], self._sums[channel], len(row)

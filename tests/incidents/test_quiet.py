@@ -1,0 +1,110 @@
+"""What is ordinary raises no incident."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.support.signals import block_of, drive, noise, smoothed, watched
+
+ROWS = 5000
+
+
+def switch(rng, rows, dwell):
+    return np.cumsum(rng.random(rows) < 1 / dwell) % 2 * 1.0
+
+
+def heavy_tails(rng):
+    return noise(rng, ROWS, 4, 0.9, freedom=3), None
+
+
+def random_walks(rng):
+    return noise(rng, ROWS, 4).cumsum(axis=0), None
+
+
+def a_switch_that_switches(rng):
+    x = noise(rng, ROWS, 3) / 10
+    x[:, 0] = switch(rng, ROWS, 60)
+    return drive(x, 0, 1, 0.3, lag=3, pole=0.9), None
+
+
+def a_daily_cycle(rng):
+    hours = np.arange(ROWS)[:, None] / 30 - rng.uniform(0, 6, 3)
+    return 4 * np.cos(2 * np.pi * hours / 24) + noise(rng, ROWS, 3) / 5, 1 / 120
+
+
+def daylight(rng):
+    sun = np.maximum(np.sin(2 * np.pi * np.arange(ROWS) / 288 + 0.1), 0)
+    return np.c_[sun * (10 + noise(rng, ROWS, 1)[:, 0]), noise(rng, ROWS, 1)], 1 / 300
+
+
+def a_counter_that_resets(rng):
+    x = noise(rng, ROWS, 3)
+    x[:, 0] = (10 + x[:, 0]).reshape(4, -1).cumsum(axis=1).ravel()
+    return x, None
+
+
+def a_battery_and_an_uptime(rng):
+    rows = np.arange(ROWS)
+    return np.c_[noise(rng, ROWS, 2), 97 - rows // 700, 5 * (rows % 3000), 3.3 - rows / 1e4], None
+
+
+def an_angle_that_wraps(rng):
+    return np.c_[(8 * rng.standard_normal(ROWS)).cumsum() % 360, noise(rng, ROWS, 1)], None
+
+
+def stray_readings(rng):
+    x = drive(noise(rng, ROWS, 3), 0, 1, 2.0) + 230
+    x[[900, 2000, 3100], [0, 1, 0]] = [0, -9999, 1e30]
+    x[4000] = 0
+    return x, None
+
+
+def missing_readings(rng):
+    x = drive(noise(rng, ROWS, 3), 0, 1, 5.0)
+    x[1000:][rng.random((ROWS - 1000, 3)) < 0.01] = np.nan
+    x[3000:3600, 0] = np.nan
+    return x, None
+
+
+def blinks(rng):
+    x = drive(noise(rng, 15_000, 4, 0.8), 0, 1)
+    for start in rng.integers(6000, 14_900, 8):
+        x[start : start + 80] += np.hanning(80)[:, None] * [60, 50, 10, 0]
+    return x, 250.0
+
+
+ORDINARY = [
+    heavy_tails,
+    random_walks,
+    a_switch_that_switches,
+    a_daily_cycle,
+    daylight,
+    a_counter_that_resets,
+    a_battery_and_an_uptime,
+    an_angle_that_wraps,
+    stray_readings,
+    missing_readings,
+    blinks,
+]
+
+
+@pytest.mark.parametrize("signal", ORDINARY, ids=lambda signal: signal.__name__)
+def test_ordinary_signals_raise_no_incident(signal):
+    _, events, findings = watched(*signal(np.random.default_rng(0)))
+    assert findings.watching
+    assert not events
+
+
+def test_a_gap_and_sensors_that_join_and_leave_raise_no_incident():
+    rng = np.random.default_rng(1)
+    x = smoothed(noise(rng, 6000, 4), 0.99)
+    late = block_of(x[4000:], gap=True)
+    blocks = [
+        block_of(x[:1500, :3]),
+        block_of(x[2500:3200, :3], gap=True),
+        block_of(x[3200:3900]),
+        replace(late, channels=late.channels[1:], values=late.values[:, 1:]),
+    ]
+    _, events, findings = watched(blocks)
+    assert (events, findings.map.channels) == ([], ("ch1", "ch2", "ch3"))
