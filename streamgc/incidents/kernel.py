@@ -66,7 +66,7 @@ class Series(NamedTuple):
     Attributes:
         sums: (series, STEPS, 2) running sums of the scores and of their variances, by step.
         steps, learnt: count the steps, and those of them outside an incident.
-        pooled: (series, 4) the two sums and the rows of the step under way, and the variance of steps.
+        pooled: (series, 4) the step under way (two sums and its rows), and the steps' variance.
         variance, record, ratio: (series, WINDOWS); `ratio` is the latest sum over its bar.
         alarmed: the series is known to be over its bar, and does not stop the kernel again.
     """

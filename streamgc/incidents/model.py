@@ -262,7 +262,9 @@ def _channels(
     lowest = raw.min(axis=1)
     since = since[:, data.rows]
     rests = (since * (training & _known_throughout(data.known, since))).max(axis=1)
-    steps = np.diff(data.values) * np.where(training.any(axis=1)[:, None], training[:, 1:], True)
+    steps = np.diff(data.values) * np.where(
+        training.sum(axis=1, keepdims=True) > 0, training[:, 1:], True
+    )
     return Channels(
         kind=np.array([codes.get(nature.kind, SIGNAL) for nature in natures], dtype=np.int64),
         interval=intervals,

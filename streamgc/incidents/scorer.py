@@ -81,7 +81,7 @@ class Scorer:
         readings.rest[new[before.readings.doubt_age[old] > 0]] = SINGLE_LAGS
 
     def follows(self, name: str, alarmed: bool) -> bool:
-        """Whether a channel is in the model and, if it is `alarmed`, watched with that alarm kept."""
+        """Whether a channel is in the model and, if `alarmed`, watched with that alarm kept."""
         if (k := self.place.get(name)) is None:
             return False
         kept = self.stuck[k] or self.series.alarmed[self.series_of(k)].any()

@@ -104,7 +104,7 @@ def judge_lately(contribution: Floats, errors: Floats, bar: float, held: bool) -
         late, early = found[first], contribution[:first]
         if late.score >= bar:
             break
-        before = early @ errors[:first] / max(float(early @ early), 1e-300)
+        before = float(early @ errors[:first]) / max(float(early @ early), 1e-300)
         margin = (3.5 if held else 2.5) * late.slope_error
         if late.score < LEAST_SCORE and late.slope + margin < max(1.0, before) / 2:
             return 0.0, 0

@@ -9,8 +9,12 @@ from streamgc.links.same_sample import Together
 Pair = tuple[int, int]
 
 LEAST_STRENGTH = 0.015
-OF_REVERSE = 0.5
-"""Noise on a source's sensor makes its target seem to predict it, but far more weakly."""
+OF_REVERSE = 1 / 3
+"""Noise on a source's sensor makes its target seem to predict it: weakly, with the same sign."""
+OF_OPPOSED = 0.1
+"""A clear reverse link of the other sign is what a controller makes, and may be weaker still."""
+ONE_SIDED = 2.0
+"""A same-sample pair is a link if its lagged evidence is this much stronger one way."""
 OF_STRONGEST = 0.2
 """Likewise it leaves a little for the source's own neighbours to add."""
 RELATED = 0.2
@@ -48,12 +52,14 @@ def direct_pairs(
         bonus = HELD_BONUS if (i, j) in held else 1
         own, reverse = kept[i, j] * bonus, kept.get((j, i), 0)
         at_once = -math.log(max(1 - together.correlation[i, j] ** 2, 1e-9))
-        if parents[i, j].strength * bonus < LEAST_STRENGTH or own < OF_REVERSE * reverse:
+        opposed = reverse and parents[i, j].shape.sign != parents[j, i].shape.sign
+        least = reverse * (OF_OPPOSED if opposed and own > 2 * LEAST_STRENGTH else OF_REVERSE)
+        if parents[i, j].strength * bonus < LEAST_STRENGTH or own < least:
             return False
         if any(own < OF_STRONGEST * kept[k, j] and related(i, k) for k in by_target[j]):
             return False
         if together.pairs[i, j]:
-            return reverse <= OF_REVERSE * own and (together.lean[i, j] >= 0 or own > at_once)
+            return own > at_once or (own >= ONE_SIDED * reverse and together.lean[i, j] >= 0)
         # Along a chain of same-sample pairs, each channel's past leaks into the others'.
         return not (paired[i] and paired[j]) or own > at_once
 

@@ -19,7 +19,7 @@ MOST_TERMS = 24
 def solve(gram: Floats, products: Floats) -> Floats:
     ridged = gram.copy()
     ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + RIDGE) + RIDGE
-    return np.linalg.solve(ridged, products)
+    return np.asarray(np.linalg.solve(ridged, products), dtype=np.float64)
 
 
 def robust_deviation(errors: Floats) -> float:

@@ -140,7 +140,8 @@ def _counts(steps: Floats) -> bool:
     falls = -steps[steps < 0]
     if len(steps) - len(falls) < FEWEST_RISES or len(falls) > max(1, RESET_SHARE * len(steps)):
         return False
-    return not len(falls) or np.quantile(falls, 0.2) > RESET_SIZE * np.median(steps[steps > 0])
+    usual = float(np.median(steps[steps > 0]))
+    return not len(falls) or float(np.quantile(falls, 0.2)) > RESET_SIZE * usual
 
 
 def _drains(steps: Floats) -> bool:

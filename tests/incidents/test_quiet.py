@@ -6,12 +6,9 @@ import numpy as np
 import pytest
 
 from tests.support.signals import block_of, drive, noise, smoothed, watched
+from tests.support.traps import switch
 
 ROWS = 5000
-
-
-def switch(rng, rows, dwell):
-    return np.cumsum(rng.random(rows) < 1 / dwell) % 2 * 1.0
 
 
 def heavy_tails(rng):
@@ -24,7 +21,7 @@ def random_walks(rng):
 
 def a_switch_that_switches(rng):
     x = noise(rng, ROWS, 3) / 10
-    x[:, 0] = switch(rng, ROWS, 60)
+    x[:, 0] = switch(rng, 60, ROWS)
     return drive(x, 0, 1, 0.3, lag=3, pole=0.9), None
 
 
