@@ -127,9 +127,7 @@ def broken_links():
             named = events and events[0].suspects[0].channel == "ch1" and events[0].sample >= 2000
             delays.append(events[0].sample - 2000 if named else np.inf)
         within = np.mean(np.array(delays) <= 200)
-        print(
-            f"A link of {gain} breaks: median {np.median(delays):.0f} rows, {within:.0%} within 200."
-        )
+        print(f"A link of {gain} breaks: {np.median(delays):.0f} rows, {within:.0%} within 200.")
         good &= gain < 1 or within >= 0.9
     return good
 
