@@ -52,7 +52,5 @@ def demo(
     )
 
     from streamgc.cli.serving import serve
-    from streamgc.monitor.warmup import warm_up
 
-    warm_up(config.streams["demo"])  # First, so that the plant does not run on while this compiles.
-    asyncio.run(serve(config, as_json=as_json, any_port=True))
+    asyncio.run(serve(config, as_json=as_json, any_port=True, map_first=True))

@@ -1,8 +1,10 @@
 """Finds, before a stream starts, what would stop it: in its settings, and on this machine."""
 
 import contextlib
+import logging
 import math
 import os
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -21,6 +23,8 @@ from streamgc.methods.registry import rows_needed
 from streamgc.pipeline.inference import Inference
 from streamgc.pipeline.windows import fit_arguments
 from streamgc.results.snapshot import Snapshot
+
+log = logging.getLogger("streamgc")
 
 TRIAL_SAMPLES = 500
 
@@ -110,13 +114,23 @@ def _try_options(settings: StreamSettings, method: MethodSettings, order: int) -
 
 
 def check_writable(path: Path, *, folder: bool) -> None:
-    """Raise `InputError` unless this user could write there. Nothing is made."""
+    """Raise `InputError` if nobody could write there. Nothing is left behind.
+
+    The daemon may run as another user, so one who lacks the permission gets only a warning.
+    """
     nearest = next(each for each in (path, *path.absolute().parents) if os.path.lexists(each))
     if nearest.is_dir() != (folder or nearest != path):
         what = "a folder" if nearest.is_dir() else "not a folder"
         raise InputError(f"Cannot write to {path}: {nearest} is {what}.")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"Cannot write to {path}: this user may not write to {nearest}.")
+    try:
+        if nearest.is_dir():
+            tempfile.TemporaryFile(dir=nearest).close()
+        elif not nearest.is_fifo():
+            nearest.open("ab").close()
+    except OSError as error:
+        if not isinstance(error, PermissionError) or os.geteuid() == 0:
+            raise InputError(f"Cannot write to {path}: {error.strerror}.") from None
+        log.warning("This user may not write to %s. The daemon's user must be able to.", path)
 
 
 def _check_setup(settings: StreamSettings) -> None:

@@ -9,7 +9,7 @@ from streamgc import Monitor
 from streamgc.ingest.discovery import make_publisher
 from streamgc.ingest.options import SourceOptions
 from streamgc.monitor.sinks import EventPublisher, WriteErrors
-from streamgc_adapters.transports import mqtt
+from streamgc_adapters.transports import backlog, mqtt
 from streamgc_adapters.transports.mqtt_client import Connection
 from streamgc_adapters.transports.mqtt_deliveries import IDS, Deliveries
 from tests.support import monitors
@@ -137,6 +137,19 @@ async def test_what_a_full_queue_at_the_broker_drops_is_a_counted_gap():
             await until(lambda: blocks.column("n")[-1] == 300)
     assert len(blocks.column("n")) + source.tally.dropped["undelivered"] == 301
     assert blocks[-1].gap
+
+
+async def test_a_long_backlog_is_handed_on_as_it_comes(broker, monkeypatch):
+    monkeypatch.setattr(mqtt, "LONG_BACKLOG", 10)
+    monkeypatch.setattr(mqtt, "TURN_SECONDS", 0)
+    monkeypatch.setattr(backlog, "MAX_VALUES", 100 * 66)
+    source = source_of(broker.url("long"), client_id="long")
+    async with source:
+        pass
+    await publish(broker, "long", rows(0, 300))
+    async with reading(source) as blocks:
+        await until(lambda: sum(map(len, blocks)) == 300 or source.tally.dropped)
+    assert blocks.column("n") == list(range(300))
 
 
 async def test_a_broker_that_waits_for_each_acknowledgement_is_not_stalled():

@@ -40,6 +40,16 @@ def promtool(*arguments):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
+def test_every_alert_is_tested_through_a_missed_scrape_and_a_restart():
+    [group] = yaml.safe_load(RULES.read_text())["groups"]
+    tests = yaml.safe_load(RULES.with_suffix(".test.yml").read_text())["tests"]
+    for hole in ("missed scrape", "restart"):
+        text = yaml.safe_dump([test for test in tests if hole in test["name"]], width=1000)
+        alerts = {rule["alert"] for rule in group["rules"] if "alert" in rule}
+        # That a missed scrape does not raise StreamgcDown is shown where no alert fires.
+        assert {name for name in alerts if name not in text} <= {"StreamgcDown"}
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_just_the_right_alerts_fire(case, tmp_path):
     series, firing = CASES[case]

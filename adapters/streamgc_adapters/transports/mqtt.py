@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import re
 import secrets
 import time
@@ -25,7 +26,7 @@ from streamgc_adapters.payloads.sparkplug import rebirth_request
 from streamgc_adapters.transports.address import Address, parse_address
 from streamgc_adapters.transports.backlog import Backlog
 from streamgc_adapters.transports.mqtt_access import login, tls_context
-from streamgc_adapters.transports.mqtt_client import Connection, connect
+from streamgc_adapters.transports.mqtt_client import ANSWER_SECONDS, Connection, connect
 from streamgc_adapters.transports.mqtt_deliveries import Deliveries
 from streamgc_adapters.transports.mqtt_subscription import Subscription
 from streamgc_adapters.transports.sockets import BatchSource
@@ -37,6 +38,8 @@ SESSION_SECONDS = 300
 """A session with a random id outlasts a lost connection, and soon expires after its process."""
 REBIRTH_SECONDS = 30.0
 TURN_SECONDS, DRAIN_SECONDS = 0.01, 1.0
+LONG_BACKLOG = 1000
+"""The answer to a subscription comes after all kept messages. Past this many it is not awaited."""
 SHORT_CONNECTION_SECONDS = 30.0
 """Two clients with one id take the session from each other sooner than this, again and again."""
 
@@ -167,12 +170,29 @@ class MqttSource(BatchSource):
         for message in early:
             self._on_message(message)
         connection.lost.add_done_callback(lambda _: self._wakeup.set())
+        self._subscribing = asyncio.create_task(self._subscribe(connection))
+        self._subscribing.add_done_callback(lambda _: self._wakeup.set())
         try:
-            await self._subscribe(connection)
+            async with asyncio.timeout(ANSWER_SECONDS):
+                while not self._subscribing.done() and len(self._arrived) < LONG_BACKLOG:
+                    self._wakeup.clear()
+                    await self._wakeup.wait()
+            self._check_subscription()
         except BaseException:
-            await connection.close()
+            await self._close(connection)
             raise
         return self
+
+    def _check_subscription(self) -> None:
+        if self._subscribing.done():
+            self._subscribing.result()
+
+    async def _close(self, connection: Connection) -> None:
+        self._subscribing.cancel()
+        try:
+            await connection.close()
+        finally:
+            await asyncio.gather(self._subscribing, return_exceptions=True)
 
     async def _subscribe(self, connection: Connection) -> None:
         properties = None
@@ -180,7 +200,9 @@ class MqttSource(BatchSource):
             properties = Properties(PacketTypes.SUBSCRIBE)
             properties.SubscriptionIdentifier = self._subscription.identifier
         [code] = await connection.unless_lost(
-            connection.subscribe(self._topic, self.options.qos, properties=properties)
+            connection.subscribe(
+                self._topic, self.options.qos, properties=properties, timeout=math.inf
+            )
         )
         if code.is_failure:
             raise InputError(
@@ -194,7 +216,7 @@ class MqttSource(BatchSource):
         try:
             self._acknowledge(self._connection)
         finally:
-            await self._connection.close()
+            await self._close(self._connection)
 
     def _on_message(self, message: MQTTMessage) -> None:
         topic, payload = message.topic, bytes(message.payload)
@@ -257,6 +279,7 @@ class MqttSource(BatchSource):
         if not self._backlog and not self._arrived:
             if connection.lost.done():
                 raise self._lost(connection)
+            self._check_subscription()
             self._wakeup.clear()
             await self._wakeup.wait()
         self._note_progress(caught_up=connection.read_arrived(TURN_SECONDS))
