@@ -28,8 +28,8 @@ groups:
         annotations:
           summary: "{{ $labels.stream }}: {{ $labels.text }}"
 
-      # The pair had another state, or was beyond the cap in a scrape that had its stream.
-      # A link that returns with its feed is not news.
+      # The pair had another state, or was beyond the cap in a scrape that had its stream, or the
+      # stream is new. A link that returns with its feed is not news.
       - alert: StreamgcLinkAppeared
         expr: >
           streamgc_decision == 1
@@ -38,6 +38,11 @@ groups:
             or last_over_time(streamgc_decision[1h] offset 5m) < 1
             or count_over_time(streamgc_decision[5m])
               < on (instance, stream) group_left count_over_time(streamgc_feed_silent[5m])
+            or (
+              streamgc_decision
+              unless last_over_time(streamgc_decision[1h] offset 5m)
+              unless on (instance, stream) last_over_time(streamgc_feed_silent[1d] offset 5m)
+            )
           )
           unless on (instance, stream) (
             max_over_time(streamgc_feed_silent[5m]) == 1
