@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import math
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -41,6 +42,8 @@ REFRESH = 0.25
 """A snapshot with no event in it is published at most this often..."""
 HEARTBEAT = 1.0
 """...and at least this often."""
+SNAPSHOT_SHARE = 0.1
+"""Snapshots of a large network are costly. Events wait, so that they take no more of the time."""
 LAST_LOOK_SECONDS = 0.75
 """After the time that `hurry` gives, the summary gets this long, and so do unsent events."""
 
@@ -50,8 +53,8 @@ class LiveStream:
 
     Args:
         state: the folder of checkpoints.
-        map_first: while the kernels are compiled, run the map and incidents, which need none.
-            Their events then come before those of earlier samples.
+        map_first: while the kernels are compiled, run the map and incidents, which need none,
+            and then the sequential test. Events are out of order until all has caught up.
     """
 
     def __init__(
@@ -64,7 +67,7 @@ class LiveStream:
         map_first: bool = False,
     ) -> None:
         self._name, self._settings, self._exporter = name, settings, exporter
-        self._state, self._map_first = state, map_first and settings.map
+        self._state, self._map_first = state, map_first
         self._tally = Tally(name)
         self._inbox = Inbox(settings.queue, self._tally)
         self._thread = ThreadPoolExecutor(1, f"streamgc-{name}")
@@ -83,6 +86,8 @@ class LiveStream:
         self._published = 0.0
         self._snapshot = Snapshot.blank(name)
         self._unshown = 0  # Samples that the engine took since that snapshot.
+        self._snapshot_seconds = 0.0
+        self._events: list[Event] = []
         self._channels: tuple[str, ...] = ()
         self._deadline = math.inf
         self._limit: asyncio.Timeout | None = None
@@ -166,7 +171,7 @@ class LiveStream:
         until = time.monotonic() + (3600.0 if ended else DRAIN_SECONDS)
         events = await self._off_loop(partial(worker.wait_for_fits, until - time.monotonic()))
         snapshot = await self._off_loop(partial(worker.snapshot, self._health()))
-        self._publish(self._as_current(snapshot), events)
+        self._publish(self._as_current(snapshot), self._take_events() + events)
         await self._save(worker)
         self._count_unhandled()
         summing = partial(worker.sum_up, self._health(), until - time.monotonic())
@@ -183,7 +188,7 @@ class LiveStream:
         health = self._snapshot.health
         health = replace(health, dropped={**health.dropped, **self._tally.dropped})
         snapshot = replace(self._snapshot, health=health)
-        self._publish(snapshot, [SummaryEvent(snapshot)])
+        self._publish(snapshot, [*self._take_events(), SummaryEvent(snapshot)])
 
     def _count_unhandled(self, samples: int = 0) -> None:
         if self._state is None:
@@ -236,12 +241,13 @@ class LiveStream:
         self._check_readers()
         # On a thread of its own, so that a cancelled stream does not wait for the compiler.
         thread = ThreadPoolExecutor(1, f"streamgc-{self._name}-warm-up")
-        warming = asyncio.wrap_future(thread.submit(warm_up, self._settings))
+        halfway = threading.Event()
+        warming = asyncio.wrap_future(thread.submit(warm_up, self._settings, halfway.set))
         thread.shutdown(wait=False)
         while not warming.done():
             if self._map_first and is_compiling():
-                await self._run_map_until(warming, worker)
-                break
+                await self._run_map_until(lambda: halfway.is_set() or warming.done(), worker)
+                return
             if self._inbox.samples and self._silent:
                 self._silence.heard()
             now = self._health()
@@ -250,16 +256,16 @@ class LiveStream:
             await asyncio.wait([warming], timeout=0.1)
         await warming
 
-    async def _run_map_until(self, warming: asyncio.Future[None], worker: Worker) -> None:
+    async def _run_map_until(self, ready: Callable[[], bool], worker: Worker) -> None:
         await self._off_loop(worker.map_only)
         values = 0
-        while not warming.done():
+        while not ready():
             batch = self._inbox.take() if values < MAX_VALUES else []
             values += sum(block.values.size for _, block in batch)
             snapshot, events = await self._off_loop(partial(self._turn, worker, batch, False, True))
             if snapshot is not None:
                 self._publish(snapshot, events)
-            await asyncio.wait([warming], timeout=0.1)
+            await asyncio.sleep(0.1)
         await self._off_loop(worker.catch_up)
 
     async def _monitor(self, worker: Worker) -> None:
@@ -311,7 +317,7 @@ class LiveStream:
         self, worker: Worker, batch: Batch, drain: bool, fresh: bool
     ) -> tuple[Snapshot | None, list[Event]]:
         self._unshown += sum(len(block) for _, block in batch)
-        events = worker.handle(batch, drain=drain)
+        self._events += worker.handle(batch, drain=drain)
         if batch and fresh:
             self._lag = max(0.0, time.time() - (batch[0][1].received or 0.0))
         # Messages that give the engine no sample are no sign of life, except the first ones, which
@@ -319,9 +325,17 @@ class LiveStream:
         if fresh and (worker.samples > self._samples or (batch and not worker.samples)):
             self._silence.heard()
         self._samples = worker.samples
-        if not events and time.monotonic() - self._published < REFRESH:
-            return None, events
-        return self._as_current(worker.snapshot(self._health())), events
+        pause = max(0 if self._events else REFRESH, self._snapshot_seconds / SNAPSHOT_SHARE)
+        if not drain and time.monotonic() - self._published < min(pause, HEARTBEAT):
+            return None, []
+        began = time.thread_time()
+        snapshot = self._as_current(worker.snapshot(self._health()))
+        self._snapshot_seconds = time.thread_time() - began
+        return snapshot, self._take_events()
+
+    def _take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
 
     def _as_current(self, snapshot: Snapshot) -> Snapshot:
         """The snapshot, without its decisions if the feed is silent."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+from collections.abc import Callable
 from importlib import import_module
 
 import numpy as np
@@ -35,15 +36,20 @@ def is_compiling() -> bool:
     return _compiling.depth > 0
 
 
-def warm_up(options: EngineOptions) -> None:
-    """Run the sequential test and the main method once, so that no real window waits for that."""
+def warm_up(options: EngineOptions, halfway: Callable[[], object] = lambda: None) -> None:
+    """Run the sequential test and the main method once, so that no real window waits for that.
+
+    `halfway` is called between the two.
+    """
     main = options.method[0].name if options.method else None
     if (key := (options.guard, options.conditional, main)) in _warm:
         return
     _warm.add(key)
-    noise = np.random.default_rng(0).standard_normal((64, 2))
+    noise = np.random.default_rng(0).standard_normal((256, 2))
+    noise[1:, 1] += 2 * noise[:-1, 0]  # Announcing a link takes a kernel of its own.
     test = SequentialTest(["a", "b"], 1, guard=options.guard, conditional=options.conditional)
     test.update(noise)
+    halfway()
     if main is not None:
         with contextlib.suppress(InputError):
             analyze(noise, method=main, order=1, diagnose=False)

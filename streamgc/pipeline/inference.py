@@ -7,6 +7,7 @@ from streamgc.config.options import EngineOptions
 from streamgc.ingest.block import Block
 from streamgc.ingest.options.base import in_samples
 from streamgc.ingest.ring import RingBuffer, widened
+from streamgc.methods.registry import allowed_for
 from streamgc.pipeline.windows import Schedule, WindowJob
 from streamgc.results.events import DecisionEvent
 from streamgc.sequential.engine import SequentialTest, Transition
@@ -123,7 +124,8 @@ class Inference:
 
     def diagnose(self, rate: float | None) -> tuple[Diagnostic, ...]:
         recent = self._ring.latest(CHECKED_SAMPLES)
-        return (*self.test.diagnose(), *diagnose(recent, self.channels, self.order, rate))
+        allowed = allowed_for(str(schedule.arguments["method"]) for schedule in self._schedules)
+        return (*self.test.diagnose(), *diagnose(recent, self.channels, self.order, rate, allowed))
 
     def _job(self, schedule: Schedule) -> WindowJob:
         start = max(0, self.samples - schedule.window)
