@@ -165,7 +165,7 @@ def large_dataset(path):
     ("name", "write"),
     [
         ("part.xlsx", large_part),
-        ("far.xlsx", lambda path: write_workbook(path, far="XFD1048576")),
+        ("far.xlsx", lambda path: write_workbook(path, far="XFD9000")),
         ("r.mat", large_variable),
         ("hdf.mat", large_dataset),
         ("r.parquet", lambda path: pd.DataFrame({"a": np.zeros(2**19)}).to_parquet(path)),
@@ -210,3 +210,11 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, name):
             read(path)
             refused -= 1
     assert refused
+
+
+def test_a_matlab_array_of_an_unknown_type_is_refused(tmp_path):
+    path = write_mat(tmp_path / "r.mat", {"x": X})
+    tag = struct.pack("<II", 9, X.nbytes)
+    path.write_bytes(path.read_bytes().replace(tag, struct.pack("<II", 200, X.nbytes)))
+    with pytest.raises(InputError, match="an array is damaged"):
+        read(path)

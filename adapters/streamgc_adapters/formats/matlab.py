@@ -117,16 +117,10 @@ class MatlabRecording(BinaryRecording):
         head = self._rows(0, _HEAD_ROWS)[:, place]
         head = head[np.isfinite(head)]
         clock = numeric_clock(place, name, head, self.options.time_unit)
-        if clock.is_numeric and not self.options.time_unit:
+        if not self.options.time_unit:
             clock = checked_unit(clock, name, head, self.rate, self.notes)
         self._clock = clock
-        self.rate = self.rate or rate_of(self._seconds(head))
-
-    def _seconds(self, numbers: Floats) -> Floats:
-        assert self._clock is not None
-        if self._clock.is_numeric:
-            return self._clock.from_numbers(numbers)
-        return self._clock.from_text([[f"{number:.0f}" for number in numbers]])
+        self.rate = self.rate or rate_of(clock.from_numbers(head))
 
     def _rows(self, start: int, count: int) -> Floats:
         def part(array: Any) -> np.ndarray:
@@ -144,7 +138,9 @@ class MatlabRecording(BinaryRecording):
             with naming(self.path), read_by_library("MATLAB file"):
                 rows = self._rows(start, count)
             self.progress = (start + len(rows)) / self._length
-            times = self._seconds(rows[:, self._clock.columns[0]]) if self._clock else None
+            times = (
+                clock.from_numbers(rows[:, clock.columns[0]]) if (clock := self._clock) else None
+            )
             yield Block(self.channels, self.physical(rows[:, self._kept]), times, self.rate)
 
     def close(self) -> None:

@@ -18,7 +18,13 @@ from streamgc_adapters.formats.packed import check_unpacked
 Variables = dict[str, Any]
 """Arrays, which may still be on disk, and lists of texts."""
 
-_HEADER, _COMPRESSED = 128, 15
+_HEADER = 128
+_VERSION_7_3 = b"\0\2IM"
+_MATRIX, _COMPRESSED = 14, 15
+_NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+"""The types of the parts that hold numbers or characters."""
+_ARRAYS, _SPARSE, _COMPLEX = range(4, 16), 5, 0x800
+"""In a matrix's flags: the classes that hold no other matrices, one of them, and a bit."""
 _DEEPEST = 6
 _MOST_VARIABLES = 16 * MAX_CHANNELS
 
@@ -27,7 +33,7 @@ def read_variables(path: Path, held: ExitStack) -> Variables:
     """`held` keeps open what the arrays are read from."""
     with path.open("rb") as file:
         header = file.read(_HEADER)
-    if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if header.startswith((b"MATLAB 7.3", b"\x89HDF")) or header[124:] == _VERSION_7_3:
         h5py = import_extra("h5py", extra="files", purpose="A MATLAB 7.3 file")
         found = _stored(held.enter_context(h5py.File(path, "r")), "", _DEEPEST, size_of(path))
     else:
@@ -51,7 +57,31 @@ def _check_size(path: Path, header: bytes) -> None:
             while kind == _COMPRESSED and (data := file.read(min(2**14, end - file.tell()))):
                 total += len(inflater.decompress(data)) - len(data)
                 check_unpacked(total)
+            if kind == _MATRIX:  # With no checksum, it may be damaged.
+                _check_matrix(memoryview(file.read(min(size, total))), order)
             file.seek(end)
+
+
+def _check_matrix(data: memoryview, order: str) -> None:
+    """Raise if a part that must hold numbers is of another type, which would crash scipy."""
+    parts: list[tuple[int, memoryview]] = []
+    while len(data) >= 8:
+        kind, size = struct.unpack_from(f"{order}II", data)
+        start = 4 if kind >> 16 else 8  # Up to four bytes are packed into the tag.
+        kind, size = (kind & 0xFFFF, kind >> 16) if start == 4 else (kind, size)
+        parts.append((kind, data[start : start + size]))
+        data = data[(start + size + 7) // 8 * 8 :]
+    if parts:
+        (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
+        kinds = [kind for kind, _ in parts[3:]]  # After its flags, its shape and its name.
+        needed = (3 if flags & 0xFF == _SPARSE else 1) + bool(flags & _COMPLEX)
+        if flags & 0xFF in _ARRAYS and (len(kinds) < needed or not set(kinds) <= _NUMBERS):
+            raise ValueError("an array is damaged")
+        if flags & 0xFF < _ARRAYS.start:  # Room is made for each cell before any is read.
+            check_unpacked(64 * np.frombuffer(parts[1][1], f"{order}i4").prod(dtype=float))
+    for kind, content in parts:
+        if kind == _MATRIX:
+            _check_matrix(content, order)
 
 
 def _loaded(node: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:

@@ -8,13 +8,16 @@ import msgspec
 from streamgc.errors import InputError
 from streamgc.ingest.selection import check_channel_count
 from streamgc.limits import MAX_UNPACKED_BYTES
-from streamgc_adapters.formats.delimited.splitting import joined
+from streamgc_adapters.formats.delimited.splitting import is_skipped, joined
 
-_START = re.compile(r'\s*\{.{0,400}?"resultType"\s*:\s*"matrix"', re.DOTALL)
+_START = re.compile(
+    r'\s*\{.{0,2000}?("resultType"\s*:\s*"matrix"|"result"\s*:\s*\[\s*\{\s*"(metric|values)")',
+    re.DOTALL,
+)
 
 
 def is_query_result(head: list[str]) -> bool:
-    return bool(_START.match("".join(line[:500] for line in head[:12])))
+    return bool(_START.match("".join(line[:500] for line in head[:12] if not is_skipped(line))))
 
 
 def as_table(lines: Iterable[str]) -> list[str]:
@@ -25,7 +28,7 @@ def as_table(lines: Iterable[str]) -> list[str]:
 
     text = bytearray()
     for line in lines:
-        text += line.encode()
+        text += b"" if is_skipped(line) else line.encode()
         if len(text) > MAX_UNPACKED_BYTES // 8:  # Its numbers take that much more once parsed.
             raise InputError(
                 "The answer is too large to read at once. Give prometheus://HOST:PORT."

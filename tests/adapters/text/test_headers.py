@@ -93,3 +93,10 @@ def test_a_file_beside_the_data_gives_names_and_rate(tmp_path, place):
     assert (recording.channels, recording.rate) == (("cardiac", "respiratory"), 50)
     np.testing.assert_array_equal(values, VALUES[:150])
     assert recording_files(path) == [path, tmp_path / place]
+
+
+def test_a_result_that_is_saved_beside_the_data_does_not_describe_it(tmp_path):
+    (tmp_path / "table.json").write_text('{"channels": ["x", "y"], "rate": 9}')
+    recording = read_file(tmp_path, export("", "{a},{b}")).recording
+    assert (recording.channels, recording.rate) == (("ch0", "ch1"), None)
+    assert recording_files(recording.path) == [recording.path]

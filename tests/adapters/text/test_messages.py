@@ -56,3 +56,8 @@ def test_a_saved_answer_of_prometheus_is_a_table(tmp_path, indent):
     assert table.recording.rate == 1 / 15
     with pytest.raises(InputError, match="not a whole answer"):
         read_file(tmp_path, text[:-99])
+
+
+def test_a_captured_value_may_carry_its_unit(tmp_path):
+    table = read_file(tmp_path, export("", "{s} home/a {a} °C\n{s} home/b {b} %"))
+    np.testing.assert_array_equal(table.values, VALUES[:150])

@@ -11,6 +11,7 @@ HOUR = timedelta(hours=1)
 DATED = {
     "fields": ("#YY MM DD hh mm a b\n#yr mo dy hr mn m/s degC", "{t:%Y %m %d %H %M} {a} {b}", 600),
     "two-digit year": ("YY MM DD hh a b", "{t:%y %m %d %H} {a} {b}", 3600),
+    "days": ("year,month,day,a,b", "{t:%Y,%m,%d},{a},{b}", 86400),
     "day first": ("Tag;Monat;Jahr;Stunde;a;b", "{t:%d;%m;%Y;%H};{a};{b}", 3600),
     "day of year and hhmm": (
         "Year,DOY,PST,a,b",
@@ -173,3 +174,10 @@ def test_signals_with_the_names_of_fields_stay_signals(tmp_path):
     table = read_file(tmp_path, text)
     assert table.channels == ("min", "max", "hr", "runtime")
     assert set(np.diff(table.times)) == {86400}
+
+
+@pytest.mark.parametrize("name", ["min", "minutes", "PID", "CPU"])
+def test_whole_numbers_beside_an_hourly_clock_stay_a_signal(tmp_path, name):
+    table = read_file(tmp_path, export(f"time,{name},b", "{t:%F %H:%M},{a:.0f},{b}", 3600))
+    assert table.channels == (name, "b")
+    np.testing.assert_array_equal(table.times, seconds(3600))

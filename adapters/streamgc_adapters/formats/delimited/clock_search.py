@@ -103,6 +103,7 @@ def repeats_clock(clock: Clock, columns: list["Column"], reasons: list[str | Non
         if reasons[at] is not None:
             continue
         named = any(_holds(column, field) for field in ("year", "month", "day", "doy", "hour"))
+        named &= column.words != "hours"
         if clock.is_absolute and column.is_whole and (named or _CALENDAR.fullmatch(column.words)):
             found.add(at)
         elif _CLOCK_WORDS.search(column.words) and column.runs_one_way():
@@ -183,6 +184,10 @@ def _unnamed(start: int, pool: Pool) -> Iterator[Clock]:
 def _refined(clock: Clock, pool: Pool) -> Clock:
     """The clock with the columns that divide its days or seconds, such as `hour` or `ms`."""
     last = clock.columns[-1]
+    if clock.kind == "packed" and pool[last].cells[0].isdigit():
+        clock = replace(clock, kind="dated")  # Plain digits are read faster as text.
+    elif clock.kind == "packed":
+        return clock
     if clock.is_numeric and not (clock.is_absolute and clock.scale == 1):
         column = pool[last]
         for field in ("hhmm", "hhmmss") if clock.kind == "number" and clock.scale == 1 else ():
@@ -233,11 +238,17 @@ def _extended(clock: Clock, last: str, pool: Pool) -> Clock:
             times = head_times(longer, pool)
             steadiness = _steadiness(times)
             divides = len(np.unique(times)) > len(np.unique(before))
-            # `ms` may as well be a latency, unless it tells rows of one second apart.
-            certain = named and last not in {"second", "hhmmss"}
-            fits = certain or (divides and steadiness > (0.5 if named else 0.8))
+            if not named:
+                fits = divides and steadiness > 0.8
+            elif last in {"second", "hhmmss"} or column.words.endswith(("urs", "tes", "nds")):
+                fits = divides and steadiness > 0.5  # `ms` and `minutes` may as well be durations.
+            else:
+                dated = field in {"month", "day"} or _holds(column, field)
+                fits = dated or divides or not column.sample.any()
             if fits and (best is None or steadiness > best[0]):
                 best = steadiness, longer
+        if best and field == "month":  # Then `day` is not the day of the year.
+            break
     return _extended(best[1], best[1].fields[-1], pool) if best else clock
 
 

@@ -34,7 +34,7 @@ _MAYBE_PACKETS = re.compile(
     r"|.*(seq|sequence|packet|package|pkt|pkg|frame|sample) ?(id|no|num|count|cnt)?"
 )
 # Such a name marks an id only over whole numbers that seldom change or that name a series.
-_MAYBE_ID = re.compile(r".*\b(id|serial|code)|[put]id|tgid|station|site( no)?")
+_MAYBE_ID = re.compile(r".*\b(id|serial|code)|[put]id|station|site( no)?")
 _CAMEL_ID = re.compile(r"[a-z]I[Dd]$")
 _SHORTEST_CYCLE = 15
 """A packet counter has four bits at least."""
@@ -86,7 +86,8 @@ class Column:
 
     def is_packed(self) -> bool:
         """Whether the numbers are dates such as 20240325."""
-        return self.is_whole and are_packed_dates(self.sample)
+        inner = self.sample[:-1] if len(self.sample) > 2 else self.sample  # It may end in a total.
+        return self.is_whole and are_packed_dates(inner)
 
     def is_epoch(self) -> bool:
         """Whether the numbers have the size of epoch times."""
@@ -119,7 +120,7 @@ class Column:
         named = _MAYBE_ID.fullmatch(self.words) or _CAMEL_ID.search(self.label)
         if not (named and self.is_whole) or len(self.cells) < 3:
             return False
-        return len(set(self.cells)) == 1 or not self.words.endswith("code")
+        return len(set(self.cells)) == 1 or not re.search("code$|^[put]id$", self.words)
 
     def reason(self, *, first: bool, headed: bool) -> str | None:
         """Why this is not a signal, if it is not. `first`: it is the table's first column."""

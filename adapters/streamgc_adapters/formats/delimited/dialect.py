@@ -11,8 +11,8 @@ from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.selection import check_channel_count, unique_names
 from streamgc.limits import MAX_CHANNELS
 from streamgc_adapters.cells.dates import parts_of
+from streamgc_adapters.cells.numbers import quantity
 from streamgc_adapters.cells.roles import COUNTER, TIME, role_of
-from streamgc_adapters.cells.times import read_time
 from streamgc_adapters.cells.words import is_missing
 from streamgc_adapters.formats.delimited.header import (
     are_types,
@@ -174,12 +174,15 @@ def _refuse_ambiguity(header: str, row: str, separator: str) -> None:
 
 def _start_and_rate(rows: list[list[str]]) -> tuple[float, float] | None:
     """What Empatica's files hold in their first two rows, once for each column."""
-    if len(rows) < 3 or any(len({cell.strip() for cell in row}) > 1 for row in rows[:2]):
+    cells = [set(trimmed(row)) for row in rows[:3]]
+    if len(cells) < 3 or not all(cells):
         return None
-    began, rate, value = (read_time(row[0].replace(",", ".")) for row in rows[:3])
-    if began and rate and value and 1e9 < began.seconds < 4e9 and abs(value.seconds) < 1e6:
-        return (began.seconds, rate.seconds) if 0 < rate.seconds < 1e4 else None
-    return None
+    found = [[quantity(cell, ".") or quantity(cell, ",") for cell in row] for row in cells]
+    starts, rates, values = ({each[0] if each else 0.0 for each in row} for row in found)
+    alike = len(starts) == len(rates) == 1
+    began, rate = min(starts), min(rates)
+    stated = 1e9 < began < 4e9 and 0 < rate < 1e4 and max(map(abs, values)) < 1e6
+    return (began, rate) if alike and stated else None
 
 
 def _usual_width(body: list[list[str]]) -> int:
@@ -221,8 +224,8 @@ def find_table(lines: list[str], options: ReadOptions, beside: Description | Non
         )
     if options.header is None and first == 0 and _names_look_like_values(rows):
         first = 1
-    leading = _start_and_rate(rows) if first == 0 else None
-    first = 2 if leading else first
+    leading = _start_and_rate(rows[first:])
+    first += 2 if leading else 0
     start = places[first]
     preamble = "\n".join(lines[:start])
     comments = (described(line) for line in lines[:start] if "{" in line)

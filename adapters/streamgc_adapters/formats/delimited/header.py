@@ -42,6 +42,9 @@ def fit_header(line: str, separator: str, row: list[str], needed: int) -> list[s
         fits = (each for each in (aligned, with_units) if max(2, needed - 1) <= len(each) <= needed)
         names = next(fits, names)
     if len(names) == needed - 1 and needed > 2:
+        unnamed_last = separator != " " and line.rstrip('" ').endswith(separator)
+        if unnamed_last and len(row) == needed and parts_of(row[-1]):
+            return [*names, ""]
         parts = [parts_of(cell) for cell in row[:needed]]
         for column in range(1, len(parts)):
             if separator == " " and "year" in parts[column - 1] and "hour" in parts[column]:

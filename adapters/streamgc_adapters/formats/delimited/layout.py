@@ -13,9 +13,8 @@ from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.selection import place_of, unique_names
 from streamgc_adapters.cells.dates import LEAP_YEAR, parts_of
-from streamgc_adapters.cells.numbers import MARKS, decimal_mark, quantity
+from streamgc_adapters.cells.numbers import MARKS, decimal_mark
 from streamgc_adapters.cells.roles import COUNTER, MARKER, TIME
-from streamgc_adapters.cells.words import is_missing
 from streamgc_adapters.formats.delimited import timing
 from streamgc_adapters.formats.delimited.clock_search import find_clock, repeats_clock
 from streamgc_adapters.formats.delimited.columns import EMPTY, TEXT, Column
@@ -31,11 +30,10 @@ from streamgc_adapters.formats.delimited.series import (
 from streamgc_adapters.formats.delimited.series import VALUE, describes_series, find_keys
 from streamgc_adapters.formats.delimited.splitting import is_skipped, is_word, split_cells
 from streamgc_adapters.formats.delimited.timing import Clock
+from streamgc_adapters.formats.delimited.unfilled import event_columns, mark_unused
 
 SERIES = "names the series"
 TRIAL = "names the trial"
-UNFILLED = "holds no values"
-ZEROS = "holds only zeros"
 
 _CHANGE_TIMES = {"last changed", "last updated"}  # Home Assistant's.
 _TIME_NAME = re.compile(r"time|date|datum|zeit|stamp|fecha")
@@ -125,8 +123,8 @@ def find_layout(
     if options.trial and (options.trial in names or options.trial != "none"):
         reasons[place_of(options.trial, names, "--trial")] = TRIAL
 
-    stated = table.rate or stated_rate(table.preamble)
     clock = find_clock(columns, names, reasons, options)
+    stated = stated_rate(table.preamble) or (None if clock else table.rate)
     if clock is None and COUNTER in reasons and (options.layout == "long" or width == 3):
         counted = Clock((reasons.index(COUNTER),), "number")
         if options.layout == "long" or find_keys(columns, reasons, counted, False, lambda: columns):
@@ -134,7 +132,7 @@ def find_layout(
     elif clock and clock.is_numeric and not options.time_unit:
         column = columns[clock.columns[0]]
         name = f"{names[clock.columns[0]]} {column.unit or ''}".strip()
-        rate = stated or implied_rate(table.preamble)
+        rate = stated or table.rate or implied_rate(table.preamble)
         clock = timing.checked_unit(clock, name, column.numbers(), rate, notes)
     if clock is None:
         stated = stated or implied_rate(table.preamble)
@@ -165,8 +163,8 @@ def find_layout(
         elif reasons[at] is None and describes_series(column, [columns[key] for key in keys]):
             reasons[at] = "describes the series"
     if rest:
-        _mark_unused(table, columns, reasons, clock, rest)
-    events = _event_columns(columns, reasons) if clock and not keys else ()
+        mark_unused(table, columns, reasons, clock, rest)
+    events = event_columns(columns, reasons) if clock and not keys else ()
     for at in events:
         reasons[at] = MARKER
     return Layout(
@@ -199,6 +197,8 @@ def _unseen(rows: list[list[str]], head: list[list[str]]) -> list[list[str]]:
 
 def _decimal(table: Table, rows: list[list[str]], notes: list[str]) -> str:
     sample = [cell for row in spread(rows, 1 + 4000 // table.width) for cell in row]
+    if "," not in "".join(sample) and not any(cell.count(".") > 1 for cell in sample):
+        return "."
     decimal, ambiguous = decimal_mark([c for c in sample if not parts_of(c)], table.separator)
     if ambiguous:
         taken, other = ("a decimal mark", "point") if decimal == "," else ("thousands", "comma")
@@ -239,57 +239,6 @@ def _lost_clock(columns: list[Column], reasons: list[str | None]) -> list[str]:
                 "--time-column if they are numbers, or write them as 2024-03-25 10:00:00."
             ]
     return []
-
-
-def _mark_unused(
-    table: Table,
-    columns: list[Column],
-    reasons: list[str | None],
-    clock: Clock | None,
-    rest: Callable[[], Iterable[str]],
-) -> None:
-    """Leave out the columns that stay empty to the end, and a board's that stay at zero."""
-    unused = {at: UNFILLED for at, column in enumerate(columns) if column.is_empty}
-    if not table.names and reasons[0] == COUNTER and clock and clock.is_absolute:
-        unused |= {
-            at: ZEROS for at, each in enumerate(columns) if each.is_whole and not each.values.any()
-        }
-    unused = {at: why for at, why in unused.items() if reasons[at] is None}
-    unsure = dict(unused)
-    for line in rest() if unused else ():
-        cells = split_cells(line, table.separator)
-        for at in [
-            at
-            for at in unsure
-            if at < len(cells) and cells[at].strip("0. " * (unsure[at] == ZEROS))
-        ]:
-            cell = cells[at].strip()
-            if not is_missing(cell) and cell != columns[at].label and not is_skipped(line):
-                found = quantity(cell, ".") or quantity(cell, ",")
-                if found and (found[0] or unsure[at] == UNFILLED):
-                    del unsure[at], unused[at]
-                elif not found:
-                    unused[at] = TEXT
-        if not unsure:
-            break
-    for at, why in unused.items():
-        reasons[at] = why
-
-
-def _event_columns(columns: list[Column], reasons: list[str | None]) -> tuple[int, ...]:
-    """The columns of text that are filled in rows of their own, and seldom in samples."""
-    texts = [at for at, reason in enumerate(reasons) if reason in {TEXT, MARKER}]
-    signals = [columns[at] for at, reason in enumerate(reasons) if reason is None]
-    if not texts or not signals:
-        return ()
-    sampled = np.any([np.array(column.cells, dtype=object) != "" for column in signals], axis=0)
-    found = []
-    for at in texts:
-        filled = np.array(columns[at].cells, dtype=object) != ""
-        alone = (filled & ~sampled).sum()
-        if columns[at].is_empty or alone > (filled & sampled).sum():
-            found.append(at)
-    return tuple(found)
 
 
 def _metadata(table: Table) -> set[str]:

@@ -34,6 +34,7 @@ _SHAPES: dict[str, Callable[[str], object]] = {
     CAPTURE: _TOPIC.match,
 }
 _LOCAL_DATE = re.compile(r'"(\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?\b[^"]{0,24})"')
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]* [^\s\d{\[]{1,8}")
 _PAIR = re.compile(r"([^\W\d][^\s,;]*) [^\s]+")
 
 
@@ -129,7 +130,10 @@ class MessageReader(Reader):
             return "", "", line.strip().removesuffix(",").encode(errors="replace")
         stamp = _STAMP.match(line)
         line = line[stamp.end() if stamp else 0 :].strip()
-        # Topics may hold spaces; a payload that does is JSON or line protocol.
+        topic, _, payload = line.partition(" ")
+        if " " not in payload or ("/" in topic and _WITH_UNIT.fullmatch(payload)):
+            return stamp[1] if stamp else "", topic, payload.encode(errors="replace")
+        # Topics may hold spaces; any other payload that does is JSON or line protocol.
         cut = re.search(r" (?=[{\[])", line) or re.search(
             " " if "=" in line or ", " in line else r" (?=\S*$)", line
         )
@@ -268,8 +272,15 @@ def _timed_by_arrival(block: Block) -> Block:
     if block.received is None:
         return block
     untimed = len(block) == 1 and block.time_at(0) is None
-    return replace(
-        block, times=np.array([block.received]) if untimed else block.times, received=None
+    times = np.array([block.received]) if untimed else block.times
+    return Block(
+        block.channels,
+        block.values,
+        times,
+        block.rate,
+        block.gap,
+        block.sparse,
+        on_change=block.on_change,
     )
 
 

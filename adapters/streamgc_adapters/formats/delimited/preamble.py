@@ -117,14 +117,23 @@ def sidecar(path: Path) -> Path | None:
             if (folder / "dataset_description.json").exists():
                 break
         small = (each for each in found if each.is_file() and each.stat().st_size < MAX_LINE_BYTES)
-        return next((each for each in small if each != path), None)
+        return next((each for each in small if each != path and _is_sidecar(_text(each))), None)
     except OSError:
         return None
 
 
 def described_beside(path: Path) -> Description | None:
     """The description in the table's `sidecar`, if it has one."""
-    if (file := sidecar(path)) is None:
-        return None
+    return described(_text(file)) if (file := sidecar(path)) else None
+
+
+def _text(file: Path) -> str:
     data = file.read_bytes()
-    return described(data.decode(json.detect_encoding(data), "replace"))
+    return data.decode(json.detect_encoding(data), "replace")
+
+
+def _is_sidecar(text: str) -> bool:
+    """A result that was saved under the table's name has `channels` and a `rate` too."""
+    return bool(
+        re.search(r'"(column(s|[ _]?names)|sampl(e|ing)[ _]?(rate|freq\w*))"\s*:', text, re.I)
+    )

@@ -99,7 +99,7 @@ class RowParser:
         if self._dtype is None or self.state["held"] or self.state["places"]:
             return None
         text = "\n" + "\n".join(lines)
-        if text.isspace() or _COMMENTED.search(text):
+        if text.isspace() or (any(mark in text for mark in "#%/`$") and _COMMENTED.search(text)):
             return None
         if not self._timed and 0 not in self._numeric and any(map(_SUMMARY.match, lines)):
             return None

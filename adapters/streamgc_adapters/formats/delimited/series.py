@@ -25,7 +25,7 @@ NOT_SERIES = re.compile(
 )
 
 _NUMBERED_THING = re.compile(
-    r"(site|cpu|core|mote|meter|machine|turbine|well|gauge|probe|zone|room|port|address)"
+    r"(site|[pt]id|cpu|core|mote|meter|machine|turbine|well|gauge|probe|zone|room|port|address)"
     r"( ?(no|nr|num|number|code))?|(sensor|device|node|station|channel) ?(no|nr|num|number|code)"
 )
 # These follow one another, whatever their clocks say.
@@ -33,7 +33,7 @@ _TRIAL = re.compile(
     r"(trial|epoch|sweep|episode|repetition|subject|subj|participant|patient|person|individual"
     r"|animal|firm|country|session|run|segment|condition|block)s?( ?\w+)?"
 )
-_PLACE = re.compile(r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alt(itude)?")
+_OF_SERIES = re.compile(r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alt(itude)?|uid")
 _MOST_CANDIDATES = 8
 
 
@@ -120,7 +120,7 @@ def describes_series(column: Column, keys: list[Column]) -> bool:
         return True
     series = list(zip(*(key.cells for key in keys), strict=True))
     fixed = len(set(zip(series, column.cells, strict=True))) == len(set(series)) < len(series) / 4
-    return fixed and bool(_PLACE.fullmatch(column.words))
+    return fixed and bool(_OF_SERIES.fullmatch(column.words))
 
 
 def _with_ids(
@@ -152,6 +152,10 @@ def _sharing_times(
         # Whole numbers under stamps in whole seconds may count the samples within a second.
         others = [at for at in others if not columns[at].is_numeric]
     candidates = [at for at in hinted + others if len(set(columns[at].cells)) > 1]
+    if not repeats and not (steps < 0).any():  # Then `CPU` is a load, and `PID` a controller.
+        measured = (at for at in candidates if columns[at].is_numeric)
+        doubtful = {at for at in measured if _NUMBERED_THING.fullmatch(columns[at].words)}
+        candidates = [at for at in candidates if at not in doubtful]
     for count in (1, 2):
         for keys in combinations(candidates[:_MOST_CANDIDATES], count):
             series = _numbered(columns, list(keys))

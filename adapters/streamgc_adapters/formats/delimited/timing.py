@@ -13,6 +13,7 @@ from streamgc.stats.arrays import Bools, Floats
 from streamgc_adapters.cells.dates import DAY, parts_of, read_times
 from streamgc_adapters.cells.times import UNITS, epoch_scale, named_unit
 from streamgc_adapters.formats.delimited.clock_fields import numbers_of, seconds_of
+from streamgc_adapters.formats.delimited.dialect import spread
 from streamgc_adapters.formats.delimited.preamble import (
     stated_rate as stated_rate,
 )  # Its released place.
@@ -35,9 +36,10 @@ _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 class Clock:
     """How times are read from `columns`.
 
-    `kind` is "number" (in units of `scale` seconds), "serial" (a count of days), "dated",
-    "yearless", "daily" (a time of day alone) or "fields" (a date in several numbers). `fields`
-    says what each column holds, if they are not all text: "text" or one of `clock_fields.RANGES`.
+    `kind` is "number" (in units of `scale` seconds), "serial" (a count of days), "packed" (a
+    number whose digits are a date), "dated", "yearless", "daily" (a time of day alone) or "fields"
+    (a date in several numbers). `fields` says what each column holds, if they are not all text:
+    "text", or one of `clock_fields.RANGES`.
     `origin` is what a number or a count of days was when 1970 began, in seconds or days, if known.
     """
 
@@ -50,17 +52,19 @@ class Clock:
 
     @property
     def is_numeric(self) -> bool:
-        return self.kind in {"number", "serial"}
+        return self.kind in {"number", "serial", "packed"}
 
     @property
     def is_absolute(self) -> bool:
         """Whether it tells the date."""
-        return self.kind in {"serial", "dated", "fields"} or self.origin is not None
+        return self.kind in {"serial", "packed", "dated", "fields"} or self.origin is not None
 
     def from_numbers(self, numbers: Floats) -> Floats:
         """Seconds, from the one column of a numeric clock."""
         with np.errstate(over="ignore", invalid="ignore"):
-            if self.kind == "serial":
+            if self.kind == "packed":
+                seconds = read_times([f"{number:.0f}" for number in numbers], "ymd")
+            elif self.kind == "serial":
                 seconds = np.round((numbers - (self.origin or _SERIAL_EPOCH)) * DAY, 3)
             else:
                 seconds = (
@@ -99,8 +103,10 @@ def numeric_clock(column: int, name: str, numbers: Floats, unit: str | None) -> 
     middle, words = float(np.median(numbers)), name.lower()
     if unit is None:
         monthly = re.search("dat[eu]|yyyymm", words) and 185000 < middle < 210000
-        if are_packed_dates(numbers * 100 + 1 if monthly else numbers):
-            return Clock((column,), "dated")
+        if are_packed_dates(
+            (numbers * 100 + 1 if monthly else numbers)[: max(2, len(numbers) - 1)]
+        ):
+            return Clock((column,), "packed")
         for origin in _TICK_EPOCHS:
             if 9e8 < middle * 1e-7 - origin < 2.5e9:
                 return Clock((column,), "number", 1e-7, origin=origin)
@@ -129,10 +135,12 @@ def checked_unit(
     clock: Clock, name: str, numbers: Floats, rate: float | None, notes: list[str]
 ) -> Clock:
     """A numeric clock in the unit that the stated rate shows, or with a note that it is a guess."""
+    step = _usual_step(numbers)
+    if clock.kind == "serial" and rate and 0.7 < step * rate < 1.4:
+        return Clock(clock.columns, "number")
     if clock.kind == "serial":
         whose = _DAY_COUNTS.get(clock.origin or 0, "modified Julian")
         notes.append(f"{name} is read as {whose} dates. If it counts seconds, give --time-unit s.")
-    step = _usual_step(numbers)
     if clock.is_absolute or named_unit(name) or not step:
         return clock
     for scale in UNITS.values():
@@ -160,11 +168,15 @@ def choose_date_order(
         return [[row[column] for row in whole] for column in clock.columns]
 
     columns = cells(head)
-    example = next((cell.strip() for cell in columns[0] if "first" in parts_of(cell)), None)
+    example = next(
+        (cell.strip() for cell in spread(columns[0], 200) if "first" in parts_of(cell)), None
+    )
     if example is None:
         return clock
     if re.match(r"\W*\d\d([-/.])\d\d?\1\d\d\b", example):
-        dates = columns[0] if len({cell[:8] for cell in columns[0]}) > 1 else cells(later())[0]
+        dates = (
+            columns[0] if len({cell.strip()[:8] for cell in columns[0]}) > 1 else cells(later())[0]
+        )
         if _year_leads(dates):
             notes.append(
                 f"The date '{example}' is read year first, as its last number counts the days. "
@@ -206,7 +218,8 @@ def _year_leads(dates: list[str]) -> bool:
         steps = steps[steps > 0]
         return float(np.median(steps)) if len(steps) and np.isnan(days).mean() < 0.1 else math.inf
 
-    yearly = len(set(dates)) == len(dates) and len({date[:5] for date in dates}) == 1
+    days = {date.strip()[:8] for date in dates}
+    yearly = len(days) == len(dates) and len({day[:5] for day in days}) == 1
     return not yearly and usual_step("ymd") < 8 < min(usual_step("dmy"), usual_step("mdy"))
 
 
