@@ -1,4 +1,4 @@
-# prometheus --config.file=configs/prometheus/prometheus.yml
+# prometheus --config.file=configs/prometheus/prometheus.yml --storage.tsdb.path=data
 global:
   scrape_interval: 5s
   evaluation_interval: 5s
