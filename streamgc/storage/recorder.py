@@ -5,6 +5,7 @@ ended cleanly closes with a frame of the run's counts. The head carries the sett
 pipeline's state, so a replay can start from whichever file is the oldest left.
 """
 
+import contextlib
 import errno
 import shutil
 import time
@@ -20,12 +21,15 @@ from streamgc.ingest.block import Block
 from streamgc.links.result import Map
 from streamgc.pipeline.watch import Findings
 from streamgc.stats.arrays import Saved
+from streamgc.storage.checkpoint import write_atomically
 from streamgc.storage.frames import pack
 from streamgc.storage.migrations import FORMAT
 
 MAGIC = b"streamgc recording\n"
 FILES = 8
 """The limit is shared by about this many files, so that deleting the oldest loses little."""
+LARGEST_STATE = 2 / 3
+"""Of the limit, in the newest file. In the others a state may take a quarter."""
 RETRY_SECONDS = 5.0
 _FRAME_BYTES = 2**16
 """A crash or a full disk loses the frame that it cuts."""
@@ -82,6 +86,7 @@ class Recorder:
         self._room = 0
         self._channels: tuple[str, ...] | None = None
         self._continues = self._lacks_watch = False
+        self._large: tuple[Path, int, bytes] | None = None
         self._failure: tuple[Any, ...] = ()
         self._retry_at = 0.0
         try:
@@ -194,6 +199,7 @@ class Recorder:
 
     def _rotate(self, needed: int) -> None:
         self.close()
+        self._strip_large_state()
         files = recorded_files(self._folder, self._stream)
         number = int(files[-1].suffixes[-2][1:]) + 1 if files else 1
         fields = self._head | {"number": number, "continues": self._continues}
@@ -204,8 +210,9 @@ class Recorder:
         if len(head) > limit // 4 and state.get("watch"):
             head = pack(fields | {"state": state | {"watch": None}, "lacks_watch": True})
             self._lacks_watch = True
-        if len(head) > limit // 4:
-            head = pack(fields | {"state": None})
+        bare = pack(fields | {"state": None})
+        if len(head) > LARGEST_STATE * limit:
+            head = bare
         size = max(limit // FILES, needed + _END_BYTES) + len(MAGIC + head)
         if size > limit and limit < self._limit:
             raise OSError(errno.ENOSPC, "No space left on device, but for checkpoints")
@@ -222,3 +229,13 @@ class Recorder:
             path.unlink()
             raise
         self._continues = True
+        if len(head) > max(limit // 4, len(bare)):
+            self._large = path, len(head), bare
+
+    def _strip_large_state(self) -> None:
+        """Only the newest file may hold one, or there would be no room for samples."""
+        large, self._large = self._large, None
+        if large is not None:
+            path, head_bytes, bare = large
+            with contextlib.suppress(OSError):  # It has been deleted, or soon will be.
+                write_atomically(path, MAGIC, bare, path.read_bytes()[len(MAGIC) + head_bytes :])

@@ -24,11 +24,15 @@ from streamgc.storage.recorder import MAGIC
 
 @dataclass(frozen=True)
 class Start:
-    """A run begins, with a new pipeline or from this state."""
+    """A run begins, with a new pipeline or from this state.
+
+    It is `seamless` where the samples run on, and only the state was missing so far.
+    """
 
     settings: dict[str, Any]
     state: Saved | None = None
     sources: int = 1
+    seamless: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,7 @@ class Tape:
         raise InputError(f"Cannot read {listed(causes, 3)}.")
 
     def steps(self) -> Iterator[Step]:
-        done, unbroken, previous, whole_map = 0, False, -1, True
+        done, unbroken, previous, whole_map, exact = 0, False, -1, True, True
         for path in self._paths:
             try:
                 file = path.open("rb")
@@ -121,8 +125,10 @@ class Tape:
                 except DamagedError as error:
                     self.notes.append(f"{path.name} is left out, because {error}.")
                     continue
-                if not (head["continues"] and unbroken and head["number"] == previous + 1):
-                    yield Start(head["settings"], head["state"], head["sources"])
+                runs_on = head["continues"] and unbroken and head["number"] == previous + 1
+                if not runs_on or (head["state"] is not None and not exact):
+                    yield Start(head["settings"], head["state"], head["sources"], runs_on)
+                    exact = head["state"] is not None
                     whole_map = head["state"] is not None and not head.get("lacks_watch")
                     if head["state"] is not None and not whole_map:
                         self.notes.append(
@@ -133,7 +139,8 @@ class Tape:
                     if head["state"] is None:
                         self.notes.append(
                             f"{path.name} does not hold the state before it, so the replay starts "
-                            "afresh there. Raise --record-limit to make room for it."
+                            "afresh there, until a file that holds one. Raise --record-limit to "
+                            "make room for it."
                         )
                 previous, unbroken = head["number"], True
                 try:
@@ -152,7 +159,7 @@ class Tape:
         starts = 0
         for step in self.steps():
             if isinstance(step, Start):
-                starts += 1
+                starts += not step.seamless
             elif not isinstance(step, End):
                 yield step[0], replace(step[1], gap=True) if starts > 1 else step[1]
                 starts = 1

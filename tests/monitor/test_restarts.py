@@ -10,6 +10,7 @@ from streamgc.config.identity import ACCESS, OPERATION
 from streamgc.config.options import MapOptions, StreamSettings
 from streamgc.export.terminal import Terminal
 from streamgc.stats.state import State
+from streamgc.storage.recording import Tape
 from tests.support.disk import filled, small_disk
 from tests.support.monitors import send, until
 from tests.support.plant import csv_text, lines, plant
@@ -101,7 +102,7 @@ async def test_a_restart_does_not_end_a_silence(tmp_path, monkeypatch):
 
 async def test_a_recording_leaves_room_for_checkpoints_and_gives_way_to_them(tmp_path):
     (file := tmp_path / "plant.csv").write_text(csv_text(plant(60_000).round(2)))
-    with small_disk("1m") as disk:
+    with small_disk("2m") as disk:
         options = {"state": disk, "record": disk / "rec", "checkpoint_every": 0, "method": "none"}
         async with Monitor(file, map=False, **options) as monitor:
             await until(monitor, lambda snapshot: snapshot.samples == 60_000)
@@ -115,6 +116,17 @@ async def test_a_recording_leaves_room_for_checkpoints_and_gives_way_to_them(tmp
                     pass
         assert monitor.snapshot.health.write_errors["checkpoint"] == 0
         assert not recorded[0].exists()
+
+
+async def test_a_state_too_large_for_every_file_leaves_the_samples_unbroken(tmp_path):
+    (file := tmp_path / "plant.csv").write_text(csv_text(plant(8000).round(2)))
+    options = {"record": tmp_path / "rec", "record_limit": "400kB", "method": "none", "map": False}
+    async with Monitor(file, **options) as monitor:
+        await until(monitor, lambda snapshot: snapshot.samples == 8000)
+    tape = Tape(list((tmp_path / "rec").iterdir()))
+    blocks = [block for _, block in tape.blocks()]
+    assert sum(map(len, blocks)) > 3000
+    assert not any(block.gap for block in blocks)
 
 
 async def test_the_terminal_says_when_a_link_from_before_a_restart_ends(tmp_path, capsys):
