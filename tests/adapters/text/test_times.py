@@ -98,7 +98,9 @@ def test_a_time_is_read_however_it_is_spread_or_packed(tmp_path, layout):
     assert_same(read_feed([text.encode()]), table)
 
 
-@pytest.mark.parametrize("fields", ["%Y %m %d %H", "%Y %j %H", "%Y %j %H%M", "%Y%m%d %H%M"])
+@pytest.mark.parametrize(
+    "fields", ["%Y %m %d %H", "%Y %j %H", "%Y %j %H%M", "%Y %j %m %d %H", "%Y%m%d %H%M"]
+)
 def test_fields_are_found_without_a_header(tmp_path, fields):
     table = read_file(tmp_path, export("", f"{{t:{fields}}} {{a}} {{b}}", 3600))
     assert len(table.channels) == 2

@@ -13,6 +13,7 @@ RANGES = {
     "month": (1, 12),
     "day": (1, 31),
     "doy": (1, 366),
+    "again": (1, 31),  # A month or a day, beside the day of the year.
     "hour": (0, 24),
     "hhmm": (0, 2400),
     "hhmmss": (0, 240000),

@@ -47,6 +47,7 @@ _UNNAMED = (
     ("year", "month", "day", "hhmm"),
     ("year", "doy", "hour", "minute", "second"),
     ("year", "doy", "hhmm", "second"),
+    ("year", "doy", "again", "again", "hour", "minute"),
 )
 _CALENDAR = re.compile(r"week ?day|day ?of ?(the )?week|dow|week|quarter")
 _CLOCK_WORDS = re.compile(r"time|elapsed|clock|\b(secs?|seconds|millis|micros|ticks)\b")
