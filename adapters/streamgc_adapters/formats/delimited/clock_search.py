@@ -168,8 +168,9 @@ def _calendar(pool: Pool, hours: list[Clock]) -> list[Clock]:
     for at, column in pool.items():
         if column.is_whole and column.sample.min() >= 1900 and column.sample.max() <= 2100:
             runs = (clock for clock in _unnamed(at, pool) if _ticks(clock, pool) > 0.9)
-            if steady := next((c for c in runs if _steadiness(head_times(c, pool)) > 0.8), None):
-                return [steady]
+            steadiness = {run: _steadiness(head_times(run, pool)) for run in runs}
+            if max(steadiness.values(), default=0) > 0.8:
+                return [max(steadiness, key=steadiness.__getitem__)]
     return []
 
 
