@@ -90,7 +90,7 @@ class Roster:
     def _with_values(self, block: Block, start: int, stop: int, among: set[str]) -> list[str]:
         names = list(among)
         empty = np.isnan(block.values[start:stop, [self._columns[n] for n in names]]).all(axis=0)
-        return [name for name, lacks in zip(names, empty.tolist(), strict=True) if not lacks]
+        return [names[k] for k in np.flatnonzero(~empty)]
 
     def _call_roll(self, block: Block, row: int, patience: float) -> list[str]:
         """The channels that have gone by this row. Two always stay, since a pair needs them."""

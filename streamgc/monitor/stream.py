@@ -6,7 +6,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -20,13 +20,14 @@ from streamgc.ingest.source import Source
 from streamgc.ingest.tally import Tally
 from streamgc.monitor.faults import InternalError
 from streamgc.monitor.inbox import MAX_VALUES, Inbox
+from streamgc.monitor.outlet import HEARTBEAT, REFRESH, Outlet
 from streamgc.monitor.safekeeping import Safekeeper
-from streamgc.monitor.silence import SilenceWatch, without_decisions
+from streamgc.monitor.silence import SilenceWatch
 from streamgc.monitor.sinks import EventPublisher
 from streamgc.monitor.supervisor import Supervisor
 from streamgc.monitor.warmup import is_compiling, warm_up
 from streamgc.monitor.worker import DRAIN_SECONDS, Batch, Worker
-from streamgc.results.events import Event, SummaryEvent, json_lines
+from streamgc.results.events import SummaryEvent
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Health, Snapshot
 from streamgc.storage.checkpoint import locked
@@ -38,12 +39,6 @@ T = TypeVar("T")
 
 CYCLE = 0.01
 """The engine is called at most this often, so that a fast feed is handled in batches."""
-REFRESH = 0.25
-"""A snapshot with no event in it is published at most this often..."""
-HEARTBEAT = 1.0
-"""...and at least this often."""
-SNAPSHOT_SHARE = 0.1
-"""Snapshots of a large network are costly. Events wait, so that they take no more of the time."""
 LAST_LOOK_SECONDS = 0.75
 """After the time that `hurry` gives, the summary gets this long, and so do unsent events."""
 
@@ -66,29 +61,22 @@ class LiveStream:
         state: Path | None = None,
         map_first: bool = False,
     ) -> None:
-        self._name, self._settings, self._exporter = name, settings, exporter
+        self._name, self._settings = name, settings
         self._state, self._map_first = state, map_first
         self._tally = Tally(name)
         self._inbox = Inbox(settings.queue, self._tally)
         self._thread = ThreadPoolExecutor(1, f"streamgc-{name}")
         self._silence = SilenceWatch(settings.stale_after)
+        self._outlet = Outlet(name, exporter, self._silence, self._forget_channels)
         self._worker: Worker | None = None
         self._keeper: Safekeeper | None = None
         self._sources: list[Source] = []
         self._supervisors: list[Supervisor] = []
         self._readers: list[asyncio.Task[None]] = []
-        self._publishers: list[EventPublisher] = []
         self._stopping = False
         self._started = time.time()
         self._lag = 0.0
-        self._silent = False
         self._samples = 0
-        self._published = 0.0
-        self._snapshot = Snapshot.blank(name)
-        self._unshown = 0  # Samples that the engine took since that snapshot.
-        self._snapshot_seconds = 0.0
-        self._events: list[Event] = []
-        self._channels: tuple[str, ...] = ()
         self._deadline = math.inf
         self._limit: asyncio.Timeout | None = None
         self._abandoned = False
@@ -160,9 +148,8 @@ class LiveStream:
     async def _run_worker(self, worker: Worker) -> None:
         self._connect(worker)
         self._samples = worker.samples
-        first = worker.snapshot(self._health())
-        self._publish(self._as_current(first), [])
-        await self._warm_up(worker, first)
+        self._outlet.publish(first := self._snapshot(worker))
+        await self._warm_up(worker)
         await self._monitor(worker)
         ended = not self._stopping
         if ended and not first.samples and (shortfall := worker.shortfall()):
@@ -170,25 +157,24 @@ class LiveStream:
         # When the data is simply over, nobody is waiting for the daemon to be gone.
         until = time.monotonic() + (3600.0 if ended else DRAIN_SECONDS)
         events = await self._off_loop(partial(worker.wait_for_fits, until - time.monotonic()))
-        snapshot = await self._off_loop(partial(worker.snapshot, self._health()))
-        self._publish(self._as_current(snapshot), self._take_events() + events)
+        self._outlet.publish(await self._off_loop(partial(self._snapshot, worker)), events)
         await self._save(worker)
         self._count_unhandled()
         summing = partial(worker.sum_up, self._health(), until - time.monotonic())
-        self._publish(*await self._off_loop(summing))
+        self._outlet.publish(*await self._off_loop(summing))
 
     async def _abandon(self, worker: Worker) -> None:
         """The engine is busy, most likely with the compiler. Sum up as it was last seen."""
         self._abandoned = True
         while worker.saving:  # noqa: ASYNC110
             await asyncio.sleep(CYCLE)
-        self._count_unhandled(self._unshown)
+        self._count_unhandled(self._outlet.unshown)
         kept = " What it had not handled is handled at the next start." if self._state else ""
         log.warning("%s: stopping without waiting for the engine.%s", self._name, kept)
-        health = self._snapshot.health
+        health = self._outlet.latest.health
         health = replace(health, dropped={**health.dropped, **self._tally.dropped})
-        snapshot = replace(self._snapshot, health=health)
-        self._publish(snapshot, [*self._take_events(), SummaryEvent(snapshot)])
+        snapshot = replace(self._outlet.latest, health=health)
+        self._outlet.publish(snapshot, [SummaryEvent(snapshot)])
 
     def _count_unhandled(self, samples: int = 0) -> None:
         if self._state is None:
@@ -200,7 +186,7 @@ class LiveStream:
         settings, store = self._settings, worker.store
         for url in settings.events:
             if scheme_of(url) != "file":
-                self._publishers.append(
+                self._outlet.publishers.append(
                     EventPublisher(make_publisher(url, settings), worker.errors)
                 )
         recovered = store.recovered if store else Recovered()
@@ -232,10 +218,9 @@ class LiveStream:
         if self._keeper:
             self._keeper.flush()
         left = min(DRAIN_SECONDS, self._deadline + LAST_LOOK_SECONDS - time.monotonic())
-        seconds = max(left, LAST_LOOK_SECONDS)
-        await asyncio.gather(*(publisher.close(seconds) for publisher in self._publishers))
+        await self._outlet.close(max(left, LAST_LOOK_SECONDS))
 
-    async def _warm_up(self, worker: Worker, snapshot: Snapshot) -> None:
+    async def _warm_up(self, worker: Worker) -> None:
         """Sources are already being read, and their health shows, while the kernels load."""
         await asyncio.wait(self._readers or [asyncio.create_task(asyncio.sleep(0))], timeout=0.2)
         self._check_readers()
@@ -244,15 +229,18 @@ class LiveStream:
         halfway = threading.Event()
         warming = asyncio.wrap_future(thread.submit(warm_up, self._settings, halfway.set))
         thread.shutdown(wait=False)
+        first = self._outlet.latest
         while not warming.done():
+            if time.monotonic() > self._deadline:
+                return
             if self._map_first and is_compiling():
                 await self._run_map_until(lambda: halfway.is_set() or warming.done(), worker)
                 return
-            if self._inbox.samples and self._silent:
+            if self._inbox.samples and self._outlet.silent:
                 self._silence.heard()
             now = self._health()
-            health = replace(snapshot.health, sources=now.sources, queue_depth=now.queue_depth)
-            self._publish(self._as_current(replace(snapshot, health=health)), [])
+            health = replace(first.health, sources=now.sources, queue_depth=now.queue_depth)
+            self._outlet.publish(self._outlet.take_snapshot(partial(replace, first, health=health)))
             await asyncio.wait([warming], timeout=0.1)
         await warming
 
@@ -262,9 +250,7 @@ class LiveStream:
         while not ready():
             batch = self._inbox.take() if values < MAX_VALUES else []
             values += sum(block.values.size for _, block in batch)
-            snapshot, events = await self._off_loop(partial(self._turn, worker, batch, False, True))
-            if snapshot is not None:
-                self._publish(snapshot, events)
+            await self._turn(worker, batch, drain=False, fresh=True)
             await asyncio.sleep(0.1)
         await self._off_loop(worker.catch_up)
 
@@ -277,15 +263,13 @@ class LiveStream:
             fresh = not self._inbox.recovering
             batch = self._inbox.take() if self._has_work() else []
             due = self._is_checkpoint_due(worker, began - saved)
-            snapshot, events = await self._off_loop(partial(self._turn, worker, batch, due, fresh))
-            if snapshot is not None:
-                self._publish(snapshot, events)
+            shown = await self._turn(worker, batch, drain=due, fresh=fresh)
             if due:
                 await self._save(worker)
                 saved = time.monotonic()
             if not self._has_work():
                 await asyncio.sleep(began + CYCLE - time.monotonic())
-                behind = snapshot is None or worker.scheduler.holding
+                behind = not shown or worker.scheduler.holding
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(REFRESH if behind else HEARTBEAT):
                         await self._inbox.wakeup.wait()
@@ -313,11 +297,16 @@ class LiveStream:
             if reader.done() and not reader.cancelled():
                 reader.result()
 
-    def _turn(
-        self, worker: Worker, batch: Batch, drain: bool, fresh: bool
-    ) -> tuple[Snapshot | None, list[Event]]:
-        self._unshown += sum(len(block) for _, block in batch)
-        self._events += worker.handle(batch, drain=drain)
+    async def _turn(self, worker: Worker, batch: Batch, *, drain: bool, fresh: bool) -> bool:
+        """Have the engine take a batch. Returns whether a snapshot went out."""
+        self._outlet.unshown += sum(len(block) for _, block in batch)
+        snapshot = await self._off_loop(partial(self._handle, worker, batch, drain, fresh))
+        if snapshot is not None:
+            self._outlet.publish(snapshot)
+        return snapshot is not None
+
+    def _handle(self, worker: Worker, batch: Batch, drain: bool, fresh: bool) -> Snapshot | None:
+        self._outlet.hold(worker.handle(batch, drain=drain))
         if batch and fresh:
             self._lag = max(0.0, time.time() - (batch[0][1].received or 0.0))
         # Messages that give the engine no sample are no sign of life, except the first ones, which
@@ -325,30 +314,10 @@ class LiveStream:
         if fresh and (worker.samples > self._samples or (batch and not worker.samples)):
             self._silence.heard()
         self._samples = worker.samples
-        pause = max(0 if self._events else REFRESH, self._snapshot_seconds / SNAPSHOT_SHARE)
-        if not drain and time.monotonic() - self._published < min(pause, HEARTBEAT):
-            return None, []
-        began = time.thread_time()
-        snapshot = self._as_current(worker.snapshot(self._health()))
-        self._snapshot_seconds = time.thread_time() - began
-        return snapshot, self._take_events()
+        return self._snapshot(worker) if drain or self._outlet.is_due else None
 
-    def _take_events(self) -> list[Event]:
-        events, self._events = self._events, []
-        return events
-
-    def _as_current(self, snapshot: Snapshot) -> Snapshot:
-        """The snapshot, without its decisions if the feed is silent."""
-        self._snapshot, silent = snapshot, self._silence.is_silent(snapshot.rate)
-        self._unshown = 0
-        if silent and not self._silent:
-            log.warning("%s: the feed is silent, so no decision is current", self._name)
-        elif self._silent and not silent:
-            log.info("%s: samples are arriving", self._name)
-        self._silent = silent
-        if silent:
-            snapshot = without_decisions(snapshot, "the feed is silent")
-        return replace(snapshot, health=replace(snapshot.health, silent=silent))
+    def _snapshot(self, worker: Worker) -> Snapshot:
+        return self._outlet.take_snapshot(partial(worker.snapshot, self._health()))
 
     def _health(self) -> Health:
         return Health(
@@ -360,19 +329,12 @@ class LiveStream:
             queue_depth=self._inbox.samples,
             lag=self._lag,
             behind_seconds={each.name: each.behind_seconds for each in self._supervisors},
-            unsent_events=sum(publisher.unsent for publisher in self._publishers),
+            unsent_events=sum(publisher.unsent for publisher in self._outlet.publishers),
         )
 
-    def _publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
-        self._published = time.monotonic()
-        self._exporter.publish(snapshot, events)
-        if snapshot.channels != self._channels:
-            gone, self._channels = set(self._channels) - set(snapshot.channels), snapshot.channels
-            for source in self._sources if gone else ():
-                source.forget_channels(gone)
-        if self._publishers and (lines := json_lines(events)):
-            for publisher in self._publishers:
-                publisher.write(lines)
+    def _forget_channels(self, names: set[str]) -> None:
+        for source in self._sources:
+            source.forget_channels(names)
 
     async def _off_loop(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work)

@@ -152,6 +152,15 @@ async def test_a_long_backlog_is_handed_on_as_it_comes(broker, monkeypatch):
     assert blocks.column("n") == list(range(300))
 
 
+async def test_leaving_before_the_subscription_is_answered_logs_nothing(
+    broker, monkeypatch, caplog
+):
+    monkeypatch.setattr(mqtt, "LONG_BACKLOG", 0)
+    async with source_of(broker.url("brief")):
+        await asyncio.sleep(0)
+    assert not caplog.text
+
+
 async def test_a_broker_that_waits_for_each_acknowledgement_is_not_stalled():
     with Broker(settings=["max_inflight_bytes 100"]) as broker:
         async with reading(source_of(broker.url("lab/#"))) as blocks:

@@ -97,7 +97,7 @@ async def test_a_hurried_stream_waits_for_neither_compiler_nor_fit(
         return []
 
     def taken():
-        return live._inbox.samples + live._unshown + seen.samples()
+        return live._inbox.samples + live._outlet.unshown + seen.samples()
 
     with monkeypatch.context() as patch:
         where = "scheduler" if stuck == "fit_window" else "stream"

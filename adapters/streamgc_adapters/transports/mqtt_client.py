@@ -205,8 +205,13 @@ class Connection(aiomqtt.Client):
         )
         super()._on_connect(client, userdata, flags, *rest)
 
+    # aiomqtt would log an answer that nobody waits for as an error.
+    def _on_subscribe(self, client: Any, userdata: Any, mid: int, *rest: Any) -> None:
+        if mid in self._pending_subscribes:
+            super()._on_subscribe(client, userdata, mid, *rest)
+
     def _on_unsubscribe(self, client: Any, userdata: Any, mid: int, *rest: Any) -> None:
-        if mid in self._pending_unsubscribes:  # aiomqtt would log any other as an error.
+        if mid in self._pending_unsubscribes:
             super()._on_unsubscribe(client, userdata, mid, *rest)
 
     def _on_disconnect(self, *details: Any) -> None:
