@@ -143,12 +143,15 @@ class _Rows:
         self._spill = spill
         self._held: list[Floats] = []
         self._bytes = self._width = 0
+        self._dtype = np.dtype(np.float64)
         self._file: IO[bytes] | None = None
         self._written: list[tuple[int, int]] = []
 
     def add(self, rows: Floats) -> None:
         self._held.append(rows)
         self._bytes += rows.nbytes
+        if self._file is None:
+            self._dtype = np.result_type(self._dtype, rows)
         self._width = max(self._width, rows.shape[1])
         if self._spill and self._bytes > HELD_BYTES:
             self._write()
@@ -157,7 +160,7 @@ class _Rows:
         try:
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115 (until `close`)
             for rows in self._held:
-                self._file.write(np.ascontiguousarray(widened(rows, self._width), np.float64).data)
+                self._file.write(np.ascontiguousarray(widened(rows, self._width), self._dtype).data)
             self._file.flush()
         except OSError as error:
             raise InputError(
@@ -177,10 +180,11 @@ class _Rows:
             with narrow:
                 narrow.seek(0)
                 for rows, width in shapes:
-                    self.add(np.frombuffer(narrow.read(8 * rows * width)).reshape(rows, width))
+                    data = narrow.read(self._dtype.itemsize * rows * width)
+                    self.add(np.frombuffer(data, self._dtype).reshape(rows, width))
             return self.array()
         mapping = mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ)
-        return _paged(np.frombuffer(mapping).reshape(-1, self._width), mapping)
+        return _paged(np.frombuffer(mapping, self._dtype).reshape(-1, self._width), mapping)
 
     def close(self) -> None:
         if self._file is not None:
