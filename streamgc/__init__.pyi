@@ -18,6 +18,11 @@ from .links.result import DirectLink as DirectLink
 from .links.result import Map as Map
 from .links.result import SameSample as SameSample
 from .methods.analysis import analyze as analyze
+from .methods.comparison import Comparison as Comparison
+from .methods.comparison import Difference as Difference
+from .methods.comparison import compare as compare
+from .methods.course import TimeCourse as TimeCourse
+from .methods.course import time_course as time_course
 from .monitor.embedded import Monitor as Monitor
 from .results.events import ChangeEvent as ChangeEvent
 from .results.events import DecisionEvent as DecisionEvent
@@ -34,6 +39,7 @@ from .sequential.planner import plan as plan
 from .stats.diagnostic import Diagnostic as Diagnostic
 from .stats.network import Link as Link
 from .stats.network import Network as Network
+from .stats.spectral import Spectra as Spectra
 from .stats.state import State as State
 from .systems.catalog import simulate as simulate
 

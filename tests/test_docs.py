@@ -45,8 +45,12 @@ def test_links_between_pages_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_eeg_tutorial_ends_in_a_report_of_the_seizure(tmp_path):
-    (tmp_path / "make_eeg.py").write_text(*blocks("docs/tutorial-eeg.md", "python"))
+def test_the_eeg_tutorial_ends_in_a_report_of_the_seizure_and_a_picture_by_band(tmp_path):
+    page = "docs/tutorial-eeg.md"
+    for name, script in zip(
+        ["make_eeg", "make_task", "bands"], blocks(page, "python"), strict=True
+    ):
+        (tmp_path / f"{name}.py").write_text(script)
     shell = {
         "shell": True,
         "cwd": tmp_path,
@@ -54,9 +58,8 @@ def test_the_eeg_tutorial_ends_in_a_report_of_the_seizure(tmp_path):
         "capture_output": True,
         "text": True,
     }
-    _, inspected, analysed, replayed = (
-        subprocess.run(command, check=True, **shell)
-        for command in blocks("docs/tutorial-eeg.md", "sh")
+    _, inspected, analysed, replayed, cut, compared, drawn = (
+        subprocess.run(command, check=True, **shell) for command in blocks(page, "sh")
     )
     assert "200 Hz" in inspected.stdout
     assert "--filter notch:50" in analysed.stderr
@@ -67,6 +70,11 @@ def test_the_eeg_tutorial_ends_in_a_report_of_the_seizure(tmp_path):
     ]
     assert '"text":"seizure"' in (tmp_path / "report.html").read_text()
     assert "pdc_alpha" in (tmp_path / "pairs.csv").read_text()
+    for result in (cut, drawn):
+        assert set(re.findall(r"\w+ -> \w+", result.stdout)) == {"Oz -> Pz", "Fz -> C3"}
+    assert re.search(r"Fz -> C3: 0\.[23]", compared.stdout)
+    assert re.search(r"1 link differs.*\n  Fz -> C3", compared.stdout)
+    assert (tmp_path / "bands.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_sensor_tutorial_ends_in_an_alert(tmp_path):

@@ -1,7 +1,5 @@
 """The map of a whole recording."""
 
-from dataclasses import replace
-
 from streamgc.batch.playback import Playback
 from streamgc.batch.whole import read_whole
 from streamgc.config.options import KnowledgeOptions
@@ -15,7 +13,7 @@ def map_playback(playback: Playback, exporter: Exporter) -> Snapshot:
     """Fit the map on all samples, and publish one snapshot."""
     settings, whole = playback.settings, read_whole(playback)
     known = settings.model_dump(include=set(KnowledgeOptions.model_fields))
-    found = replace(find_links(whole.table, alpha=settings.alpha, **known), samples=whole.samples)
+    found = find_links(whole.table, alpha=settings.alpha, **known)
     snapshot = Snapshot.blank(
         playback.stream,
         found.channels,

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from streamgc.config.loading import validated
 from streamgc.config.options import StreamSettings
+from streamgc.config.trials import TrialOptions, split_trial_options
 from streamgc.errors import InputError
 from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.discovery import is_address, open_recording, scheme_of
@@ -42,6 +43,7 @@ class Playback:
     settings: StreamSettings
     steps: Iterator[Step]
     origin: Recording | Tape
+    trials: TrialOptions = field(default_factory=TrialOptions)
 
     @property
     def rate(self) -> float | None:
@@ -65,17 +67,18 @@ def open_playback(
     paths: Sequence[str | Path], options: Mapping[str, Any], stream: str | None = None
 ) -> Iterator[Playback]:
     """One recording, or the `.sgc` files of one stream, whose own settings `options` override."""
+    trials, options = split_trial_options(options)
     if is_daemon_recording(paths[0]):
         tape = Tape([Path(path) for path in paths])
         settings = validated(StreamSettings, {**tape.settings, **options})
         refuse_text_options(settings, Path(paths[0]))
-        yield Playback(stream or tape.stream, settings, _tape_steps(tape, settings), tape)
+        yield Playback(stream or tape.stream, settings, _tape_steps(tape, settings), tape, trials)
         return
     settings = validated(StreamSettings, options)
     name = stream or name_of(paths[0])
     with open_recording(paths[0], settings, Tally(name)) as recording:
         need_two_channels(recording)
-        yield Playback(name, settings, _recording_steps(recording, settings), recording)
+        yield Playback(name, settings, _recording_steps(recording, settings), recording, trials)
 
 
 def _recording_steps(recording: Recording, settings: StreamSettings) -> Iterator[Step]:

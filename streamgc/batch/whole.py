@@ -1,15 +1,21 @@
 """A whole recording as one table, read through the pipeline's own clock and filters."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
+from streamgc.batch.epochs import cut_around
 from streamgc.batch.playback import Playback
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
+from streamgc.ingest.discovery import open_recording
+from streamgc.ingest.recording import Recording
 from streamgc.ingest.tally import Tally
+from streamgc.methods.preparation.stacked import Stack, stacking_notes
 from streamgc.methods.preparation.table import Table, gathered
+from streamgc.methods.preparation.trials import joined_trials
 from streamgc.pipeline.preparation import Preparation
 from streamgc.storage.recording import End
 
@@ -19,25 +25,50 @@ class Whole:
     """All that a recording holds.
 
     Attributes:
-        table: what `analyze` and `find_links` take, with a row of NaN in each gap.
-        samples: the number of samples, without those rows.
-        time: the data's own time at the last sample, if it has one.
-        gaps: how many gaps the clock found.
+        table: what `analyze` and `find_links` take. A large one lies in a temporary file.
+        gaps: how many gaps there are, apart from those between trials.
     """
 
     table: Table
-    samples: int
-    time: float | None
     gaps: int
     tally: Tally
 
+    @property
+    def samples(self) -> int:
+        return self.table.samples
+
+    @property
+    def time(self) -> float | None:
+        """The data's own time at the last sample, if it has one."""
+        times = self.table.times
+        return None if times is None or not np.isfinite(times[-1]) else float(times[-1])
+
 
 def read_whole(playback: Playback) -> Whole:
-    """Take every step of a playback."""
-    stream, tally = playback.stream, Tally(playback.stream)
+    """Take every step of a playback, and join its trials, if it has any."""
+    parts, tally = read_parts(playback)
+    gaps, options = sum(part.gaps for part in parts), playback.trials
+    if options.around:
+        parts = cut_around(one_series(parts), playback.annotations, options)
+    elif len(parts) == 1:
+        return Whole(parts[0], gaps, tally)
+    return Whole(joined_trials(parts, keep_evoked=options.keep_evoked), gaps, tally)
+
+
+def one_series(parts: list[Table]) -> Table:
+    if len(parts) > 1:
+        raise InputError("The recording holds trials already, so --around cannot cut it.")
+    return parts[0]
+
+
+def read_parts(playback: Playback) -> tuple[list[Table], Tally]:
+    """The recording as one table, or as one for each trial or unit; and what was lost."""
+    origin, tally = playback.origin, Tally(playback.stream)
     # An automatic order is left to the fit, which sees all the data.
     settings = playback.settings.model_copy(update={"order": 1})
-    preparation = Preparation(stream, settings, tally, playback.rate, playback.sources)
+
+    def clock(rate: float | None) -> Preparation:
+        return Preparation(playback.stream, settings, tally, rate, playback.sources)
 
     def sent() -> Iterator[tuple[Block, int]]:
         for step in playback.steps:
@@ -46,9 +77,43 @@ def read_whole(playback: Playback) -> Whole:
             elif isinstance(step, End):
                 tally.resume(rejected=step.rejected, dropped=step.dropped)
 
-    table = gathered(sent(), preparation, spill=True)
+    latest: list[Recording] = []
+
+    @contextmanager
+    def reopen(column: str) -> Iterator[Recording]:
+        assert isinstance(origin, Recording)
+        asked = column == settings.trial
+        options = settings.model_copy(update={"trial": column})
+        with (
+            origin
+            if asked
+            else open_recording(origin.path, options, Tally(quiet=True)) as recording
+        ):
+            if recording.channels[-1] != column:
+                raise InputError(f"{origin.path} has no column '{column}' to name its trials.")
+            latest[:] = [recording]
+            yield recording
+
+    def found(parts: list[Table]) -> tuple[list[Table], Tally]:
+        (recording,) = latest
+        tally.resume(rejected=recording.tally.rejected, dropped=recording.tally.dropped)
+        origin.notes[:] = recording.notes
+        return parts, tally
+
+    stack = Stack(reopen, clock)
+    searched = settings.trial is None and not playback.trials.around
+    if isinstance(origin, Recording):
+        if settings.trial not in (None, "none"):
+            return found(stack.by_column(str(settings.trial)))
+        if searched and origin.path.is_file() and (parts := stack.by_telling_name(origin)):
+            return found(parts)
+    table = gathered(sent(), clock(playback.rate), spill=True)
     if not table.names:
-        raise InputError(f"{stream} has no samples. 'streamgc inspect' shows how it is read.")
-    times = table.times
-    time = None if times is None or not np.isfinite(times[-1]) else float(times[-1])
-    return Whole(table, table.samples, time, preparation.aligner.gaps, tally)
+        raise InputError(
+            f"{playback.stream} has no samples. 'streamgc inspect' shows how it is read."
+        )
+    if not searched or not isinstance(origin, Recording):
+        return [table], tally
+    if origin.path.is_file() and (parts := stack.by_clock(table, origin)):
+        return parts, tally
+    return [table.noting(*stacking_notes(table, origin))], tally

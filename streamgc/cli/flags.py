@@ -44,6 +44,7 @@ _PANELS: dict[type[Options], str] = {
 _METAVARS = {
     "order": "N",
     "rate": "HZ",
+    "trial": "COLUMN",
     "listen": "HOST:PORT",
     "cluster": "ADDRESS",
     "method": "NAME",
@@ -59,6 +60,8 @@ _METAVARS = {
             "checkpoint_every",
             "lateness",
             "hold",
+            "before",
+            "after",
             "range",
             "resolution",
             "start",
@@ -153,10 +156,13 @@ def with_flags(
 ) -> Callable[[Command], Command]:
     """Give a command a flag for each field of the models. It gets those given as `flags`."""
     parameters: dict[str, inspect.Parameter] = {}
+    # The readers need to know the trials' column, but only some commands can use it.
+    without = {*without, *([] if TrialOptions in models else ["trial"])}
     for model in models:
         for name, field in model.model_fields.items():
             if name not in parameters and name not in without and (name in only or not only):
                 home = next(m for m in _PANELS if name in m.model_fields)
+                home = TrialOptions if name == "trial" else home
                 default = defaults.get(name, field.default)
                 parameters[name] = _parameter(name, field, _PANELS[home], default)
 

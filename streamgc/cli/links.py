@@ -6,6 +6,7 @@ from streamgc.cli import recordings
 from streamgc.cli.flags import Flags, JsonFlag, with_flags
 from streamgc.cli.logs import progress_bar
 from streamgc.config.options import DaemonOptions, FitOptions, KnowledgeOptions
+from streamgc.config.trials import TrialOptions
 from streamgc.ingest.options import ClockOptions, ReadOptions, ServerOptions
 
 log = logging.getLogger("streamgc")
@@ -16,6 +17,7 @@ log = logging.getLogger("streamgc")
     FitOptions,
     ClockOptions,
     ReadOptions,
+    TrialOptions,
     ServerOptions,
     DaemonOptions,
     without={*FitOptions.model_fields, *DaemonOptions.model_fields} - {"alpha", "cluster"},

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import streamgc
-from streamgc.cli import analyze, check, demo, inspect, links, plan, replay, run, simulate
+from streamgc.cli import analyze, check, compare, demo, inspect, links, plan, replay, run, simulate
 from streamgc.cli.flags import with_log_level
 from streamgc.cli.logs import set_up_logging
 from streamgc.errors import InputError
@@ -30,6 +30,7 @@ for command in (
     run.run,
     replay.replay,
     analyze.analyze,
+    compare.compare,
     inspect.inspect,
     simulate.simulate,
     plan.plan,

@@ -18,6 +18,7 @@ from streamgc.cli.logs import progress_bar, set_up_logging
 from streamgc.config.loading import validated
 from streamgc.config.options import StreamSettings
 from streamgc.config.paths import refuse_overlap
+from streamgc.config.trials import split_trial_options
 from streamgc.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from streamgc.batch.items import Item
     from streamgc.batch.outputs import OutputPaths
     from streamgc.batch.playback import Playback
+    from streamgc.stats.diagnostic import Diagnostic
 
 log = logging.getLogger("streamgc")
 
@@ -82,18 +84,26 @@ def fit_executor(cluster: str | None) -> Iterator[tuple[Executor, int]]:
 def opened(item: "Item", flags: Flags) -> Iterator["Playback"]:
     """Open a recording, and tell the user what was left out of it or is amiss with it."""
     from streamgc.batch.playback import open_playback
+    from streamgc.ingest.frames import left_out
 
     with open_playback(item.origin, flags) as playback:
-        reasons: dict[str, list[str]] = {}
-        for ignored in playback.ignored:
-            reasons.setdefault(ignored.reason, []).append(ignored.name)
-        if reasons:
-            log.info("Left out: %s", "; ".join(f"{', '.join(n)} ({r})" for r, n in reasons.items()))
+        if playback.ignored:
+            log.info("%s", left_out(playback.ignored))
         try:
             yield playback
         finally:
             for note in playback.origin.notes:
                 log.warning("%s", note)
+
+
+def log_warnings(warnings: "Sequence[Diagnostic]") -> None:
+    """For a result that is no snapshot."""
+    from streamgc.export.terminal import MERE_NOTES
+
+    for warning in warnings:
+        log.log(
+            logging.INFO if warning.kind in MERE_NOTES else logging.WARNING, "%s", warning.message
+        )
 
 
 def find(
@@ -124,7 +134,7 @@ def work_on_many(
 ) -> None:
     from streamgc.batch.archive import Archive, work_through, write_table
 
-    validated(StreamSettings, flags)
+    validated(StreamSettings, split_trial_options(flags)[1])
     folder = output or DEFAULT_OUTPUT
     names = [path.name if path else None for path in (outputs.report, outputs.graphml)]
     archive = Archive(command, flags, folder.absolute(), *names)

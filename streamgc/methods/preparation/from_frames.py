@@ -60,7 +60,7 @@ def frame_tables(
     if trial not in (None, "none"):
         parts, recording = stack.by_column(str(trial)), opened[-1]
     else:
-        with reopen(None):
+        with reopen(trial):
             recording = opened[0]
             if trial is None:
                 parts = (
@@ -75,7 +75,11 @@ def frame_tables(
                 table = table if table.names else _empty(table, recording.channels)
                 parts = None if trial else stack.by_clock(table, recording)
             if parts is None:
-                parts = [table.noting(*(() if trial else stacking_notes(table)))]
+                parts = [
+                    table.noting(
+                        *(() if trial or not table.names else stacking_notes(table, recording))
+                    )
+                ]
             else:
                 recording = opened[-1]
     if recording.counted:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -18,7 +19,7 @@ from streamgc.methods.preparation.from_mne import is_mne, mne_tables
 from streamgc.methods.preparation.table import Table
 from streamgc.methods.preparation.trials import joined_trials
 from streamgc.stats.bands import Band, checked_band, parse_bands
-from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.diagnostic import Diagnostic, in_python
 
 __all__ = ["Table", "as_bands", "as_table", "check_hooks", "check_settings"]
 
@@ -31,6 +32,7 @@ def as_table(
     trial: str | None = None,
     keep_evoked: bool = False,
     complex_ok: bool = False,
+    filter: str | Sequence[str] | None = None,
     each: Callable[[Table], Table] | None = None,
 ) -> Table:
     """An array, a frame, an MNE object or trials of any of them, as one table.
@@ -40,8 +42,9 @@ def as_table(
         trial: the column of a frame that names each row's trial or unit, or "none".
         keep_evoked: leave the trials' mean response in them.
         complex_ok: let complex arrays through.
-        each: is applied to every trial before they are joined, or to the one series.
+        filter: is applied to every trial before they are joined, or to the one series.
     """
+    each = each if filter is None else partial(_filtered, specs=filter)
     if isinstance(x, Table):
         return each(x) if each else x
     if isinstance(channels, str):
@@ -75,6 +78,15 @@ def as_table(
     if not table.notes:
         return table
     return replace(table, notes=tuple(note.in_python() for note in table.notes))
+
+
+def _filtered(table: Table, specs: str | Sequence[str]) -> Table:
+    from streamgc.methods.preparation.filtering import filtered
+
+    try:
+        return filtered(table, specs)
+    except InputError as error:
+        raise InputError(in_python(str(error))) from None
 
 
 def _is_trials(x: Any) -> bool:

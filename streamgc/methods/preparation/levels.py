@@ -2,7 +2,7 @@
 
 A trial's mean depends on its future. Subtracting it biases every lagged regression by about the
 signals' memory over the trial's length (Nickell 1981), and many trials make that bias significant.
-The mean of the samples so far has no future in it, and leaves far less (So and Shin 1999).
+The mean of the samples so far (recursive mean adjustment) has no future in it, and leaves far less.
 """
 
 import numpy as np

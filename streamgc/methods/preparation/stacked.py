@@ -132,8 +132,19 @@ class Stack:
         return _without_constants([part for part in parts if part.names])
 
 
-def stacking_notes(table: Table) -> tuple[Diagnostic, ...]:
-    """A warning if a channel seems to number stacked units: 1, 1, 1, ..., 2, 2, 2, ..., 3, ..."""
+def stacking_notes(table: Table, recording: Recording) -> tuple[Diagnostic, ...]:
+    """A word on units that were not taken for trials, and may be meant so."""
+    units, signals = (
+        set(each) for each in zip(*(n.rpartition(".")[::2] for n in table.names), strict=True)
+    )
+    is_grid = min(len(units), len(signals)) > 1 and len(units) * len(signals) == len(table.names)
+    if is_grid and recording.format.endswith("long"):
+        message = (
+            f"Each of {len(units):,} units has channels of its own, such as {table.names[0]}. For "
+            "one network that they all share, give --trial COLUMN, the one that names them."
+        )
+        return (Diagnostic("stacked", message),)
+    # A channel may number them: 1, 1, 1, ..., 2, 2, 2, ..., 3, ...
     head = table.values[:_HEAD_ROWS].real
     for name, column in zip(table.names, head.T, strict=True):
         column = column[np.isfinite(column)]

@@ -5,6 +5,7 @@ from math import nan
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 from streamgc.ingest.discovery import open_recording
@@ -43,7 +44,8 @@ PATHS = {
     "table": table,
     "live rows": lambda _: decoded(LINES)[0],
     "live JSON": lambda _: decoded(map(json.dumps, ROWS))[0],
-    "frame": lambda _: list(open_frame(pd.DataFrame(ROWS)).blocks()),
+    "pandas": lambda _: list(open_frame(pd.DataFrame(ROWS)).blocks()),
+    "polars": lambda _: list(open_frame(pl.DataFrame(ROWS)).blocks()),
 }
 
 

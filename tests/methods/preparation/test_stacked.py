@@ -26,8 +26,8 @@ def read(x, **options):
         FIRMS.sort_values(["firm", "year"], ascending=[True, False]),
         FIRMS.set_index(["firm", "year"]),
         FIRMS.sort_values(["year", "firm"]).set_index(["year", "firm"]),
-        CITIES,
-        CITIES.sort_values(["date", "city"]),
+        CITIES.set_index(["city", "date"]),
+        CITIES.sort_values(["date", "city"]).rename(columns={"city": "country"}),
         CITIES.drop(columns="city").set_index("date"),
         VALUES.assign(time=STEP / 100, condition="rest", epoch=UNIT),
         VALUES.assign(subject=UNIT // 4, trial=UNIT % 4),
@@ -51,13 +51,19 @@ def test_a_column_of_any_name_can_name_the_units_and_is_pointed_out():
         read(frame, trial="a")
 
 
+def test_named_series_get_channels_of_their_own_as_in_a_file_with_a_word():
+    table = read(CITIES)
+    assert table.names[:3] == ("p.a", "p.b", "q.a")
+    assert "8 units" in table.notes[0].message
+
+
 def test_a_missing_year_is_a_gap():
     assert read(FIRMS.drop(index=3)).gaps == read(FIRMS).gaps + 1
 
 
 def test_a_shock_that_all_units_share_is_matched_by_date():
     shocked = CITIES.assign(a=CITIES.a + 30 * (STEP == 20))[STEP >= UNIT]
-    assert np.nanmax(np.abs(read(shocked).values)) < 8
+    assert np.nanmax(np.abs(read(shocked, trial="city").values)) < 8
 
 
 @pytest.mark.parametrize(

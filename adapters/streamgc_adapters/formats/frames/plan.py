@@ -57,7 +57,7 @@ def plan_frame(
     is_long = bool(index.units) and sum(not column.indexes for column in columns) == 1
     plan.units, plan.counted = () if is_long else index.units, index.counted
     plan.timed = [] if index.clock is None else [_place(columns, index.clock)]
-    plan.trial = _trial_columns(columns, getattr(options, "trial", None))
+    plan.trial = _trial_columns(columns, options.trial)
     hidden = {*index.others, *plan.units} - set(options.channels)
     shown = {
         at: _as_numbers(column, at, plan, asked=column.name in options.channels)
@@ -119,7 +119,7 @@ def _ask_reader(
     heading_of = {shown[at].name: heading for heading, at in places.items()}
     asked = tuple(heading_of.get(name, name) for name in options.channels)
     stated: dict[str, Any] = {
-        "trial": "none",
+        "trial": "none" if plan.trial or plan.units else options.trial,
         "channels": asked if set(asked) <= set(places) else (),
     }
     for at in plan.timed:

@@ -29,7 +29,6 @@ class FrameRecording(Frame):
         self, frame: Any, *, options: ReadOptions, tally: Tally, feed: dict[Any, Any] | None = None
     ) -> None:
         super().__init__(PATH, options=options, tally=tally)
-        self.format = "frame"
         self._columns = columns = frame_columns(frame)
         self._is_feed = feed is not None
         key = (options.channels, *(column.name for column in columns))
@@ -43,6 +42,7 @@ class FrameRecording(Frame):
                 feed.clear()
                 feed[key] = self._plan
         plan = self._plan
+        self.format = "frame, long" if plan.lines and plan.lines.layout.keys else "frame"
         self.channels, self.ignored, self.notes = plan.names, plan.ignored, list(plan.notes)
         self.trial, self.counted = ",".join(plan.units) or None, plan.counted
 

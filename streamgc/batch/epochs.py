@@ -1,0 +1,79 @@
+"""Trials cut from a recording around its annotations."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from streamgc.config.trials import TrialOptions
+from streamgc.errors import InputError, listed
+from streamgc.ingest.recording import Annotation
+from streamgc.methods.preparation.table import Table
+from streamgc.stats.diagnostic import Diagnostic
+
+_TEXTS_SHOWN = 12
+
+
+def cut_around(
+    table: Table, annotations: Sequence[Annotation], options: TrialOptions
+) -> list[Table]:
+    """A trial for each annotation that `options.around` names, with its time 0 there.
+
+    Trials never overlap, since samples that came twice would count as evidence twice.
+    """
+    if not (rate := table.rate):
+        raise InputError(
+            "--around needs the sample rate, and the data does not show it. Give --rate HZ."
+        )
+    marks = sorted(_chosen(annotations, options.around), key=lambda mark: mark.time)
+    clock = np.arange(len(table.values)) / rate if table.times is None else np.asarray(table.times)
+    clock = np.fmax.accumulate(np.where(np.isnan(clock), -np.inf, clock))
+    trials, done, shortened = [], 0, 0
+    for mark in marks:
+        after = mark.duration if options.after is None else options.after
+        if options.before + after <= 0:
+            raise InputError(f"The annotation '{mark.text}' has no duration. Give --after TIME.")
+        edges = mark.time - 0.5 / rate + np.array([-options.before, after])
+        start, stop = np.searchsorted(clock, edges).tolist()
+        shortened += start < done
+        start = max(start, done)
+        if stop > start:
+            trial, times = table.rows(start, stop), clock[start:stop] - mark.time
+            times = times if trial.times is None else np.where(np.isnan(trial.times), np.nan, times)
+            trials.append(replace(trial, times=times))
+            done = stop
+    if not trials:
+        raise InputError(f"No annotation named {listed(options.around)} lies within the samples.")
+    messages = {
+        "lie outside the samples, or wholly in an earlier trial": len(marks) - len(trials),
+        "would overlap the trial before, and begin where it ends": shortened,
+    }
+    notes = [
+        Diagnostic("trials_cut", f"{n:,} of {len(marks):,} trials {what}.")
+        for what, n in messages.items()
+        if n
+    ]
+    return [trial.noting(*table.notes, *notes) for trial in trials]
+
+
+def _plain(text: str) -> str:
+    return "".join(text.casefold().split())
+
+
+def _chosen(annotations: Sequence[Annotation], patterns: Sequence[str]) -> list[Annotation]:
+    """Case and spaces do not matter, and "S 1" also names "Stimulus/S  1"."""
+    counts = Counter(mark.text for mark in annotations)
+    texts: set[str] = set()
+    for pattern in patterns:
+        glob = _plain(pattern).replace("[", "[[]")
+        found = {text for text in counts if fnmatchcase(_plain(text), glob)}
+        found = found or {text for text in counts if fnmatchcase(_plain(text), f"*/{glob}")}
+        if not found:
+            known = listed((f"'{text}' ({n})" for text, n in counts.most_common()), _TEXTS_SHOWN)
+            raise InputError(
+                f"No annotation reads '{pattern}'. The recording has {known or 'none'}."
+            )
+        texts |= found
+    return [mark for mark in annotations if mark.text in texts]
