@@ -18,6 +18,8 @@ WITHOUT_BEST = 0.6
 FEWEST_ROWS = 100
 """The shortest stretch that is judged alone, and the fewest sums that strength is measured on."""
 MOST_STRENGTH = 20.0
+NEW_SLOPE = 1.5
+"""A link that is this much larger in a late stretch is new, and its strength is that stretch's."""
 WANDERING = 150
 """A target wanders if its variance is that of its errors times the rows over this, or more."""
 SLOW_STRETCHES = 24
@@ -64,11 +66,11 @@ def weigh(contribution: Floats, errors: Floats) -> Evidence:
     if not energy > 0 or not (if_absent := float(products @ products)) > 0:
         return Evidence(0.0, 0.0, math.inf)
     left = products - total / energy * contribution**2
-    blocks = np.add.reduceat(left, np.arange(0, rows, max(2, math.isqrt(rows) // 4)))
+    width = math.isqrt(rows)
+    blocks = [np.add.reduceat(left, np.arange(0, rows, max(2, w))) for w in (width // 4, width)]
     # The variance without the link is too large where there is one, and that with it too small
     # where a few rows decide the fit. Blocks allow for errors that are not white.
-    variance = max(math.sqrt(if_absent * (left @ left)), float(blocks @ blocks), 1e-12 * if_absent)
-    width = math.isqrt(rows)
+    variance = max(math.sqrt(if_absent * (left @ left)), *(float(b @ b) for b in blocks), 1e-12 * if_absent)
     sums = np.concatenate([[0], np.cumsum(products)])
     first = int((sums[width:] - sums[:-width]).argmax())
     best = products[first : first + width]
@@ -114,4 +116,4 @@ def judge_lately(contribution: Floats, errors: Floats, bar: float, held: bool) -
         for f, e in found.items()
     }
     first = max(scores, key=scores.__getitem__)
-    return scores[first], first
+    return scores[first], first if found[first].slope > NEW_SLOPE else 0

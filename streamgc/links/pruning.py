@@ -9,7 +9,7 @@ from streamgc.links.same_sample import Together
 Pair = tuple[int, int]
 
 LEAST_STRENGTH = 0.015
-OF_REVERSE = 1 / 3
+OF_REVERSE = 0.5
 """Noise on a source's sensor makes its target seem to predict it: weakly, with the same sign."""
 OF_OPPOSED = 0.1
 """A clear reverse link of the other sign is what a controller makes, and may be weaker still."""
@@ -46,7 +46,8 @@ def direct_pairs(
         by_target.setdefault(target, []).append(source)
 
     def related(i: int, k: int) -> bool:
-        return (i, k) in parents or (k, i) in parents or abs(together.correlation[i, k]) > RELATED
+        linked = max(kept.get((i, k), 0), kept.get((k, i), 0)) >= LEAST_STRENGTH
+        return linked or abs(together.correlation[i, k]) > RELATED
 
     def stands(i: int, j: int) -> bool:
         bonus = HELD_BONUS if (i, j) in held else 1

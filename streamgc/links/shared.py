@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from streamgc.links.preparation import Prepared
+from streamgc.links.regression import solve
 from streamgc.links.words import span
-from streamgc.stats.arrays import Floats
+from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.cycles import harmonics
 from streamgc.stats.spectral_lines import DAY, Spectrum
 
@@ -18,6 +19,8 @@ MOST_HARMONICS = 8
 """The day gets one more harmonic for every four days seen, up to this many."""
 SHORTEST_DAY = DAY / 8
 """Over less time than this, a channel's own past follows the daily cycle well enough."""
+CYCLE_HARMONICS = 128
+ROWS_A_HARMONIC = 60
 HUM_SECONDS = 2.0
 """Mains keeps its phase and size, up to a straight line, for about this long."""
 
@@ -97,17 +100,37 @@ def _cycle(data: Prepared, rate: float | None, *, daily: bool) -> list[Floats]:
         return []
     if daily and rate and abs((per_day := rate * DAY / period) - round(per_day)) < 0.15:
         return []
-    length = 1 << (8 * int(data.rows[-1] - data.rows[0]) + 8).bit_length()
-    series = np.zeros(length)
-    power = np.zeros(length // 2 + 1)
-    for values in data.values[found][:HARMONICS]:
-        series[data.rows - data.rows[0]] = values
-        power += np.abs(np.fft.rfft(series)) ** 2
-    slack = 1.5 / min(len(data.rows), SPECTRUM_ROWS)
-    low, high = (round((1 / period + side * slack) * length) for side in (-1, 1))
-    frequency = (low + power[low : high + 1].argmax()) / length
+    rows = data.rows - data.rows[0]
+    count = max(1, min(int(period / 2), len(rows) // ROWS_A_HARMONIC, CYCLE_HARMONICS))
+    frequency = _exact_frequency(data.values[found][:3], rows, period, count)
     data.note(found, f"a shared cycle of {span(round(1 / frequency), rate)} is allowed for")
-    return [harmonics(frequency * data.rows, max(1, min(HARMONICS, int(period / 2))))]
+    if count > HARMONICS:  # Its finer shape is taken out, which spares each model those terms.
+        pieces = np.array_split(np.arange(len(rows)), -(-len(rows) // SPECTRUM_ROWS))
+        gram, products = np.zeros((2 * count, 2 * count)), np.zeros((2 * count, len(data.values)))
+        for piece in pieces:
+            waves = harmonics(frequency * rows[piece], count)
+            gram, products = gram + waves @ waves.T, products + waves @ data.values[:, piece].T
+        weights = solve(gram, products).T * ~data.switches[:, None]
+        for piece in pieces:
+            data.values[:, piece] -= weights @ harmonics(frequency * rows[piece], count)
+    return [harmonics(frequency * rows, min(count, HARMONICS))]
+
+
+def _exact_frequency(values: Floats, rows: Ints, period: float, count: int) -> float:
+    """The frequency near 1 / `period` whose harmonics hold the most of the channels' steps."""
+    length = 1 << (4 * int(rows[-1]) + 4).bit_length()
+    steps, power = np.zeros(length), np.zeros(length // 2 + 1)
+    for series in values:
+        steps[rows[1:]] = np.diff(series)
+        power += np.abs(np.fft.rfft(steps)) ** 2
+    slack = 1.5 / min(len(rows), SPECTRUM_ROWS)
+    best, multiples = 1 / period, np.arange(1, count + 1)
+    for used in (1, count):
+        tried = best + np.linspace(-slack, slack, 16 * used + 4 * int(slack * length) + 1)
+        places = np.outer(tried, multiples[:used]) * length
+        best = float(tried[np.interp(places, np.arange(len(power)), power).sum(axis=1).argmax()])
+        slack = 0.5 / len(rows)
+    return best
 
 
 def _shifts(data: Prepared) -> list[Floats]:
@@ -140,6 +163,8 @@ def _shifts(data: Prepared) -> list[Floats]:
             abrupt = moved & (
                 np.ptp(sides.mean(axis=2), axis=1) > ABRUPT * sides.std(axis=2).max(axis=1)
             )
+            wide = min(4 * width, row, rows - 1 - row)  # A blink or a pulse is soon over.
+            abrupt &= np.abs(jumps(np.array([row]), wide))[:, 0] > sizes[:, peak] / 2
             is_new = all(abs(row - other) > width for other in found)
             if abrupt.sum() >= 2 and is_new and not switched[row - width // 4 : row + 2].any():
                 found.append(row)
