@@ -35,7 +35,7 @@ CALM_RATIO = 0.45
 OFFSET_LEFT = 0.4
 """...and a level that shifted is back to within this share of its largest offset."""
 SETTLED_STEPS = 64
-"""After this many steps a suspect's kind is judged again only if it raises a new alarm."""
+"""After this many steps a suspect's kind stands, unless it gets stuck."""
 MOST_SUSPECTS = 10
 KEPT_INCIDENTS = 20
 LONGEST_MEMORY = 100_000
@@ -67,7 +67,6 @@ class _Case:
     window: int
     before: float
     swing: float
-    alarms: int = 0
     size: float = 0.0
     offset: float = 0.0
     calm_since: int | None = None
@@ -98,7 +97,6 @@ class Detector:
     def set_pace(self, rate: float | None, accept_after: int | None) -> None:
         """The scores follow a new rate from the next model on."""
         self.tuning, self._rate = tuning_for(rate, self._sensitivity, self._memory), rate
-        self._calm_steps = CALM_STEPS if self.tuning.pool == 1 else FAST_CALM_STEPS
         self._accept_after = accept_after or max(ACCEPT_ROWS, round(ACCEPT_SECONDS * (rate or 0)))
 
     @property
@@ -131,10 +129,13 @@ class Detector:
             faulty |= np.outer(during, [name == suspect for name in names])
         starts = np.array([[self.normal_from.get(name, 0)] for name in names])
         stops = np.array([[onsets.get(name, np.inf) - 2] for name in names])
-        # A suspect keeps its parents, though the map may have let a broken link go.
-        kept = {name: self.scorer.parents(name, names) for name in onsets} if self.scorer else {}
-        parents = {names.index(name): terms for name, terms in kept.items() if name in names}
-        return Normal(faulty, calm & (samples >= starts) & (samples < stops), parents)
+        known = self.scorer.place if self.scorer else {}
+        earlier = {
+            column: self.scorer.parents(name, names)
+            for column, name in enumerate(names)
+            if self.scorer and name in known
+        }
+        return Normal(faulty, calm & (samples >= starts) & (samples < stops), earlier)
 
     def adopt(self, model: Model | None, sample: int) -> None:
         """Predict with this model from `sample` on, unless it has lost sight of a suspect."""
@@ -176,7 +177,7 @@ class Detector:
             scorer.series.alarmed[scorer.series.ratio.max(axis=1) >= CORROBORATED] = True
         alarms = np.bincount(owners, scorer.series.alarmed, count) + scorer.stuck
         for k in np.flatnonzero(alarms).tolist():
-            self._follow(scorer, k, int(alarms[k]))
+            self._follow(scorer, k)
         cases = self._ranked(scorer)
         active = [case for case in cases if not case.recovered]
         if not active or now - max(case.since for case in cases) >= self._accept_after:
@@ -222,7 +223,7 @@ class Detector:
         order = sorted(cases, key=lambda name: (max(cases[name].since, tied), -sizes[name]))
         return [cases[name] for name in order]
 
-    def _follow(self, scorer: Scorer, k: int, alarms: int) -> None:
+    def _follow(self, scorer: Scorer, k: int) -> None:
         """Bring the case of a channel that has raised an alarm up to date."""
         name, now, step = scorer.model.names[k], scorer.sample - 1, scorer.step_rows(k)
         series = scorer.series_of(k)
@@ -231,7 +232,9 @@ class Detector:
         stuck = resting / max(scorer.model.channels.stuck[k], self.tuning.shortest_stuck)
         score = round(float(max(ratios.max(), stuck * scorer.stuck[k])), 2)
         over = np.flatnonzero(ratios.max(axis=0) >= 1)
-        if (case := self._cases.get(name)) is None or case.recovered:
+        case = self._cases.get(name)
+        is_new = case is None or case.recovered
+        if case is None or is_new:
             best, window = np.unravel_index(ratios.argmax(), ratios.shape)
             rows = (
                 resting + 1
@@ -252,19 +255,22 @@ class Detector:
             )
             self._cases[name] = case
         case.window = min([case.window, *over[:1].tolist()])
-        if alarms > case.alarms or now - case.onset < SETTLED_STEPS * step:
+        if scorer.stuck[k] or is_new or now - case.onset < min(SETTLED_STEPS * step, HISTORY):
             kind, change, source = diagnose(scorer, k, case.onset)
             case.suspect = replace(case.suspect, kind=kind, change=change, source=source)
-        case.alarms = alarms
         case.suspect = replace(case.suspect, score=max(score, case.suspect.score))
         if self._is_faulty(scorer, k, case, ratios) or (scorer.stuck[k] and stuck >= 0.5):
             case.calm_since = None
         elif case.calm_since is None:
             case.calm_since = now
-        elif now - case.calm_since >= max(self._calm_steps, 2 << case.window) * step:
+        elif now - case.calm_since >= self._calm_steps(case) * step:
             case.recovered = True
             self.faults.append((case.onset - 2, case.calm_since, name))
             scorer.forget(k)
+
+    def _calm_steps(self, case: _Case) -> int:
+        """A fault that took long to see may also stay unseen for long."""
+        return max(CALM_STEPS, 2 << case.window) if self.tuning.pool == 1 else FAST_CALM_STEPS
 
     def _is_faulty(self, scorer: Scorer, k: int, case: _Case, ratios: Floats) -> bool:
         if case.suspect.kind == "level":
@@ -277,8 +283,9 @@ class Detector:
                 return True
             if scorer.sample - case.onset > SETTLED_STEPS * scorer.step_rows(k):
                 case.swing = np.inf  # It has been back, and may wander off again.
+        longest = max(case.window + (self.tuning.pool == 1), 4)
         gone = scorer.readings.absent[k] > CALM_STEPS
-        return not gone and ratios[:, : max(case.window + 1, 4) + 1].max() >= CALM_RATIO
+        return not gone and ratios[:, : longest + 1].max() >= CALM_RATIO
 
     def _trace(self, scorer: Scorer, case: _Case) -> None:
         """Until the rows before the onset would drop out of the history."""

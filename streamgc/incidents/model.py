@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,8 @@ DRIFT = 1.0
 """Nor is a mean error of under this many, in a channel that wanders: it has only changed pace."""
 SHORTEST_DAYS = 2
 """Over fewer days, a daily cycle cannot be told from a drift, and would be extrapolated."""
+KEPT_VARIANCE = 0.95
+"""A source that the map has dropped stays if it leaves at most this share of the variance."""
 FEWEST_REPORTS = 60
 SHORTEST_STUCK = 8
 STUCK_FACTOR = 4
@@ -123,12 +126,13 @@ class Normal(NamedTuple):
     Attributes:
         faulty: (rows, K), the readings of past faults, which are taken as missing.
         training: (K, rows), where each channel's behaviour counts as normal.
-        parents: terms that stand in for the map's, by target.
+        earlier: each target's terms in the last model. The map lets a broken link go, which may be
+            before that is an incident; so a source stays for as long as the normal rows support it.
     """
 
     faulty: Bools
     training: Bools
-    parents: Mapping[int, Sequence[Term]]
+    earlier: Mapping[int, Sequence[Term]]
 
 
 class _Fitted(NamedTuple):
@@ -150,7 +154,7 @@ def fit_model(
     normal: Normal,
 ) -> Model | None:
     """`parents` has each target's terms from the map."""
-    samples, parents = np.where(normal.faulty, np.nan, samples), {**parents, **normal.parents}
+    samples = np.where(normal.faulty, np.nan, samples)
     data = prepare(samples, rate)
     if not data.columns:
         return None
@@ -166,17 +170,22 @@ def fit_model(
     ]
     training, fits = normal.training[data.columns][:, data.rows], []
     for k, column in enumerate(data.columns):
-        sources = [
-            term._replace(channel=place[term.channel])
-            for term in parents.get(column, ())
-            if term.channel in place and present[place[term.channel]]
-        ]
-        days = training[k].sum() / (rate or 1e-9) / DAY
-        fits.append(
-            _fit(
-                data, past, shared if days >= SHORTEST_DAYS else shared[:1], k, sources, training[k]
-            )
+        sources, earlier = (
+            [
+                term._replace(channel=place[term.channel])
+                for term in terms.get(column, ())
+                if term.channel in place and present[place[term.channel]]
+            ]
+            for terms in (parents, normal.earlier)
         )
+        days = training[k].sum() / (rate or 1e-9) / DAY
+        fit = partial(_fit, data, past, shared if days >= SHORTEST_DAYS else shared[:1], k)
+        fitted, mapped = fit(sources, training[k]), {term.channel for term in sources}
+        if fitted and (dropped := [term for term in earlier if term.channel not in mapped]):
+            wider = fit([*sources, *dropped], training[k])
+            if wider and np.var(wider.errors) < KEPT_VARIANCE * np.var(fitted.errors):
+                fitted = wider
+        fits.append(fitted)
     links = [(source, k) for k, fit in enumerate(fits) if fit for source in fit.contributions]
     raw = np.array([held(samples[:, column]) for column in data.columns])
     since = np.array([since_change(readings) for readings in raw])

@@ -158,9 +158,8 @@ class Scorer:
         """A channel's terms from other channels, which are numbered as in `names`."""
         k, predictors = self.place[name], self.model.predictors
         terms = predictors.terms[predictors.first[k] : predictors.first[k + 1]].tolist()
-        columns = self.columns(names).tolist()
-        found = [Term(columns[source], near, far) for source, near, far, link in terms if link >= 0]
-        return [term for term in found if term.channel >= 0]
+        found = [(self.model.names[k], near, far) for k, near, far, link in terms if link >= 0]
+        return [Term(names.index(source), *lags) for source, *lags in found if source in names]
 
     def trace(self, channel: int, first: int) -> Trace:
         """Measured against predicted, in the channel's own units, from sample `first` on."""

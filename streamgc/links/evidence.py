@@ -70,7 +70,9 @@ def weigh(contribution: Floats, errors: Floats) -> Evidence:
     blocks = [np.add.reduceat(left, np.arange(0, rows, max(2, w))) for w in (width // 4, width)]
     # The variance without the link is too large where there is one, and that with it too small
     # where a few rows decide the fit. Blocks allow for errors that are not white.
-    variance = max(math.sqrt(if_absent * (left @ left)), *(float(b @ b) for b in blocks), 1e-12 * if_absent)
+    variance = max(
+        math.sqrt(if_absent * (left @ left)), *(float(b @ b) for b in blocks), 1e-12 * if_absent
+    )
     sums = np.concatenate([[0], np.cumsum(products)])
     first = int((sums[width:] - sums[:-width]).argmax())
     best = products[first : first + width]

@@ -1,9 +1,11 @@
 """When the live map is refitted, and on how many rows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 FIRST_REFIT = 100
+ALPHA_SAMPLES = 20_000
+"""In any so many samples, the chance that a false link is found is at most alpha."""
 SHORTEST_WINDOW = 1000
 LONGEST_WINDOW = 2**16
 WINDOW_VALUES = 2**21
@@ -12,6 +14,8 @@ BUSY_VALUES_A_SECOND = 20_000
 BUSY_WINDOW_VALUES = 2**19
 BUSY_WINDOW_ROWS = 4096
 BUSY_SECONDS = 30.0
+NORMAL_SECONDS = 60.0
+"""A fault takes seconds to show on a fast feed, and must not become the normal meanwhile."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,12 @@ class Refits:
         return min(wanted, max(room, BUSY_WINDOW_ROWS), LONGEST_WINDOW)
 
     @property
+    def kept(self) -> int:
+        """The rows that incidents learn from: the window, or more where that is only seconds."""
+        room = replace(self, memory=None).window
+        return max(self.window, min(room, round(NORMAL_SECONDS * (self.rate or 0))))
+
+    @property
     def _growth(self) -> float:
         return 1.0 if self._busy else 0.25
 
@@ -50,9 +60,9 @@ class Refits:
         return min(math.ceil(seen * self._growth), self._longest_wait)
 
     @property
-    def in_a_window(self) -> int:
-        """The most refits in any `window` samples, which is in the first. They share alpha."""
+    def sharing_alpha(self) -> int:
+        """The most refits in any `ALPHA_SAMPLES`, which is in the first."""
         seen, count = FIRST_REFIT, 0
-        while seen <= self.window + FIRST_REFIT:
+        while seen <= ALPHA_SAMPLES + FIRST_REFIT:
             seen, count = seen + self.wait(seen), count + 1
         return count

@@ -147,22 +147,26 @@ class Watch:
             channels,
             Refits(max(len(channels), 1), self._memory, self._rate),
         )
-        self._ring = RingBuffer(self._refits.window)
+        self._ring = RingBuffer(self._refits.kept)
         self._ring.set_state(held | {"values": values})
 
     def refit(self) -> Callable[[], Refit]:
         """The work of the refit that is due. It touches nothing that the watch holds."""
         if not self._stated and (self._rate is None or self.samples - self._first < RATE_ROWS):
             self._estimate_rate()
-        window, names = self._ring.latest(self._refits.window), self._channels
+        window, names = self._ring.latest(self._refits.kept), self._channels
         samples, times = window[:, _VALUES:], window[:, _TIME]
+        first = int(np.argmax(window[:, _SAMPLE] >= self.samples - self._refits.window))
         samples[
-            :, np.isnan(samples[-max(FIRST_REFIT, len(samples) // GONE_SHARE) :]).all(axis=0)
+            :,
+            np.isnan(samples[-max(FIRST_REFIT, (len(samples) - first) // GONE_SHARE) :]).all(
+                axis=0
+            ),
         ] = np.nan
         detector, knowledge, number = self._detector, self._settings.knowledge(), self.samples
         normal = detector.normal(names, window[:, _SAMPLE]) if detector else None
         alpha, before = (
-            self._settings.alpha / self._refits.in_a_window,
+            self._settings.alpha / self._refits.sharing_alpha,
             self._map or Map(channels=names),
         )
 
@@ -180,10 +184,10 @@ class Watch:
 
             try:
                 fit = fit_map(
-                    samples,
+                    samples[first:],
                     names,
                     rate=self._rate,
-                    times=times,
+                    times=times[first:],
                     alpha=alpha,
                     knowledge=knowledge,
                     before=before,

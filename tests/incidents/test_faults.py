@@ -5,6 +5,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
+from streamgc import simulate
 from streamgc.pipeline.watch_queue import WatchQueue
 from streamgc.storage.frames import pack, read_frame
 from tests.support.signals import block_of, drive, new_watch, noise, watched
@@ -144,3 +145,15 @@ def test_cutting_and_a_restart_change_no_event(cut, tmp_path):
         assert [e.to_dict() for e in before[kind] + after[kind]] == [
             e.to_dict() for e in whole[kind]
         ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_demos_fault_is_one_incident_though_its_map_is_quick_to_let_go(seed):
+    links, events, _ = watched(simulate("plant", 11_000, seed=seed).data, 250.0, memory=500)
+    opened, closed = (event for event in events if event.state != "updated")
+    assert (str(opened.suspects[0]), 4500 < opened.sample < 5500) == (
+        "ch1 stopped following ch0",
+        True,
+    )
+    assert (closed.incident.outcome, closed.suspects[0].kind) == ("recovered", "link")
+    assert [e.state for e in links if e.target == "ch1"] == ["found", "lost", "found"]

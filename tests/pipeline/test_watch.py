@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamgc.links import fitting
-from streamgc.pipeline.refits import Refits
+from streamgc.pipeline.refits import ALPHA_SAMPLES, Refits
 from streamgc.pipeline.watch_queue import WatchQueue
 from streamgc.storage.frames import pack
 from tests.support.signals import block_of, drive, new_watch, noise, watched
@@ -50,12 +50,12 @@ def test_memory_is_bounded():
 
 @pytest.mark.parametrize("channels", [2, 64, 1024])
 @pytest.mark.parametrize("memory", [10, 10_000, None])
-def test_alpha_is_shared_by_at_least_as_many_refits_as_any_window_holds(channels, memory):
+def test_alpha_is_shared_by_at_least_as_many_refits_as_its_samples_hold(channels, memory):
     refits, at = Refits(channels, memory, 1000.0), [100]
-    while at[-1] < 5 * refits.window:
+    while at[-1] < 5 * ALPHA_SAMPLES:
         at.append(at[-1] + refits.wait(at[-1]))
-    most = max(np.searchsorted(at, np.add(at, refits.window)) - np.arange(len(at)))
-    assert most <= refits.in_a_window <= most + 1
+    most = max(np.searchsorted(at, np.add(at, ALPHA_SAMPLES)) - np.arange(len(at)))
+    assert most <= refits.sharing_alpha <= most + 1
 
 
 def test_during_a_refit_blocks_are_taken_and_a_checkpoint_loses_none(monkeypatch):
