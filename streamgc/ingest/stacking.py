@@ -6,6 +6,7 @@ from streamgc.stats.arrays import Floats, Ints
 
 SHORTEST_TRIAL = 5
 """Runs of fewer rows, on average, are disorder and not trials."""
+_STEPS_A_SLOT = 1.5
 _PIECE = 2**20
 
 
@@ -29,9 +30,12 @@ def restarts(times: Floats) -> Ints:
     spans = np.abs(last - first)
     starts = starts[np.abs(steps[starts - 1]) > np.minimum(spans[1:], spans[:-1]) / 2]
     first, last = times[[0, *starts]], times[[*(starts - 1), -1]]
-    covered = np.abs(last - first).sum()
-    alike = len(starts) and np.median(np.abs(last - first)) > np.ptp(times) / 10
-    return rows[starts] if alike and covered > 1.2 * np.ptp(times) else none
+    if not len(starts) or np.median(np.abs(last - first)) <= np.ptp(times) / 10:
+        return none
+    # A run may leap over the times of another, so each counts only the slots that it has rows in.
+    slots = (times - times.min()) // (_STEPS_A_SLOT * np.median(np.abs(steps[steps != 0])))
+    covered = sum(len(np.unique(run)) for run in np.split(slots, starts))
+    return rows[starts] if covered > 1.2 * len(np.unique(slots)) + len(starts) else none
 
 
 def _rises(times: Floats) -> bool:

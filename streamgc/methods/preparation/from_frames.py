@@ -1,17 +1,17 @@
 """A data frame as a table, or as its trials: on the clock that a file's rows go through."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from streamgc.errors import InputError
 from streamgc.ingest.align import Aligner
 from streamgc.ingest.block import Block
 from streamgc.ingest.frames import Frame, columns_of, for_frames, left_out, open_frame
 from streamgc.ingest.options import ClockOptions
-from streamgc.ingest.recording import Recording
 from streamgc.ingest.tally import Tally
 from streamgc.methods.preparation.stacked import Stack, stacking_notes
 from streamgc.methods.preparation.table import Table, gathered
@@ -40,48 +40,7 @@ def frame_tables(
         and set(wanted).isdisjoint(columns)
         and not hasattr(frame, "keys")
     )
-    chosen = columns if renames else wanted
-    opened: list[Frame] = []
-
-    @contextmanager
-    def reopen(column: str | None) -> Iterator[Recording]:
-        with open_frame(frame, [name for name in chosen if name != column], column) as recording:
-            opened.append(recording)
-            yield recording
-
-    def clock(hint: float | None) -> Aligner:
-        return _Clock(
-            ClockOptions(rate=None if opened[-1].counted else rate),
-            Tally(quiet=True),
-            rate_hint=hint,
-        )
-
-    stack, parts = Stack(reopen, clock), None
-    if trial not in (None, "none"):
-        parts, recording = stack.by_column(str(trial)), opened[-1]
-    else:
-        with reopen(trial):
-            recording = opened[0]
-            if trial is None:
-                parts = (
-                    stack.by_column(recording.trial)
-                    if recording.trial
-                    else stack.by_telling_name(recording)
-                )
-            if parts is None:
-                blocks = list(recording.blocks())
-                opened.append(recording)
-                table = gathered([(block, 0) for block in blocks], clock(recording.rate))
-                table = table if table.names else _empty(table, recording.channels)
-                parts = None if trial else stack.by_clock(table, recording)
-            if parts is None:
-                parts = [
-                    table.noting(
-                        *(() if trial or not table.names else stacking_notes(table, recording))
-                    )
-                ]
-            else:
-                recording = opened[-1]
+    parts, recording = _read(frame, columns if renames else wanted, rate, trial)
     if recording.counted:
         parts = [replace(part, rate=None, times=None) for part in parts]
     if renames:
@@ -96,5 +55,36 @@ def frame_tables(
     return [replace(part, rate=rate or part.rate, notes=(*notes, *part.notes)) for part in parts]
 
 
-def _empty(table: Table, names: tuple[str, ...]) -> Table:
-    return replace(table, values=table.values.reshape(0, len(names)), names=names)
+def _read(
+    frame: Any, channels: Sequence[str], rate: float | None, trial: str | None
+) -> tuple[list[Table], Frame]:
+    """The tables, and the reading of the frame that they came from."""
+    opened: list[Frame] = []
+
+    @contextmanager
+    def reopen(column: str | None) -> Iterator[Frame]:
+        with open_frame(frame, [name for name in channels if name != column], column) as recording:
+            opened.append(recording)
+            yield recording
+
+    def clock(hint: float | None) -> Aligner:
+        options = ClockOptions(rate=None if opened[-1].counted else rate)
+        return _Clock(options, Tally(quiet=True), rate_hint=hint)
+
+    stack = Stack(reopen, clock)
+    if trial not in (None, "none"):
+        return stack.by_column(str(trial)), opened[-1]
+    with reopen(trial) as whole:
+        if trial is None and whole.trial:
+            with suppress(InputError):  # The levels may only label single rows.
+                return stack.by_column(whole.trial), opened[-1]
+        if trial is None and (parts := stack.by_telling_name(whole)):
+            return parts, opened[-1]
+        opened.append(whole)
+        sent = [(block, 0) for block in whole.blocks()]
+    table = gathered(sent, clock(whole.rate))
+    if not table.names:
+        return [Table(np.empty((0, len(whole.channels))), whole.channels, None)], whole
+    if trial is None and (parts := stack.by_clock(table, whole)):
+        return parts, opened[-1]
+    return [table if trial else table.noting(*stacking_notes(table, whole))], whole

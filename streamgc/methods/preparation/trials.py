@@ -71,11 +71,13 @@ def joined_trials(parts: Sequence[Table], *, keep_evoked: bool, announce: bool =
 
 
 def _evoked_note(names: tuple[str, ...], kept: bool) -> Diagnostic:
-    found = f"The trials share a mean (evoked) response, in {listed(names)}."
+    found = f"The trials share an evoked response, or common shocks, in {listed(names)}."
     if kept:
-        advice = "It was kept, so it looks like a link to any channel that it reaches later."
+        advice = "That mean was kept, so it looks like a link to any channel that it reaches later."
         return Diagnostic("evoked_kept", f"{found} {advice}", names)
-    return Diagnostic("evoked_removed", f"{found} It was removed; --keep-evoked keeps it.", names)
+    return Diagnostic(
+        "evoked_removed", f"{found} That mean was removed; --keep-evoked keeps it.", names
+    )
 
 
 def _separated(parts: Sequence[np.ndarray], blank: float) -> np.ndarray:

@@ -36,6 +36,10 @@ TIMED = {
     "durations": (PLAIN.set_index(pd.to_timedelta(4 * np.arange(ROWS), "ms")), 250),
     "seconds": (PLAIN.assign(time=np.arange(ROWS) / 250), 250),
     "unix": (PLAIN.assign(epoch=1.7e9 + np.arange(ROWS)), 1),
+    "quarters": (
+        PLAIN.assign(year=1950 + np.arange(ROWS) // 4, quarter=1 + np.arange(ROWS) % 4),
+        4 / 365.25 / 86400,
+    ),
     "years": (PLAIN.set_index(pd.Index(np.arange(ROWS), name="period")), None),
 }
 
@@ -48,7 +52,7 @@ def test_a_clock_gives_the_order_the_rate_and_the_gaps(clock):
     for rows in (holed, holed[::-1], holed.sample(frac=1, random_state=0))[: 2 + ("at" in frame)]:
         table = read(rows)
         assert (table.names, table.samples) == (("valve", "flow"), ROWS - 20)
-        assert table.rate == pytest.approx(rate)
+        assert table.rate == (rate and pytest.approx(rate, rel=1e-3))
         np.testing.assert_array_equal(table.values, np.r_[X[:100], [[np.nan] * 2], X[120:]])
 
 
@@ -106,8 +110,16 @@ WIDE = PLAIN.assign(time=HOURS)
         WIDE.assign(door=np.where(ON, "yes", "no"), label=ON * 1).drop(range(50, 60))[::-1],
         WIDE.melt("time", var_name="sensor"),
         pd.concat([WIDE[["time", "valve"]][::2], WIDE[["time", "flow"]][1::2]]).sort_index(),
+        pd.concat([WIDE[20 * n : 20 * n + 20] for n in (3, 0, 7, 1, 9, 4, 2, 8, 5, 11, 6, 10)]),
+        PLAIN.assign(time=1.7e9 + np.arange(ROWS) / 256 - 0.01 * (np.arange(ROWS) % 12 == 11)),
+        pd.concat(
+            [
+                WIDE,
+                WIDE[["time"]][::3].assign(time=HOURS[::3] + pd.Timedelta("1min"), event="blink"),
+            ]
+        ).sort_values("time"),
     ],
-    ids=["wide", "long", "taking turns"],
+    ids=["wide", "long", "taking turns", "blocks out of order", "stamps that jitter", "event rows"],
 )
 def test_a_frame_means_what_its_file_does(frame, tmp_path):
     frame.to_csv(tmp_path / "table.csv", index=False)

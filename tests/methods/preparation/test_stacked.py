@@ -57,6 +57,12 @@ def test_named_series_get_channels_of_their_own_as_in_a_file_with_a_word():
     assert "8 units" in table.notes[0].message
 
 
+def test_index_levels_that_label_single_rows_name_no_units():
+    index = pd.MultiIndex.from_arrays([np.arange(320), np.arange(320) / 10], names=["row", "time"])
+    table = read(VALUES.set_index(index))
+    assert (table.trials, table.rate) == (None, 10)
+
+
 def test_a_missing_year_is_a_gap():
     assert read(FIRMS.drop(index=3)).gaps == read(FIRMS).gaps + 1
 

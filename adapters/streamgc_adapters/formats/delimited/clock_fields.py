@@ -10,6 +10,7 @@ from streamgc_adapters.cells.numbers import quantity
 
 RANGES = {
     "year": (0, 2200),
+    "quarter": (1, 4),
     "month": (1, 12),
     "day": (1, 31),
     "doy": (1, 366),
@@ -53,6 +54,8 @@ def seconds_of(fields: Mapping[str, Floats]) -> Floats:
     """The sum of the fields; NaN where they are no time. A date with no year is in `LEAP_YEAR`."""
     valid = np.all([is_valid(*each) for each in fields.items()], axis=0)
     fields = {name: np.where(valid, numbers, 1) for name, numbers in fields.items()}
+    if "quarter" in fields:
+        fields["month"] = 3 * fields.pop("quarter") - 2
     seconds = np.zeros(len(valid))
     if fields.keys() & {"year", "month", "doy"}:
         year, month, day = (

@@ -24,6 +24,7 @@ Pool = dict[int, "Column"]
 _ZONE = r"( (utc|gmt|lst|local|[a-z]{1,2}[sd]?t|ending|beginning|of day))?"
 _NAMES = {
     "year": "year|yyyy|yy|yr|jahr|jaar|ann[eé]e|a[nñ]o",
+    "quarter": "quarter|qtr|quartal|trimestre",
     "month": "month|mnth|monat|maand|mois|mes",
     "day": "day|day of month|dd|dag|jour|d[ií]a",
     "doy": "doy|day ?of ?(the )?year|[jy] ?day|jul(ian)? ?day|julian|ddd|day",
@@ -39,7 +40,12 @@ _NAMES = {
 # These name a field only beside the one before it: `min` is as often a minimum.
 _SHORT_NAMES = {"month": "mm|mo|mon|mn|m", "day": "dy|da|d|tag", "hour": "h|he"}
 _SHORT_NAMES |= {"minute": "mm|mn|mi|min|m", "second": "ss|sec|s"}
-_FINER = {"year": ("month", "doy"), "month": ("day",), "hour": ("minute",), "minute": ("second",)}
+_FINER = {
+    "year": ("month", "doy", "quarter"),
+    "month": ("day",),
+    "hour": ("minute",),
+    "minute": ("second",),
+}
 _FINER |= dict.fromkeys(("day", "doy"), ("hour", "hhmm", "hhmmss")) | {"hhmm": ("second",)}
 _FINER |= dict.fromkeys(("second", "hhmmss"), ("milli", "micro", "nano"))
 _UNNAMED = (
@@ -162,7 +168,7 @@ def _calendar(pool: Pool, hours: list[Clock]) -> list[Clock]:
                 texts = hours[0].columns
                 fields = clock.fields + ("text",) * len(texts)
                 return [replace(clock, columns=clock.columns + texts, fields=fields)]
-            monthly = clock.fields[-1] == "month"
+            monthly = clock.fields[-1] in {"month", "quarter"}
             if len(clock.fields) > 1 and (not monthly or _ticks(clock, pool) > 0.5):
                 return [clock]
     for at, column in pool.items():
@@ -199,7 +205,7 @@ def _refined(clock: Clock, pool: Pool) -> Clock:
             ):
                 return packed
         return clock
-    finer = [field for field in _NAMES if field not in {"year", "month", "day", "doy"}]
+    finer = [field for field in _NAMES if field not in {"year", "quarter", "month", "day", "doy"}]
     beside = last + 1 in pool and pool[last + 1].is_whole
     if not beside and not any(_holds(column, each) for column in pool.values() for each in finer):
         return clock

@@ -56,10 +56,7 @@ class FrameColumn:
         """A number for each distinct cell, in the order in which they come; NaN for none."""
         if self.kind != "text":
             return self.seconds()
-        numbers = {
-            cell: np.nan if cell in {"", "nan", "None", "<NA>"} else n
-            for n, cell in enumerate(dict.fromkeys(self.data))
-        }
+        numbers = {cell: n if cell else np.nan for n, cell in enumerate(dict.fromkeys(self.data))}
         return np.array([numbers[cell] for cell in self.data], dtype=np.float64)
 
 
@@ -189,7 +186,11 @@ def _of_objects(name: str, objects: Sequence[Any]) -> FrameColumn:
             return FrameColumn(name, "number", np.array(objects, np.complex128))
         except (TypeError, ValueError):
             raise InputError(f"Column {name!r} mixes complex numbers with other things.") from None
-    cells = [
-        cell if type(cell) is str else str(getattr(cell, "start_time", cell)) for cell in objects
-    ]
+    cells = [cell if isinstance(cell, str) else _spelt(cell) for cell in objects]
     return FrameColumn(name, "text", np.array(cells, dtype=object))
+
+
+def _spelt(cell: Any) -> str:
+    """A period is its start, and every library's null is an empty cell."""
+    text = str(getattr(cell, "start_time", cell))
+    return "" if text in {"None", "nan", "<NA>", "NaT"} else text

@@ -156,7 +156,9 @@ def _ask_reader(
     plan.channels = [places[name] for name in lines.channels if name in places]
     is_wide = not layout.keys and len(plan.channels) == len(lines.channels)
     is_plain = clock is None or (
-        clock.kind != "daily" and not layout.sparse and _is_filled(shown, plan.channels)
+        clock.kind != "daily"
+        and not (layout.sparse or layout.on_change or layout.events)
+        and _is_filled(shown, plan.channels)
     )
     if is_wide and (is_plain or plan.trial or feed):
         plan.notes = [note for note in lines.notes if "newest row" not in note]

@@ -13,6 +13,7 @@ from streamgc.ingest.stacking import restarts
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Floats, Ints
 from streamgc_adapters.formats.delimited.findings import SuspectCodes
+from streamgc_adapters.formats.delimited.reorder import needs_sorting
 from streamgc_adapters.formats.delimited.timing import rate_of, runs_backwards
 from streamgc_adapters.formats.frames.columns import TextColumn, column_names, frame_columns
 from streamgc_adapters.formats.frames.index import numbering_note
@@ -20,6 +21,8 @@ from streamgc_adapters.formats.frames.lines import PATH, FrameLines
 from streamgc_adapters.formats.frames.plan import Plan, plan_frame
 
 _RATE_ROWS = 4096
+_SHUFFLED = 10
+"""Between shuffled rows the clock usually leaps 0.29 of its span, and so over one in this many."""
 
 
 class FrameRecording(Frame):
@@ -115,9 +118,14 @@ class FrameRecording(Frame):
         steps = np.diff(times[np.isfinite(times)])
         if (steps >= 0).all():
             return None
-        if len(restarts(times)) or self.trial:
-            return slice(None, None, -1) if runs_backwards(times) else None
-        return slice(None, None, -1) if (steps <= 0).all() else np.argsort(times, kind="stable")
+        backwards = runs_backwards(times)
+        if not (len(restarts(times)) or self.trial):
+            # Stamps that only jitter are no reason to move rows. Shuffled ones leap far.
+            is_shuffled = np.median(np.abs(steps)) > np.ptp(np.cumsum(steps)) / _SHUFFLED
+            is_shuffled &= min((steps > 0).mean(), (steps < 0).mean()) > 0.2
+            if is_shuffled or needs_sorting(times[::-1] if backwards else times):
+                return np.argsort(times, kind="stable")
+        return slice(None, None, -1) if backwards or (steps <= 0).all() else None
 
     def _ordered(self, block: Block, times: Floats) -> Block:
         if (order := self._order(times)) is not None:
