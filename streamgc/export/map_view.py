@@ -1,6 +1,6 @@
 """The map as the page draws it, and the evidence for each of its links."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -39,12 +39,15 @@ def _grouped(found: Map, edges: list[_Ends]) -> list[dict[str, Any]]:
     return ways
 
 
-def _around(incident: Incident, index: Mapping[str, int], edges: list[_Ends]) -> list[_Ends]:
+def _broken(incident: Incident, found: Map) -> list[tuple[str, str]]:
+    ends = [(s.source or "", s.channel) for s in incident.suspects[:MARKED_SUSPECTS]]
+    return [pair for pair in ends if all(end in found.channels for end in pair)]
+
+
+def _around(incident: Incident, found: Map, edges: list[_Ends]) -> list[_Ends]:
     """What is drawn of an incident, however weak: broken links, and its first suspect's edges."""
-    suspects = [s for s in incident.suspects[:MARKED_SUSPECTS] if s.channel in index]
-    broken = [
-        (index[s.source], index[s.channel]) for s in suspects if s.source and s.source in index
-    ]
+    index = {name: k for k, name in enumerate(found.channels)}
+    broken = [(index[source], index[target]) for source, target in _broken(incident, found)]
     first = index.get(incident.suspects[0].channel)
     return broken + [edge for edge in edges if first in edge][:SUSPECTS_EDGES]
 
@@ -74,7 +77,7 @@ def map_view(found: Map, incidents: Sequence[Incident] = ()) -> dict[str, Any]:
         pairs.append(edge(pair.source, pair.target, pair.correlation, 0, "", sentence))
     tiers = [[*links[:most], *pairs[: most // 3]] for most in DRAWN_LINKS] + [links + pairs]
     ends = [[row[:2] for row in tier] for tier in tiers]
-    urgent = _around(incidents[-1], index, ends[-1]) if incidents else []
+    urgent = _around(incidents[-1], found, ends[-1]) if incidents else []
 
     prepared: dict[str, list[int]] = {}
     for name, notes in found.prepared.items():
@@ -140,9 +143,9 @@ def evidence_view(found: Map, history: History, pairs: Sequence[tuple[str, str]]
     }
 
 
-def whole_evidence(history: History) -> dict[str, Any] | None:
-    """The evidence for all that `map_view` gives."""
-    if (found := history.map) is None:
-        return None
+def whole_evidence(found: Map, history: History, incidents: Sequence[Incident]) -> dict[str, Any]:
+    """The evidence for all that can be drawn."""
     edges: list[Any] = [*found.links[:MOST_LINKS], *found.same_sample[:MOST_PAIRS]]
-    return evidence_view(found, history, [(edge.source, edge.target) for edge in edges])
+    pairs = [(edge.source, edge.target) for edge in edges]
+    pairs += [pair for incident in incidents for pair in _broken(incident, found)]
+    return evidence_view(found, history, list(dict.fromkeys(pairs)))

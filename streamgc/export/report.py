@@ -13,7 +13,7 @@ from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
 from streamgc.export.history import History
 from streamgc.export.map_view import map_view, whole_evidence
 from streamgc.export.overview import incident_view, overview
-from streamgc.export.views import pairs_view, strength_view, whole_history
+from streamgc.export.views import pairs_view, spectra_view, strength_view, whole_history
 from streamgc.ingest.recording import Annotation
 from streamgc.results.events import Event
 from streamgc.results.exporter import Exporter
@@ -45,11 +45,11 @@ class Report(Exporter):
         view: dict[str, Any] = {
             "overview": overview(snapshot, history),
             "map": history.map and map_view(history.map, snapshot.incidents),
-            "evidence": whole_evidence(history),
+            "evidence": history.map and whole_evidence(history.map, history, snapshot.incidents),
             "incidents": [incident_view(incident) for incident in snapshot.incidents],
         }
         if snapshot.settings.get("command") != "links":
-            view |= pairs_view(snapshot) | strength_view(history)
+            view |= pairs_view(snapshot) | strength_view(history) | spectra_view(snapshot)
             view |= whole_history(history, len(snapshot.channels))
         view |= {"annotations": [asdict(mark) for mark in annotations[::every]], "notes": notes}
         view["version"] = streamgc.__version__

@@ -10,6 +10,9 @@ import numpy as np
 from streamgc.export.history import TRACE_SCALE, History, Point
 from streamgc.results.events import WindowEvent
 from streamgc.results.snapshot import Snapshot
+from streamgc.stats.bands import parse_bands
+
+MOST_SPECTRA = 24
 
 
 def _rounded(values: np.ndarray, digits: int = 4) -> Any:
@@ -53,6 +56,31 @@ def pairs_view(snapshot: Snapshot, chosen: Sequence[int] | None = None) -> dict[
             for window in windows
         ],
     }
+
+
+def spectra_view(snapshot: Snapshot) -> dict[str, Any]:
+    """For each method that has a spectrum: its strongest links by frequency, and the bands."""
+    spectra = {}
+    for method, window in snapshot.windows.items():
+        network = window.network
+        if (spectrum := network.spectrum) is not None and network.links:
+            index = network.channels.index
+            spectra[method] = {
+                "frequencies": _rounded(spectrum.frequencies, 9),
+                "unit": "Hz" if spectrum.rate else "cycles a sample",
+                "bands": parse_bands(snapshot.settings.get("bands") or ()),
+                "count": len(network.links),
+                "links": [
+                    {"source": link.source, "target": link.target}
+                    | {
+                        "granger": _rounded(
+                            spectrum.granger[index(link.source), index(link.target)]
+                        )
+                    }
+                    for link in network.links[:MOST_SPECTRA]
+                ],
+            }
+    return {"spectra": spectra}
 
 
 def strength_view(history: History) -> dict[str, Any]:

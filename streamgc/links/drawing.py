@@ -11,7 +11,7 @@ from streamgc.links.words import arrow_label, counted
 if TYPE_CHECKING:
     from streamgc.links.result import Map
 
-MOST_LINKS, MOST_PAIRS = 30, 10
+MOST_LINKS, MOST_PAIRS = 20, 6
 LONGEST_NAME = 40
 _LETTER, _BOX_HEIGHT, _LINE, _MARGIN, _HEAD_RADIUS = 7.2, 26, 16, 12, 210
 _INK, _MUTED, _RAISES, _LOWERS = "#1c2430", "#5b6675", "#0b5cad", "#8a3ea8"
@@ -56,7 +56,12 @@ def map_svg(found: "Map") -> str:
         _draw_edge(picture, edge, route)
     for edge, route in zip(edges, routes, strict=True):
         if route.label:
-            halo = {"stroke": "#fff", "stroke_width": 4, "paint_order": "stroke"}
+            halo = {
+                "stroke": "#fff",
+                "stroke_width": 7,
+                "stroke_linejoin": "round",
+                "paint_order": "stroke",
+            }
             _write(picture, edge.label, route.label, fill=_colour(edge), **halo)
     for channel, (x, y) in places.items():
         width = _width(names[channel])
@@ -113,13 +118,14 @@ def _over_the_head(edges: list[_Edge], places: dict[int, Place], names: list[str
         start, end = (
             _box_side(complex(*places[k]), _width(names[k]), towards=bend) for k in edge.ends
         )
-        middle, width = (start + 6 * bend + end) / 8, _width(edge.label) - 14
+        middle, width = (start + 2 * bend + end) / 4, _width(edge.label) - 14
         free = all(
             abs((middle - at).real) > (width + other) / 2 or abs((middle - at).imag) > _LINE + 4
             for at, other in taken
         )
         taken += [(middle, width)] * free
-        points = [(at.real, at.imag) for at in (start, bend, bend, end)]
+        cubic = (start, (start + 2 * bend) / 3, (end + 2 * bend) / 3, end)
+        points = [(at.real, at.imag) for at in cubic]
         routes.append(_Route(points, (middle.real, middle.imag) if free else None))
     return routes
 

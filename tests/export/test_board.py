@@ -1,9 +1,10 @@
+import numpy as np
 import pytest
 
 from streamgc.export import board as boards
 from streamgc.export.board import Board
 from streamgc.export.history import NEWS, TRACE_POINTS, WINDOWS
-from streamgc.export.views import pair_view
+from streamgc.export.views import pair_view, whole_history
 from streamgc.results.events import ChangeEvent, DecisionEvent
 from streamgc.stats.state import State
 from tests.support.snapshots import snapshot, window
@@ -43,6 +44,18 @@ def test_a_late_channel_has_a_trace_from_when_it_came(board):
     history = board.histories["lab"]
     assert pair_view(history, 0, 1)["statistic"] == pytest.approx([80, 80], rel=1e-3)
     assert pair_view(history, 2, 0)["sample"] == [2]
+
+
+def test_a_pairs_past_follows_its_names_when_a_channel_leaves(board):
+    marked = np.zeros((3, 3))
+    marked[1, 2] = 50
+    causal = DecisionEvent("lab", 1, None, "a", "b", State.CAUSAL, 1.0, 0.1)
+    board.publish(snapshot("abc", samples=1, statistic=marked), [causal, window("abc")])
+    board.publish(snapshot("bc", samples=2), [window("bc")])
+    history = board.histories["lab"]
+    assert pair_view(history, 0, 1)["statistic"] == pytest.approx([50, 80], rel=1e-3)
+    assert whole_history(history, 2)["out_strength"]["mbts"] == [[0, 0.3], [0, 0]]
+    assert not history._causal
 
 
 def test_a_forgotten_stream_leaves_nothing(board):

@@ -11,6 +11,7 @@ from streamgc.export import http
 from streamgc.export.board import Board
 from streamgc.export.http import HttpServer
 from streamgc.results.snapshot import Health
+from tests.support.maps import chain, incident, mapped
 from tests.support.snapshots import AWKWARD, snapshot
 
 
@@ -61,6 +62,32 @@ async def test_the_api_gives_streams_states_and_pairs():
         values = trace["statistic"] + trace["upper"] + trace["lower"]
         assert values == pytest.approx([80, 20, 5], rel=2e-3)
         for path in ["/api/state?stream=no", "/api/pair?source=a", "/static/index.html"]:
+            assert (await get(path))[0] == 404
+
+
+async def test_a_state_keeps_its_released_keys():
+    released = "stream channels samples time rate order state statistic strength reasons windows"
+    released += " network_strength changes events gaps warnings health settings"
+    async with served(mapped(chain("abc"))) as (_, get):
+        assert json.loads((await get("/api/state"))[1]).keys() == set(released.split())
+
+
+async def test_the_api_gives_the_map_a_links_evidence_and_incidents():
+    incidents = (incident(1, 100, ("a", "noise"), closed=200), incident(2, 300, ("b", "stuck")))
+    async with served(snapshot()) as (board, get):
+        for path in ["/api/map", "/api/link?source=a&target=b", "/api/incident"]:
+            assert (await get(path))[0] == 404
+        for samples, links in enumerate([chain("abc"), chain("bc"), [("b", "c"), ("a", "b")]]):
+            board.publish(mapped(links, samples=samples, incidents=incidents), [])
+        assert len(json.loads((await get("/api/map"))[1])["links"]) == 2
+        evidence = json.loads((await get("/api/link?source=a&target=b"))[1])
+        assert evidence["links"][0]["strength"] == [0.5, 0, 0.495]
+        assert evidence["links"][0]["response"]["values"] == [0, 0.5, 0.2, 0.1]
+        assert [len(signal["values"]) for signal in evidence["signals"]] == [128, 128]
+        assert json.loads((await get("/api/incident"))[1])["number"] == 2
+        (suspect,) = json.loads((await get("/api/incident?number=1"))[1])["suspects"]
+        assert (suspect["text"], suspect["trace"]["predicted"][0]) == ("a became noisy", None)
+        for path in ["/api/link?source=a&target=z", "/api/incident?number=x"]:
             assert (await get(path))[0] == 404
 
 

@@ -1,11 +1,19 @@
 """The live page and the report, in Chromium."""
 
+import csv
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from scipy.signal import lfilter
 
+from streamgc.export.report import Report
+from streamgc.results.snapshot import Health
+from tests.support.browser import DESKTOP, PHONE, Tab, served
 from tests.support.commands import Daemon, streamgc
-from tests.support.programs import need, wait_until
+from tests.support.maps import chain, incident, large_plant, mapped
+from tests.support.programs import need
 from tests.support.results import ODD_NAMES, odd_recording
 
 pytestmark = pytest.mark.isolated
@@ -20,51 +28,53 @@ def browser():
         browser.close()
 
 
-class Tab:
-    def __init__(self, page):
-        self.page, self.errors, self.requests = page, [], []
-        page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
-        page.on("pageerror", lambda error: self.errors.append(str(error)))
-        page.on("request", lambda request: self.requests.append(request.url))
+def assert_odd_names_are_text(page):
+    expect(page.locator("#links button")).to_have_count(2)
+    assert page.locator("#network g > circle + text").all_text_contents()[:3] == ODD_NAMES[:3]
+    page.get_by_role("button", name=f"{ODD_NAMES[2]} → {ODD_NAMES[3]}").first.click()
+    expect(page.locator("#pair-title")).to_have_text(f"{ODD_NAMES[2]} → {ODD_NAMES[3]}")
+    expect(page.locator("#pair-chart .scatterlayer .trace")).not_to_have_count(0)
+    assert page.locator("b, img").count() == 0
 
-    def assert_clean(self, origin):
-        assert self.errors == []
-        assert [url for url in self.requests if not url.startswith((origin, "data:"))] == []
 
-    def assert_odd_names_are_text(self):
-        expect(self.page.locator("#links button")).to_have_count(2)
-        assert (
-            self.page.locator("#network g > circle + text").all_text_contents()[:3] == ODD_NAMES[:3]
-        )
-        self.page.get_by_role("button", name=f"{ODD_NAMES[2]} → {ODD_NAMES[3]}").first.click()
-        expect(self.page.locator("#pair-title")).to_have_text(f"{ODD_NAMES[2]} → {ODD_NAMES[3]}")
-        expect(self.page.locator("#pair-chart .scatterlayer .trace")).not_to_have_count(0)
-        assert self.page.locator("b, img").count() == 0
+def open_report(tab, folder, *arguments):
+    result = streamgc(*arguments, "--report", folder / "report.html")
+    assert result.code == 0, result.err
+    tab.page.goto((folder / "report.html").as_uri())
+    return tab.page
 
 
 @pytest.fixture
 def tab(browser):
-    page = browser.new_page(viewport={"width": 1280, "height": 900})
+    page = browser.new_page(viewport=DESKTOP)
     yield Tab(page)
     page.close()
 
 
-def test_the_demo_shows_a_link_come_and_go_and_a_pair_opens(tab, tmp_path):
+def test_the_demo_shows_its_map_its_incident_and_a_pair_come_and_go(tab, tmp_path):
     page = tab.page
     with Daemon(tmp_path, "--speed", 3, command="demo") as demo:
         demo.wait_for("source_up", 1)
         origin = f"http://127.0.0.1:{demo.port}/"
         assert origin in demo.log
         page.goto(origin)
-        arrow = page.locator("#network .edge", has_text="valve → flow")
-        expect(arrow).to_have_count(1)
+        expect(page.locator("#direct")).to_contain_text("pump raises pressure after 12 ms")
+        expect(page.locator("#incidents")).to_contain_text("Incident 1")
+        page.locator("#incidents button").last.click()
+        expect(page.locator("#suspects")).to_contain_text("1. flow stopped following valve")
+        expect(tab.channel("flow, suspect 1")).to_be_visible()
+        expect(page.locator("#map .arrow.broken")).to_have_count(1)
+        tab.assert_readable("demo")
+        page.locator("#map .label.broken").click()
+        expect(page.locator("#evidence-chart")).to_contain_text("Strength at each fit")
+
+        expect(page.locator("#events")).to_contain_text("valve → flowgone")
         page.locator("#events button", has_text="valve → flow").first.click()
+        expect(page.locator("#network .edge", has_text="valve → flow")).to_have_count(1)
         expect(page.locator("#pair-facts")).to_contain_text("lags 1")
         expect(page.locator("#pair-chart .legendtext")).to_have_text(
             ["statistic", "causal above", "absent below"]
         )
-        expect(arrow).to_have_count(0)
-        expect(page.locator("#events")).to_contain_text("valve → flowgone")
         expect(page.locator("#timeline .scatterlayer .trace")).to_have_count(1)
         tab.assert_clean(origin)
         page.goto("about:blank")
@@ -81,7 +91,7 @@ def test_the_page_switches_streams_keeps_names_as_text_and_reconnects(tab, tmp_p
         page.goto(origin := f"http://127.0.0.1:{daemon.port}/")
         page.locator("#streams").select_option("<i>")
         expect(page.locator("#facts")).to_contain_text("4 channels")
-        tab.assert_odd_names_are_text()
+        assert_odd_names_are_text(tab.page)
         tab.assert_clean(origin)
         daemon.stop()
     expect(page.locator("#status")).to_contain_text("Disconnected")
@@ -94,8 +104,11 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(tab, tmp_path):
     report = tmp_path / "report.html"
     assert streamgc("replay", odd_recording(tmp_path), "--report", report, "--order", 2).code == 0
     tab.page.goto(report.as_uri())
-    tab.assert_odd_names_are_text()
+    assert_odd_names_are_text(tab.page)
     assert tab.page.locator("#out-strength .ytick text").all_text_contents()[:3] == ODD_NAMES[:3]
+    tab.resize(PHONE)
+    assert 2 <= tab.page.locator("#timeline .xtick").count() <= 5
+    assert tab.overlaps("#timeline .xtick text, #out-strength .xtick text") == []
     expect(tab.page.locator("#settings")).to_contain_text("order 2")
     tab.assert_clean(report.as_uri())
 
@@ -117,13 +130,217 @@ def test_the_report_of_one_fit_shows_its_links_and_the_recordings_marks(tab, tmp
         expect(tab.page.locator(part)).to_be_hidden()
 
 
-def test_a_browser_gives_the_token_as_its_password(browser, tmp_path, monkeypatch):
-    monkeypatch.setenv("STREAMGC_TOKEN", "s3cret")
+def test_a_browser_gives_the_token_as_its_password(browser):
     with (
-        Daemon(tmp_path, command="demo") as demo,
+        served(mapped(chain("abc")), token="s3cret") as (_, origin),
         browser.new_page(http_credentials={"username": "any", "password": "s3cret"}) as page,
     ):
-        wait_until(lambda: demo.get("/")[0] == 401, "the daemon to ask for its token")
-        page.goto(f"http://127.0.0.1:{demo.port}/")
+        page.goto(origin)
         expect(page.locator("#status")).to_contain_text("Live")
-        assert "s3cret" not in demo.log
+        expect(page.locator("#evidence-title")).to_have_text("a raises b after 20 ms")
+
+
+def test_channels_keep_their_places_as_links_come_and_go(tab):
+    page, names = tab.page, "abcdef"
+    with served(mapped(chain("abcd"), names, watching=False)) as (board, origin):
+        page.goto(origin)
+        expect(page.locator("#sentence")).to_have_text("Still learning what is normal.")
+        first = tab.places()
+        assert first["a"][0] < first["b"][0] < first["c"][0] < first["d"][0]
+        expect(page.locator("#aside")).to_have_text("No link:e f")
+
+        board.publish(mapped([*chain("bcd"), ("e", "c"), ("d", "b")], names, samples=500), [])
+        expect(page.locator("#aside")).to_have_text("No link:a f")
+        expect(page.locator("#sentence")).to_have_text("All is normal.")
+        assert all(tab.places()[name] == first[name] for name in "bcd")
+        assert tab.overlaps() == []
+        expect(page.locator("#map-tidy")).to_be_visible()
+
+        board.publish(mapped(chain("abcd"), names, samples=600), [])
+        expect(page.locator("#aside")).to_have_text("No link:e f")
+        assert tab.places() == first
+
+        board.publish(mapped(None, names, samples=600, health=Health(silent=True)), [])
+        expect(page.locator("#sentence")).to_have_text("The feed is silent.")
+        assert tab.places() == first
+        tab.assert_clean(origin)
+
+
+def test_the_keyboard_reaches_evidence_in_dark_mode_and_shapes_tell_what_colours_do(tab):
+    page = tab.page
+    page.emulate_media(color_scheme="dark")
+    state = mapped([("a", "b"), ("b", "c", -1)], "abcd", pairs=[("c", "d")])
+    with served(state) as (board, origin):
+        page.goto(origin)
+        expect(page.locator("#map .label")).to_have_text(["+ 20 ms", "\N{MINUS SIGN} 20 ms"])
+        assert page.locator("#map .same .tip").count() == 0
+        page.get_by_role("button", name="Latest window: mbts").focus()
+        page.keyboard.press("Tab")
+        page.keyboard.press("Tab")
+        board.publish(
+            mapped([("a", "b"), ("b", "c", -1)], "abcd", pairs=[("c", "d")], samples=900), []
+        )
+        expect(page.locator("#facts")).to_contain_text("900 samples")
+        page.keyboard.press("Enter")
+        expect(page.locator("#evidence-title")).to_have_text("b lowers c after 20 ms")
+        expect(page.locator("#evidence-chart .annotation-text")).to_have_text(
+            [
+                "b",
+                "c",
+                "Response to a pulse, in standard deviations",
+                "Strength at each fit of the map",
+            ]
+        )
+        paper = "(id) => getComputedStyle(document.querySelector(id)).backgroundColor"
+        assert page.evaluate(paper, "#evidence-chart .main-svg") == "rgb(26, 32, 41)"
+        assert page.evaluate(paper, "#evidence-panel") == "rgb(26, 32, 41)"
+        page.keyboard.press("Tab")
+        page.keyboard.press("Space")
+        expect(page.locator("#evidence-title")).to_have_text("c and d move together")
+
+        page.get_by_role("button", name="Sequential test").press("Enter")
+        page.locator("#matrix").press("ArrowRight")
+        page.locator("#matrix").press("ArrowDown")
+        expect(page.locator("#pair-title")).to_have_text("c → b")
+        page.keyboard.press("Escape")
+        expect(page.locator("#pair-panel")).to_be_hidden()
+        tab.assert_clean(origin)
+
+
+def test_an_earlier_incident_opens_with_its_suspects_marked(tab):
+    page = tab.page
+    past = incident(1, 100, ("c", "noise"), ("d", "level"), closed=200)
+    with served(mapped(chain("abc"), "abcd", incidents=(past,))) as (_, origin):
+        page.goto(origin)
+        expect(page.locator("#sentence")).to_have_text("All is normal.")
+        assert page.locator("#map .suspect").count() == 0
+        track, bar = (page.locator(part).bounding_box() for part in ("#track", "#track span"))
+        assert (bar["x"] - track["x"]) / track["width"] == pytest.approx(0.25, abs=0.01)
+        page.locator("#track span").click()
+        expect(page.locator("#suspects button")).to_have_text(
+            ["1. c became noisy", "2. d moved unexpectedly"]
+        )
+        expect(tab.channel("c, suspect 1")).to_be_visible()
+        expect(tab.channel("d, suspect 2")).to_be_visible()
+        expect(page.locator("#evidence-chart .scatterlayer .trace")).to_have_count(5)
+        tab.assert_clean(origin)
+
+
+def test_256_channels_can_be_searched_grouped_and_seen_by_neighbours(tab):
+    page = tab.page
+    with served(large_plant(256)) as (_, origin):
+        page.goto(origin)
+        expect(tab.channel("flow40, suspect 1")).to_be_visible()
+        tab.assert_readable("256-channels")
+        page.get_by_label("Group channels").select_option(index=1)
+        expect(page.locator("#map .channel")).to_have_count(6)
+        tab.channel("pump: 42 channels").click()
+        expect(page.locator("#map-title")).to_have_text("Group pump")
+        page.keyboard.press("/")
+        page.keyboard.type("URE17")
+        expect(page.locator("#map-title")).to_have_text("2 channels found")
+        tab.channel("flow17").click()
+        expect(page.locator("#map-title")).to_have_text("Neighbours of flow17")
+        places = tab.places()
+        assert places.keys() == {"valve17", "flow17", "temperature17", "pressure17"}
+        assert places["valve17"][0] < places["flow17"][0] < places["pressure17"][0]
+        page.get_by_role("button", name="Sequential test").click()
+        expect(page.locator("#pairs-note")).to_contain_text("32 of the 256")
+        expect(page.locator("#matrix")).to_contain_text("pressure17")
+        tab.assert_clean(origin)
+
+
+def test_names_stay_text_in_every_view_of_the_map_and_incidents(tab, tmp_path):
+    bad = "<img src=x onerror=alert(1)>"
+    names = [bad, *ODD_NAMES, "{target}$&", "__proto__", *(f"<b>{k % 2}_{k}" for k in range(16))]
+    state = mapped(
+        chain(names[:4]) + chain(names[4:9]),
+        names,
+        pairs=[(bad, names[5])],
+        left_out=[names[-1]],
+        incidents=(incident(1, 100, (names[1], "link", bad), (bad, "stuck")),),
+    )
+    report, page = Report(), tab.page
+    report.publish(state, [])
+    report.write(tmp_path / "odd.html", title=bad, annotations=[], notes=[])
+    page.goto(origin := (tmp_path / "odd.html").as_uri())
+
+    def shows(part, text):
+        expect(page.locator(part)).to_contain_text(text)
+        assert page.locator("b, img").count() == 0
+
+    for part in ("#sentence", "#suspects", "#evidence-chart", "#map", "#direct"):
+        shows(part, bad)
+    shows("#prepared", names[-1])
+    shows("#direct", "{target}$& raises __proto__")
+    page.locator("#direct button").first.click()
+    for part in ("#evidence-title", "#evidence-note", "#evidence-chart"):
+        shows(part, bad)
+    tab.channel(f"{bad}, suspect 2").click()
+    shows("#map-title", bad)
+    page.locator("#map-back").click()
+    page.get_by_label("Group channels").select_option(index=1)
+    shows("#map", "<b>0")
+    tab.assert_clean(origin)
+
+
+def test_a_buildings_long_names_are_readable_in_the_report_of_links(tab, tmp_path):
+    rng, columns = np.random.default_rng(0), {}
+    for delay, room in enumerate(["office", "laboratory", "meeting-room"], 2):
+        heater = np.repeat(rng.integers(2, size=150), 10)
+        warmth = lfilter([0] * delay + [0.3], [1, -0.8], heater) + rng.normal(20, 0.05, 1500)
+        columns[f"building/{room}/heater"] = heater
+        columns[f"building/{room}/climate/temperature"] = warmth
+        columns[f"building/{room}/climate/battery"] = np.full(1500, 97)
+        columns[f"building/{room}/air/co2"] = rng.normal(600, 9, 1500)
+    with (tmp_path / "building.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([columns, *np.array([*columns.values()]).T.tolist()])
+    page = open_report(tab, tmp_path, "links", tmp_path / "building.csv", "--rate", 1 / 60)
+    expect(page.locator("#sentence")).to_have_text("3 direct links among 12 channels.")
+    tab.assert_readable("building")
+    expect(page.locator("#direct")).to_contain_text("office/climate/temperature after 2 min")
+    expect(page.locator("#prepared .bad")).to_contain_text("building/office/climate/battery")
+    assert "Sequential" not in page.locator("main").inner_text()
+    tab.assert_clean(page.url)
+
+
+def test_tennessee_eastman_fault_4_shows_the_cooling_valve_first(tab, tmp_path, data):
+    normal, faulty = (np.loadtxt(data / "tep" / f"d0{k}_te.dat") for k in (0, 4))
+    names = [f"XMEAS{k}" for k in range(1, 42)] + [f"XMV{k}" for k in range(1, 12)]
+    rows = np.vstack([normal, np.full(52, np.nan), faulty[:300]])
+    np.savetxt(tmp_path / "tep.csv", rows, delimiter=",", header=",".join(names), comments="")
+    options = ["--rate", 1 / 180, "--method", "none", "--order", 1]
+    page = open_report(tab, tmp_path, "replay", tmp_path / "tep.csv", *options)
+    assert page.locator("#sentence").inner_text().startswith("Incident: XMV10")
+    expect(tab.channel("XMV10, suspect 1")).to_be_in_viewport()
+    tab.assert_readable("tennessee-eastman")
+    tab.assert_clean(page.url)
+
+
+def test_the_michigan_eeg_is_drawn_on_a_head(tab, tmp_path, data):
+    recording = data / "eeg_michigan" / "eeg_21ch_100hz.csv"
+    page = open_report(tab, tmp_path, "links", recording, "--rate", 100, "--exclude", "SP1,SP2,Cz")
+    tab.assert_readable("michigan")
+    places = tab.places()
+    assert len(places) == 18
+    assert places["T3"][0] < places["C3"][0] < places["C4"][0] < places["T4"][0]
+    assert places["Fp1"][1] < places["C3"][1] < places["O1"][1]
+    page.get_by_role("button", name="As a flow").click()
+    assert page.locator("#map .skull").count() == 0
+    assert tab.overlaps() == []
+    tab.assert_clean(page.url)
+
+
+def test_a_report_with_bands_shows_each_links_spectrum(tab, tmp_path):
+    values = np.random.default_rng(0).standard_normal((3000, 2))
+    values[:, 0] = lfilter([1], [1, -1.8 * np.cos(2 * np.pi / 10), 0.81], values[:, 0])
+    values[1:, 1] += 0.3 * values[:-1, 0]
+    np.savetxt(tmp_path / "a.csv", values, delimiter=",", header="<b>a</b>,c", comments="")
+    options = ["--rate", 100, "--bands", "eeg"]
+    page = open_report(tab, tmp_path, "analyze", tmp_path / "a.csv", *options)
+    expect(page.locator("#spectra")).to_contain_text(
+        re.compile(r"<b>a</b> → c, peak (9\.\d|10) Hz")
+    )
+    expect(page.locator("#spectra .shapelayer path")).to_have_count(5)
+    assert tab.overlaps("#spectra text") == []
+    tab.assert_clean(page.url)

@@ -3,6 +3,7 @@ import csv
 import networkx
 
 from streamgc.export.tables import pair_rows, write_csv, write_graphml, write_rows
+from tests.support.maps import mapped
 from tests.support.snapshots import AWKWARD, snapshot
 
 
@@ -43,3 +44,44 @@ def test_networkx_reads_the_graph(tmp_path):
     assert [(a, b) for a, b, link in graph.edges(data="link") if link] == [AWKWARD[:2]]
     edge = graph.edges[AWKWARD[:2]]
     assert (edge["decision"], edge["mbts_p_value"]) == ("causal", 1e-9)
+
+
+def test_a_replays_pairs_say_where_they_stand_in_the_map():
+    rows = pair_rows(mapped([("b", "a", -1)], pairs=[("a", "c")]))
+    kinds = {(row["source"], row["target"]): row["map_kind"] for row in rows if row["map_kind"]}
+    assert (len(rows), kinds) == (6, {("b", "a"): "link", ("a", "c"): "same_sample"})
+    assert [rows[2][f"map_{key}"] for key in ("strength", "sign", "lag", "delay")] == [
+        0.5,
+        -1,
+        2,
+        0.02,
+    ]
+
+
+def test_after_links_the_files_hold_the_map_alone(tmp_path):
+    state = mapped([("b", "a", -1)], "abcd", pairs=[("a", "c")], settings={"command": "links"})
+    write_csv(tmp_path / "map.csv", state)
+    assert (tmp_path / "map.csv").read_text().splitlines() == [
+        "source,target,kind,strength,sign,lag,delay,correlation",
+        "b,a,link,0.5,-1,2,0.02,",
+        "a,c,same_sample,,,,,0.6",
+    ]
+    write_graphml(tmp_path / "map.graphml", state)
+    graph = networkx.read_graphml(tmp_path / "map.graphml")
+    assert list(graph) == list("abcd")
+    assert dict(graph.edges) == {
+        ("b", "a"): {
+            "kind": "link",
+            "strength": 0.5,
+            "sign": -1,
+            "lag": 2,
+            "delay": 0.02,
+            "link": True,
+        },
+        ("a", "c"): {"kind": "same_sample", "correlation": 0.6, "link": False},
+    }
+
+
+def test_a_map_with_no_link_still_has_a_header(tmp_path):
+    write_csv(tmp_path / "map.csv", snapshot(settings={"command": "links"}))
+    assert (tmp_path / "map.csv").read_text().startswith("source,target,kind,")

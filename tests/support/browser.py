@@ -1,7 +1,13 @@
 """A tab of Chromium, and what a reader can see in it."""
 
+import asyncio
 import os
+import threading
+from contextlib import contextmanager
 from pathlib import Path
+
+from streamgc.export.board import Board
+from streamgc.export.http import HttpServer
 
 DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 390, "height": 844}
 
@@ -17,6 +23,24 @@ _OVERLAPS = """(selector) => {
 }"""
 
 _SETTLED = """() => new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"""
+
+
+@contextmanager
+def served(snapshot, token=None):
+    """A board, and the address at which a thread of its own serves it."""
+    board, loop = Board(), asyncio.new_event_loop()
+    board.publish(snapshot, [])
+    server = HttpServer(board, "127.0.0.1", 0, token=token, max_pair_series=0)
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+    try:
+        asyncio.run_coroutine_threadsafe(server.__aenter__(), loop).result()
+        yield board, f"{server.url}/"
+    finally:
+        asyncio.run_coroutine_threadsafe(server.__aexit__(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
 
 
 class Tab:
@@ -57,7 +81,7 @@ class Tab:
             self.page.wait_for_selector("#evidence-panel[data-shown]")
             if folder := os.environ.get("STREAMGC_SCREENSHOTS"):
                 self.page.screenshot(path=Path(folder) / f"{name}-{label}.png", full_page=True)
-            assert self.overlaps() == [], label
+            assert not (overlaps := self.overlaps()), f"{label}: {overlaps}"
             assert self.page.evaluate("document.documentElement.scrollWidth") <= size["width"]
             labels, arrows = (
                 self.page.locator(f"#map {part}").count()

@@ -3,11 +3,12 @@
 
 // plotly cannot read the style sheet, whose colours depend on dark mode.
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const GREEK = { __proto__: null, delta: "δ", theta: "θ", alpha: "α", beta: "β", gamma: "γ" };
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 
 const timesOf = (clock, series) => series.sample.map((sample, k) => clock.at(sample, series.time[k]));
 
-const axisOf = (options) => ({ gridcolor: colour("line"), zerolinecolor: colour("faint"), ...options });
+const axisOf = (options) => ({ gridcolor: colour("line"), zerolinecolor: colour("faint"), ticklabelstandoff: 4, ...options });
 const timeAxis = (clock) => ({ type: clock.type, title: { text: clock.title, standoff: 4 } });
 
 function draw(id, traces, layout) {
@@ -25,7 +26,7 @@ function draw(id, traces, layout) {
 function plot(id, clock, traces, layout) {
   const few = isNarrow() ? { nticks: 4, tickangle: 0, automargin: true } : {};
   draw(id, traces, {
-    margin: isNarrow() ? { l: 52, r: 12, t: 22, b: 38 } : { l: 96, r: 96, t: 22, b: 38 },
+    margin: isNarrow() ? { l: 70, r: 12, t: 22, b: 38 } : { l: 96, r: 96, t: 22, b: 38 },
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
     uirevision: "kept",
     ...layout,
@@ -89,11 +90,44 @@ function drawOutStrength(view, clock, method) {
     height: 70 + Math.min(800, Math.max(110, 13 * rows.length)),
     xaxis: spanOf(view, clock),
     yaxis: {
-      autorange: "reversed", tickvals: rows, zeroline: false, showgrid: false,
+      autorange: "reversed", tickvals: rows, zeroline: false, showgrid: false, ticks: "",
       ticktext: view.channels.map((name) => plotText(shortened(name, isNarrow() ? 8 : 14))),
       tickfont: { size: Math.min(11, 750 / rows.length) },
     },
   });
+}
+
+// A small chart for each link, all on one scale, with its peak marked and the bands shaded.
+function drawSpectra({ frequencies, unit, bands, links }) {
+  const width = byId("spectra").clientWidth, columns = clamp(Math.floor(width / 280), 1, links.length), rows = Math.ceil(links.length / columns);
+  const state = JSON.stringify([width, colour("paper"), links]), font = { size: 11, color: colour("muted") };
+  if (byId("spectra").drawn === state) return;
+  byId("spectra").drawn = state;
+  const top = 1.22 * Math.max(...links.flatMap(({ granger }) => granger)), end = frequencies.at(-1), rowHeight = 150;
+  const layout = { height: rowHeight * rows, margin: { l: 36, r: 10, t: 0, b: 0 }, showlegend: false, annotations: [], shapes: [] };
+  const traces = links.flatMap(({ source, target, granger }, k) => {
+    const n = k ? k + 1 : "", [x, y] = [`x${n}`, `y${n}`], [row, column] = [Math.floor(k / columns), k % columns];
+    const peak = granger.indexOf(Math.max(...granger)), down = (pixels) => 1 - (row + pixels / rowHeight) / rows;
+    layout[`xaxis${n}`] = axisOf({
+      anchor: y, domain: [column / columns, (column + (columns > 1 ? 0.9 : 1)) / columns], range: [0, end], nticks: 6, tickangle: 0,
+      showgrid: false, tickfont: font, title: { text: unit, standoff: 0, font },
+    });
+    layout[`yaxis${n}`] = axisOf({ anchor: x, domain: [down(112), down(26)], range: [0, top], nticks: 3, tickfont: font, showticklabels: !column });
+    const text = `${plotText(pairName(shortened(source, 12), shortened(target, 12)))}, peak ${+frequencies[peak].toPrecision(2)}${unit === "Hz" ? " Hz" : ""}`;
+    layout.annotations.push({ text, xref: `${x} domain`, yref: `${y} domain`, x: 0, y: 1, xanchor: "left", yanchor: "bottom", showarrow: false });
+    Object.entries(bands).filter(([, [low]]) => low < end).forEach(([name, [low, high]], band) => {
+      const span = { xref: x, yref: `${y} domain` }, stop = Math.min(high, end);
+      layout.shapes.push({ ...span, type: "rect", layer: "below", x0: low, x1: stop, y0: 0, y1: 1, fillcolor: colour("faint"), opacity: band % 2 ? 0.12 : 0.3, line: { width: 0 } });
+      const label = GREEK[name] ?? shortened(name, 8), fits = textWidth(label, "11px") < (((stop - low) / end) * width * 0.8) / columns;
+      if (fits) layout.annotations.push({ ...span, text: plotText(label), x: (low + stop) / 2, y: 1, yanchor: "top", borderpad: 0, showarrow: false, font });
+    });
+    const on = { xaxis: x, yaxis: y, name: "" };
+    return [
+      { ...on, x: frequencies, y: granger, mode: "lines", fill: "tozeroy", line: { color: colour("link"), width: 1.5 } },
+      { ...on, x: [frequencies[peak]], y: [granger[peak]], mode: "markers", marker: { color: colour("mark") }, cliponaxis: false },
+    ];
+  });
+  draw("spectra", traces, layout);
 }
 
 function drawPairChart(clock, trace) {

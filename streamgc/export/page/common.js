@@ -29,7 +29,7 @@ const pairName = (source, target) => `${source} → ${target}`;
 
 const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
 const isNarrow = () => innerWidth <= 600;
-const MOST_LISTED = 100;
+const MOST_LISTED = 100, HOURS_FROM = 10 * 3600;
 
 function setText(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
@@ -50,7 +50,7 @@ function replaceIfChanged(id, items) {
 
 const button = (text, click, attributes = {}) => html("button", { click, "data-key": text, ...attributes }, text);
 
-// Where a sample lies on the time axis: its date if it has one, else seconds, else its number.
+// Where a sample lies on the time axis: its date if it has one, else seconds or hours, else its number.
 function clockOf(view) {
   if (view.time !== null && view.time > 9e8 && view.time < 1e11) {
     const date = (time) => (time === null ? null : new Date(time * 1000).toISOString().slice(0, 23));
@@ -58,9 +58,11 @@ function clockOf(view) {
     return { title: "time (UTC)", type: "date", at: (_, time) => date(time), ofTime: date, label };
   }
   if (view.time !== null || view.rate) {
-    const at = (sample, time) => (view.time !== null ? time : sample / view.rate);
-    const label = (sample, time) => `${at(sample, time)?.toFixed(1) ?? "?"} s`;
-    return { title: "seconds", type: "linear", at, ofTime: (time) => time, label };
+    const seconds = (sample, time) => (view.time !== null ? time : sample / view.rate);
+    const [title, unit, size, digits] = seconds(view.samples, view.time) < HOURS_FROM ? ["seconds", "s", 1, 1] : ["hours", "h", 3600, 3];
+    const ofTime = (time) => (time === null ? null : time / size), at = (sample, time) => ofTime(seconds(sample, time));
+    const label = (sample, time) => `${at(sample, time)?.toFixed(digits) ?? "?"} ${unit}`;
+    return { title, type: "linear", at, ofTime, label };
   }
   const label = (sample) => `sample ${whole(sample)}`;
   return { title: "sample", type: "linear", at: (sample) => sample, ofTime: () => null, label };

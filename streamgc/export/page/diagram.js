@@ -1,7 +1,7 @@
 // Draws boxes and arrows, as a flow or on a head.
 "use strict";
 
-const LINE = 15, MOST_LINES = 3, ARC_ROOM = 48;
+const LINE = 15, MOST_LINES = 3, MOST_MEASURED = 20, ARC_ROOM = 48;
 const ruler = document.createElement("canvas").getContext("2d");
 function textWidth(text, font = "13px") {
   ruler.font = `${font} system-ui, sans-serif`;
@@ -10,10 +10,10 @@ function textWidth(text, font = "13px") {
 const labelWidth = (label) => textWidth(label, "600 11.5px") + 6;
 
 // A name on as few lines as it needs, broken after separators. What still does not fit is shortened.
-function nameLines(name, most) {
+function nameLines(name, most, count = MOST_LINES) {
   const lines = [""];
-  for (const part of name.split(/(?<=[\s/._:,-])/)) {
-    if (lines.at(-1) && lines.length < MOST_LINES && textWidth(lines.at(-1) + part) > most) lines.push(part);
+  for (const part of name.split(/(?<=[\s/._:,-])|(?<=\D)(?=\d+$)/)) {
+    if (lines.at(-1) && lines.length < count && textWidth(lines.at(-1) + part) > most) lines.push(part);
     else lines[lines.length - 1] += part;
   }
   return lines.map((line) => {
@@ -23,29 +23,38 @@ function nameLines(name, most) {
   });
 }
 
-// The size of a box that holds any of these names, and how many of them fit in `width`.
-function gridOf(captions, edges, width) {
-  const lines = captions.map((caption) => nameLines(caption, isNarrow() ? 86 : 124));
+// A box is wide enough for any of the `names`, so that one can come later, and as high as those on show need.
+function gridOf(names, onShow, edges, width) {
+  const broken = (name) => nameLines(name, isNarrow() ? 86 : 124);
+  const longest = names.toSorted((a, b) => b.length - a.length).slice(0, MOST_MEASURED);
   const box = {
-    width: Math.max(52, ...lines.flat().map((line) => textWidth(line) + 14)),
-    height: 15 + LINE * Math.max(1, ...lines.map(({ length }) => length)),
+    width: Math.max(52, ...[...longest, ...onShow].flatMap(broken).map((line) => textWidth(line) + 14)),
+    height: LINE * (1 + Math.max(1, ...onShow.map((name) => broken(name).length))),
   };
   const gap = Math.max(50, ...edges.map(({ label }) => labelWidth(label))) + 34;
   const room = { across: Math.floor((width - ARC_ROOM - 8 + gap) / (box.width + gap)), down: Math.floor((width - 8) / (box.width + 16)) };
   return { box, gap, width, room: { across: Math.max(1, room.across), down: Math.max(1, room.down) } };
 }
 
-function flowScene(nodes, edges, places, { box, gap, width }) {
-  const { down } = places, cells = [...places.cells.values()];
-  const [lines, breadth] = ["line", "at"].map((key) => Math.max(0, ...cells.map((cell) => cell[key])));
-  // Spare room goes between the boxes.
+const linesIn = (box, name) => nameLines(name, box.width - 13, box.height / LINE - 1);
+
+// The steps along the flow and across it, and the middle of the first column. Spare room goes between
+// the boxes and around them; `room` is how many cells then fit for channels that come later.
+function frameOf(places, { box, gap, width }) {
+  const { down } = places, [lines, breadth] = places.extent();
   const step = down
     ? [box.height + 54, Math.min(box.width + 70, (width - 8) / (breadth + 1))]
-    : [Math.min(box.width + 1.7 * gap, (width - ARC_ROOM - 8 - box.width) / (lines || 1)), box.height + (breadth < 5 ? 44 : 20)];
-  const left = (width - (down ? breadth * step[1] : lines * step[0] + ARC_ROOM - 12)) / 2, top = 22 + box.height / 2;
+    : [Math.min(box.width + 1.7 * gap, Math.max(box.width + gap, (width - ARC_ROOM - 8 - box.width) / (lines || 1))), box.height + (breadth < 5 ? 44 : 20)];
+  const [used, each] = down ? [breadth, step[1]] : [lines, step[0]], free = width - (down ? 0 : ARC_ROOM - 12);
+  const left = (free - used * each) / 2, later = Math.max(0, Math.floor((free - left - box.width / 2) / each - used));
+  return { step, left, room: used + 1 + later };
+}
+
+function flowScene(nodes, edges, { places, grid: { box, width }, frame: { step, left } }) {
+  const { down } = places, [lines, breadth] = places.extent(), top = 22 + box.height / 2;
   const boxes = new Map(nodes.map(({ name, caption }) => {
     const { line, at } = places.cells.get(name), [x, y] = down ? [at * step[1], line * step[0]] : [line * step[0], at * step[1]];
-    return [name, { ...box, x: left + x, y: top + y, lines: nameLines(caption, box.width - 13) }];
+    return [name, { ...box, x: left + x, y: top + y, lines: linesIn(box, caption) }];
   }));
   const height = 2 * top + (down ? lines * step[0] : breadth * step[1]);
   return { boxes, width, height, ways: flowWays(edges, boxes, down, down ? width : height) };
@@ -67,7 +76,7 @@ function headScene(nodes, edges, sites, grid) {
     } else {
       const [row, column] = [Math.floor(below / grid.room.down), below++ % grid.room.down];
       const y = top + row * (grid.box.height + 24);
-      boxes.set(name, { ...grid.box, x: ((column + 0.5) * width) / grid.room.down, y, lines: nameLines(caption, grid.box.width - 13) });
+      boxes.set(name, { ...grid.box, x: ((column + 0.5) * width) / grid.room.down, y, lines: linesIn(grid.box, caption) });
       height = y + grid.box.height;
     }
   }

@@ -1,7 +1,7 @@
 // Why a link or an incident is believed: a stack of small charts.
 "use strict";
 
-const TITLE_HEIGHT = 24, AXIS_HEIGHT = 42, FEWEST_SHOWN = 120, DELAYS_SHOWN = 15;
+const TITLE_HEIGHT = 28, AXIS_HEIGHT = 42, FEWEST_SHOWN = 120, DELAYS_SHOWN = 15;
 
 // The unit in which so many samples read best, and the length of one sample in it.
 function unitOf(samples, rate) {
@@ -29,7 +29,7 @@ function drawStack(charts, revision) {
       layout[`xaxis${suffix(k)}`] = axisOf({ anchor: y, nticks: 5, tickangle: 0, tickfont: font, zeroline: false, ...chart.xaxis, title });
     }
     traces.push(...chart.traces.map((trace) => ({ ...trace, xaxis: x, yaxis: y })));
-    layout.annotations.push({ text: chart.title, xref: "paper", yref: "paper", x: 0, xshift: -left, y: domain[1], xanchor: "left", yanchor: "bottom", showarrow: false });
+    layout.annotations.push({ text: chart.title, xref: "paper", yref: "paper", x: 0, xshift: -left, yshift: 4, y: domain[1], xanchor: "left", yanchor: "bottom", showarrow: false });
     for (const { at, until } of chart.marks ?? []) {
       const span = { xref: x, yref: `${y} domain`, x0: at, x1: until ?? at, y0: 0, y1: 1 };
       layout.shapes.push(until === undefined
@@ -124,7 +124,8 @@ class EvidencePanel {
     byId("evidence-panel").dataset.shown = edge?.key ?? incident.number;
   }
 
-  linkNote({ sign, strength, source, target }) {
+  linkNote({ sign, strength, source, target, gone }) {
+    if (gone) return "The map's latest fit does not have this link.";
     if (!sign) return `Partial correlation ${strength.toFixed(2)} within one sample: too fast to tell cause from effect.`;
     const share = Math.round(100 * (1 - Math.exp(-strength)));
     return `Strength ${strength.toFixed(2)}: ${source} explains ${share || "under 1"}% of what nothing else explains in ${target}.`;

@@ -11,7 +11,6 @@ const endsOf = (edges) => edges.flatMap(({ source, target }) => [source, target]
 
 // The links, then the same-sample pairs, each strongest first.
 function edgesOf(map) {
-  if (!map) return [];
   return (map.unpacked ??= map.edges.map(([i, j, strength, phrase]) => {
     const [sign, label, sentence] = map.phrases[phrase], ends = { source: map.channels[i], target: map.channels[j] };
     const text = sentence.replace(/\{(source|target)\}/g, (_, end) => ends[end]);
@@ -32,10 +31,12 @@ function sharedStart(names) {
 }
 
 // A suspect's broken link is drawn, whether or not the map still has it.
-function withBroken(edges, suspects) {
-  const broken = suspects.filter(([, source]) => source !== null).map(([target, source]) => {
+function withBroken(map, suspects = []) {
+  if (!map) return [];
+  const edges = edgesOf(map), known = (ends) => ends.every((name) => map.channels.includes(name));
+  const broken = suspects.slice(0, map.drawn.suspects).filter(known).map(([target, source]) => {
     const key = keyOf(source, target), link = edges.find((edge) => edge.key === key && edge.sign);
-    const gone = { source, target, key, sign: 1, strength: 0, label: "", text: `${source} drove ${target}`, gone: true };
+    const gone = { source, target, key, sign: 1, strength: 0, label: "", text: `${source} no longer drives ${target}`, gone: true };
     return { ...(link ?? gone), broken: true, label: link ? `${link.label} ✕` : "✕ lost" };
   });
   return [...broken, ...edges.filter(({ key }) => !broken.some((edge) => edge.key === key))];
@@ -116,7 +117,7 @@ class MapPanel {
     const { map } = view, width = byId("map-frame").clientWidth, suspects = marked?.suspects ?? [];
     const state = [map, width, JSON.stringify(suspects), byId("search").value, this.grouping, this.group, this.centre, this.more, this.asFlow];
     if (state.some((value, k) => value !== this.drawn[k])) {
-      if (map) this.draw(map, width, suspects.filter((ends) => ends.every((name) => name === null || map.channels.includes(name))), view.condition === "learning");
+      if (map) this.draw(map, width, suspects, view.condition === "learning");
       else this.drawNothing();
       this.drawn = state;
     }
@@ -135,29 +136,27 @@ class MapPanel {
   draw(map, width, suspects, learning) {
     const groups = map.groupings[this.grouping], focus = this.focusOf(map, groups), found = new Set(focus?.names);
     const among = (edges) => edges.filter(({ source, target }) => !focus || found.has(source) || found.has(target));
-    const all = among(withBroken(edgesOf(map), suspects.slice(0, map.drawn.suspects))), tier = isNarrow() ? 0 : 1, most = this.more ? MOST_DRAWN : map.drawn.links[tier];
+    const all = among(withBroken(map, suspects)), tier = isNarrow() ? 0 : 1, most = this.more ? MOST_DRAWN : map.drawn.links[tier];
     const grouped = groups && !focus, start = grouped ? 0 : sharedStart(map.channels), names = grouped ? groups.names : map.channels;
     const nameOf = new Map(map.channels.map((name, k) => [name, grouped ? groups.names[groups.of[k]] : name]));
     const candidates = grouped ? edgesBetween(all, nameOf) : all, ranked = suspects.map(([name]) => nameOf.get(name));
     const edges = this.mainEdges(candidates, most, ranked[0], map.drawn.around), linked = new Set(endsOf(edges));
     const sites = new Map(grouped || this.asFlow ? [] : map.head.map(([k, ...site]) => [map.channels[k], site]));
-    const extra = focus ? focus.names.slice(0, sites.size || this.centre !== null ? most : 0) : ranked.slice(0, map.drawn.suspects);
+    const extra = focus ? focus.names.slice(0, sites.size || this.centre !== null ? most : 0) : ranked.slice(0, map.drawn.suspects).filter((name) => name !== undefined);
     const nodes = [...new Set([...linked, ...extra, ...sites.keys()])].map((name) => ({
       name, caption: name.slice(start), rank: ranked.slice(0, RANKED).indexOf(name) + 1, idle: !linked.has(name), found: found.has(name),
       title: grouped ? `${name}: ${counted(groups.of.filter((k) => names[k] === name).length, "channel")}` : name,
     }));
     this.onShow = new Set(edges.map(({ key }) => key));
 
-    const grid = gridOf(nodes.map(({ caption }) => caption), edges, width);
-    const layout = grouped ? groups.places : map.layouts[focus || this.more ? map.layouts.length - 1 : tier];
+    const grid = gridOf(names.map((name) => name.slice(start)), nodes.map(({ caption }) => caption), edges, width);
+    const holdsAll = (places) => places.filter(([k]) => linked.has(names[k])).length === linked.size;
+    const layout = grouped ? groups.places : map.layouts.slice(tier).find(holdsAll) ?? map.layouts.at(-1);
     const kept = !sites.size && this.keptPlaces(JSON.stringify([focus?.title, byId("search").value, this.grouping, most]), nodes, edges, grid, learning,
       () => (this.centre === null ? new Map(layout.map(([k, ...place]) => [names[k], place])) : this.aroundCentre(edges)));
     const open = (name) => (grouped ? (this.group = name, this.redraw()) : this.centreOn(name));
-    const scene = kept ? flowScene(nodes, edges, kept.places, kept.grid) : headScene(nodes, edges, sites, grid);
-    drawDiagram(nodes, edges, scene, open, (edge) => {
-      const { source, target, gone } = edge.first ?? edge;
-      this.onChoose(gone ? null : { source, target });
-    });
+    const scene = kept ? flowScene(nodes, edges, kept) : headScene(nodes, edges, sites, grid);
+    drawDiagram(nodes, edges, scene, open, (edge) => this.onChoose(edge.first ?? edge));
 
     const count = (some) => some.filter(({ sign, gone }) => sign && !gone).length, total = focus || grouped ? count(candidates) : map.counts[0];
     setText("map-title", focus?.title ?? (grouped ? "Map of groups" : "Map"));
@@ -183,7 +182,9 @@ class MapPanel {
     let kept = this.kept.get(key);
     const fresh = names.filter((name) => !kept?.places.cells.has(name)).length;
     if (kept?.grid.width !== grid.width || (fresh && learning) || fresh > names.length / 2) {
-      kept = { grid, places: new Places(names, edges, layout(), grid.room) };
+      const places = new Places(names, edges, layout(), grid.room);
+      kept = { grid, places, frame: frameOf(places, grid) };
+      places.room = kept.frame.room;
     }
     kept.places.admit(names, edges);
     this.kept.delete(key);
@@ -227,8 +228,8 @@ class MapPanel {
 
   showList(edges, counts) {
     const [links, pairs] = [edges.filter(({ sign }) => sign), edges.filter(({ sign }) => !sign)];
-    const item = ({ source, target, key, text, strength, sign }) => html("li", {},
-      button(text, () => this.onChoose({ source, target }), { "data-key": key }),
+    const item = ({ key, text, strength, sign }) => html("li", {},
+      button(text, () => this.onChoose({ key }), { "data-key": key }),
       html("span", { class: "number" }, `${sign ? "" : "r = "}${strength.toFixed(2)}`));
     const [linkCount, pairCount] = counts ?? [links.length, pairs.length];
     byId("direct-panel").hidden = !edges.length;

@@ -93,6 +93,14 @@ class PairsPanel {
     else Plotly.purge("timeline");
     byId("out-panel").hidden = !(view.out_strength && view.network_strength[view.methods[0]]?.sample.length > 1);
     if (!byId("out-panel").hidden) drawOutStrength(view, clock, view.methods[0]);
+    // Beside the sequential test, which has no spectrum, they are those of the main method.
+    const fit = method ?? view.methods[0], spectra = view.spectra?.[fit];
+    byId("spectra-panel").hidden = !spectra;
+    if (spectra) {
+      const some = spectra.count > spectra.links.length ? `, the ${spectra.links.length} strongest of ${whole(spectra.count)}` : "";
+      setText("spectra-note", `${fit}${some}: how much of the target's power the source's past explains, given all other channels (spectral Granger causality, in nats)`);
+      drawSpectra(spectra);
+    }
     this.showPair(view, clock, chosen);
   }
 

@@ -72,6 +72,11 @@ class Places {
     this.newcomers = 0;
   }
 
+  // The last line, and the farthest position across.
+  extent() {
+    return ["line", "at"].map((key) => Math.max(0, ...[...this.cells.values()].map((cell) => cell[key])));
+  }
+
   // Gives each new channel the free cell nearest to where its first placed neighbour would have it.
   admit(names, edges) {
     const waiting = names.filter((name) => !this.cells.has(name));
@@ -88,8 +93,8 @@ class Places {
   }
 
   freeCell(wish) {
-    const taken = [...this.cells.values()], beyond = (key) => Math.max(0, ...taken.map((cell) => cell[key])) + 2;
-    const [lines, breadth] = this.down ? [beyond("line"), this.room - 1] : [this.room, beyond("at")];
+    const taken = [...this.cells.values()], [last, farthest] = this.extent();
+    const [lines, breadth] = this.down ? [last + 2, this.room - 1] : [this.room, farthest + 2];
     let best = null, least = Infinity;
     for (let line = 0; line < lines; line++) {
       const others = taken.filter((cell) => cell.line === line);

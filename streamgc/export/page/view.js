@@ -18,6 +18,8 @@ function healthLines(view) {
     if (some.length) bad(`${label}: ${some.map(([reason, count]) => `${whole(count)} ${reason}`).join(", ")}`);
   }
   if (lines.length === before) lines.push({ text: "✓ Nothing rejected, dropped or skipped" });
+  for (const [name, seconds] of Object.entries(health.behind_seconds)) if (seconds >= 1) bad(`Behind for ${whole(Math.round(seconds))} s: ${name}`);
+  if (health.unsent_events) bad(`${counted(health.unsent_events, "event")} not yet sent`);
   if (view.gaps) lines.push({ text: `${counted(view.gaps, "gap")}, which no lag spans` });
   if (health.started) lines.push({ text: `Lag ${Math.round(health.lag * 1000)} ms; ${counted(health.queue_depth, "sample")} queued` });
   if (!health.silent) for (const [reason, count] of Object.entries(view.untestable)) bad(`${counted(count, "pair")} untestable: ${reason}`);
@@ -63,7 +65,7 @@ function showPrepared(map) {
     html("small", {}, members.length === map.channels.length ? "every channel" : members.map((k) => map.channels[k]).join(", ")));
   replaceIfChanged("prepared", [
     ...map.left_out.map(([why, members]) => line(`⊘ ${why}`, members, { class: "bad" })),
-    ...map.prepared.toSorted((a, b) => a[1].length - b[1].length).map(([what, members]) => line(what, members)),
+    ...map.prepared.toSorted((a, b) => b[1].length - a[1].length).map(([what, members]) => line(what, members)),
   ]);
 }
 
@@ -73,7 +75,7 @@ class StreamView {
     this.data = data;
     this.layer = null;
     this.pairs = new PairsPanel(data.traceOf, (pair) => this.pickPair(pair));
-    this.map = new MapPanel((choice) => this.choose(choice), () => this.redraw());
+    this.map = new MapPanel(({ key }) => this.choose({ ...this.choice, key }), () => this.redraw());
     this.evidence = new EvidencePanel(data, (name) => this.map.centreOn(name));
     byId("search").addEventListener("input", () => this.map.reset());
     addEventListener("resize", () => this.redraw());
@@ -94,7 +96,7 @@ class StreamView {
     if (this.view) this.show(this.view);
   }
 
-  // `choice` is `{ incident }`, a number, or `{ source, target }`.
+  // `choice` has the number of the `incident` to mark, the `key` of an edge to explain, or both.
   choose(choice) {
     Object.assign(this, { choice, layer: MAP });
     this.redraw();
@@ -110,12 +112,10 @@ class StreamView {
 
   // The reader's choice while it exists; else the open incident, a report's last, or the strongest link.
   shownOf(view) {
-    const { choice } = this, last = view.incidents.at(-1), edges = edgesOf(view.map);
-    const incident = view.incidents.find(({ number }) => number === choice?.incident);
-    const edge = edges.find(({ source, target }) => source === choice?.source && target === choice?.target);
-    const open = last?.closed === null ? last : undefined;
-    if (incident || edge) return { incident, edge, marked: incident ?? open };
-    if (open || (last && view.traces)) return { incident: last, marked: last };
+    const { choice } = this, last = view.incidents.at(-1);
+    const marked = view.incidents.find(({ number }) => number === choice?.incident) ?? (last?.closed === null || view.traces ? last : undefined);
+    const edges = withBroken(view.map, marked?.suspects), edge = edges.find(({ key }) => key === choice?.key);
+    if (edge || marked) return edge ? { edge, marked } : { incident: marked, marked };
     this.usual = edges.find(({ key }) => key === this.usual?.key) ?? edges[0];
     return { edge: this.usual };
   }
