@@ -57,7 +57,7 @@ def nulls(rng):
             if promised or count == 2
         ]
         cells = [f"{share:.1%}" for share in shares] + [""] * (len(cases) - len(shares))
-        yield row(name, *cells, met=not promised or max(shares[1:]) <= 0.08)
+        yield row(name, *cells, met=not promised or max(shares[1:]) <= 0.05)
 
 
 def first_announcement(x, **settings):
@@ -124,6 +124,18 @@ def paper(rng):
         yield row(size, decibels, f"{found:.2f}", f"{false:.2f}")
 
 
+def complex_signals(rng):
+    threshold = chdtri(2, 0.05)
+    head("Complex samples", "Detected", "Equation 19", "False alarms", "Equation 20")
+    for samples in (100, 200, 500):
+        runs = (signals.complex_linked(rng, samples, 0.12j) for _ in range(2000))
+        rates = np.mean([single_look(x) > threshold for x in runs], axis=0)
+        expected = detection_rate(np.log1p(0.12**2), 2 * (samples - 1), 2, threshold)
+        cells = (f"{rate:.3f}" for rate in (rates[0, 1], expected, rates[1, 0], 0.05))
+        close = abs(rates[0, 1] - expected) < 0.035 and abs(rates[1, 0] - 0.05) < 0.02
+        yield row(samples, *cells, met=close)
+
+
 def endurance(rng):
     head("Samples, memory 1,000, level drifting by 10^7", "Relative error of T")
     test, size = SequentialTest(["a", "b"], memory=1000, hop=64), 10**6
@@ -136,7 +148,8 @@ def endurance(rng):
 
 
 def main():
-    studies = {study.__name__: study for study in (nulls, power, forgetting, paper, endurance)}
+    every = (nulls, power, forgetting, paper, complex_signals, endurance)
+    studies = {study.__name__: study for study in every}
     met = [ok for name in sys.argv[1:] or studies for ok in studies[name](np.random.default_rng(0))]
     return 0 if all(met) else 1
 

@@ -53,6 +53,7 @@ class GrangerTransformer(base.Transformer):
         guard: bool = True,
         conditional: bool = False,
         min_effect: float = 0.01,
+        keep_strays: bool = False,
     ) -> None:
         self.order = order
         self.alpha = alpha
@@ -61,6 +62,7 @@ class GrangerTransformer(base.Transformer):
         self.guard = guard
         self.conditional = conditional
         self.min_effect = min_effect
+        self.keep_strays = keep_strays
         self._columns: dict[Hashable, int] = {}
         self._presence: dict[Hashable, tuple[int, int]] = {}  # Steps present, and the last of them.
         self._waiting: set[Hashable] = set()
@@ -74,17 +76,21 @@ class GrangerTransformer(base.Transformer):
             guard=guard,
             conditional=conditional,
             min_effect=min_effect,
+            keep_strays=keep_strays,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The first release kept no record of presence, so its features all count as regular."""
         presence = dict.fromkeys(state["_columns"], (_MOST_PATIENCE, 0))
-        self.__dict__.update({"_presence": presence, "_waiting": set(), "_steps": 0} | state)
+        added = {"_presence": presence, "_waiting": set(), "_steps": 0, "keep_strays": False}
+        self.__dict__.update(added | state)
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:
         """Take the next sample."""
         if not hasattr(x, "items"):
             raise InputError(f"a sample must be a dict of features; got {type(x).__name__}")
+        if found := [key for key, value in x.items() if isinstance(value, complex | np.complex64)]:
+            raise InputError(f"feature {found[0]!r} is complex, which only SequentialTest can take")
         numbers = {
             key: float(value) if isinstance(value, bool | np.bool_) else as_number(value)
             for key, value in x.items()

@@ -24,20 +24,29 @@ def plan(
     alpha: Annotated[float, typer.Option(metavar="X", help="False-alarm level.")] = 0.05,
     power: Annotated[float, typer.Option(metavar="X", help="Chance of finding it.")] = 0.9,
     min_effect: Annotated[float, typer.Option(metavar="X", help="What 'absent' rules out.")] = 0.01,
+    is_complex: Annotated[
+        bool, typer.Option("--complex", help="The signals are complex: I/Q samples or phasors.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Work out how many samples, and what memory, a link of a given strength needs."""
     from streamgc.sequential import planner
 
     needs = planner.plan(
-        effect, order=order, channels=channels, alpha=alpha, power=power, min_effect=min_effect
+        effect,
+        order=order,
+        channels=channels,
+        alpha=alpha,
+        power=power,
+        min_effect=min_effect,
+        complex=is_complex,
     )
     if as_json:
         print(json.dumps(asdict(needs)))
         return
     print(
         f"To find a link of strength {effect:g} with probability {power:g} "
-        f"({channels} channels, order {order}, alpha {alpha:g}):\n"
+        f"({channels}{' complex' * is_complex} channels, order {order}, alpha {alpha:g}):\n"
         f"  in one test of a finished recording  {needs.single_look:>10,} samples\n"
         f"  in the sequential test               {needs.sequential:>10,} samples, "
         f"with --memory {needs.memory} or more\n"

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.clocks.counter import SampleCounter
 from streamgc.ingest.clocks.grid import Grid
@@ -137,6 +138,8 @@ class Aligner:
             if self._grid is None:
                 ready += self._as_samples(block, columns)
                 continue
+            if np.iscomplexobj(block.values):
+                raise InputError("Complex signals need a row for each sample: use --clock samples.")
             columns = columns or list(range(len(self.channels)))
             if self._gap:
                 block, self._gap = replace(block, gap=True), False
@@ -180,7 +183,9 @@ class Aligner:
     def _as_samples(self, block: Block, columns: list[int] | None) -> list[Block]:
         values, times = block.values, block.times
         if columns is not None:
-            values = np.full((len(block), len(self.channels)), np.nan)
+            values = np.full(
+                (len(block), len(self.channels)), np.nan, np.result_type(values, float)
+            )
             values[:, columns] = block.values
         self._clock.rate = self._clock.rate or block.rate or self._rate_hint
         cuts = self._clock.gaps(times)

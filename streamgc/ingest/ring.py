@@ -37,6 +37,8 @@ class RingBuffer:
         """Add (samples, channels) values. There may be more channels than before."""
         capacity = len(self._values)
         self._values = widened(self._values, values.shape[1])
+        if np.iscomplexobj(values):
+            self._values = self._values.astype(values.dtype, copy=False)
         kept = values[-capacity:]
         head = min(len(kept), capacity - self._next)
         for where, part in [(self._next, kept[:head]), (0, kept[head:])]:
@@ -62,7 +64,7 @@ class RingBuffer:
         return {"values": self._values[rows], "after_gap": self._after_gap[rows]}
 
     def set_state(self, saved: Saved) -> None:
-        values = np.asarray(saved["values"], dtype=np.float64)
+        values = np.asarray(saved["values"], complex if np.iscomplexobj(saved["values"]) else float)
         after_gap = np.asarray(saved["after_gap"], dtype=bool)
         if values.ndim != 2 or after_gap.shape != (len(values),):
             raise ValueError("the saved samples and their gap marks do not match")

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
-from streamgc.config.options import StreamSettings
+import numpy as np
+
+from streamgc.config.options import MethodSettings, StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.tally import Tally
@@ -27,6 +29,11 @@ QUIET_SAMPLES = 65_536
 """A warning is announced again only after it has not held for this long."""
 LOST_ON_THE_WAY = ("overload", "undelivered", "unsaved")
 """A sample counter misses the samples dropped for these reasons too, which are counted already."""
+_COMPLEX = Diagnostic(
+    "complex_signals",
+    "The signals are complex, which only the sequential test and the window method pairwise take. "
+    "There is no map, and there are no incidents.",
+)
 
 
 def in_sample_order(outputs: Iterable[Output]) -> list[Output]:
@@ -69,6 +76,7 @@ class Pipeline:
         self._deferred: list[Block] | None = None
         self._inference: Inference | None = None
         self._detector: ChangeDetector | None = None
+        self._complex = False
         self._changes = 0
         self._lost = 0
         self._latest: dict[str, tuple[WindowJob, WindowEvent]] = {}
@@ -86,6 +94,8 @@ class Pipeline:
 
     def feed(self, block: Block, source: int = 0) -> list[Output]:
         """Take a block from the stream's `source`-th source."""
+        if np.iscomplexobj(block.values) and not self._complex:
+            self._suit_complex()
         blocks = self._preparation.push(block, source)
         if self._deferred is None:
             return self._run(blocks)
@@ -93,6 +103,16 @@ class Pipeline:
             self._watch(each, self.samples)
         self._deferred += blocks
         return []
+
+    def _suit_complex(self) -> None:
+        """The map, incidents and the default window method take only real signals."""
+        methods = self.settings.method
+        if methods == StreamSettings.model_fields["method"].default and not self._inference:
+            methods = (MethodSettings(name="pairwise"),)
+            self._skipped = {"pairwise": 0}
+        changes = {"map": False, "incidents": False, "method": methods}
+        self._complex, self.settings = True, self.settings.model_copy(update=changes)
+        self._shown_settings = self.settings.shaping()
 
     def defer_inference(self) -> None:
         """Feed only the watch, until `catch_up`. No state can be taken meanwhile."""
@@ -154,6 +174,8 @@ class Pipeline:
         found = inference.diagnose(self._preparation.rate)
         if mistake := self.settings.knowledge().unmatched(inference.channels):
             found += (Diagnostic("unknown_channel", mistake),)
+        if self._complex:
+            found += (_COMPLEX,)
         return self._warn("data", found)
 
     def _inference_for(self, block: Block) -> Inference:

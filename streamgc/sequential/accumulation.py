@@ -114,20 +114,26 @@ def add_channels(moments: Moments, which: int, rows: int, products: bool, slopes
 @part
 def accumulate(moments: Moments, which: int, rows: int, steady: bool, any_apart: bool) -> None:
     """Decay one set of the pairs' sums, and add the rows that `add_channels` has prepared."""
-    order, own = moments.plain.shape[1] - 2, moments.own.shape[2]
-    products = order * (order + 1) // 2
+    sums, edges, order = moments.sums, moments.edges, moments.plain.shape[1] - 2
+    products, decays = order * (order + 1) // 2, _decays(moments, which, rows)
     for tile in range(len(moments.plain)):
+        given = tile * moments.right.shape[1]
+        at = position(moments, which, moments.own.shape[2], 0, tile)
         if steady and which == PLAIN:
-            _multiply_diagonals(moments, tile, rows)
+            _multiply(moments, edges, 0, moments.last_rows, given + 1, order, rows, decays)
+            _multiply(moments, edges, len(edges) // 2, moments.lag_rows, given + 1, 1, rows, decays)
+            _follow_diagonals(moments, at, given, rows)
         else:
-            _multiply(moments, which, own, tile, moments.cross_rows, 1, order, rows)
+            _multiply(moments, sums, at, moments.cross_rows, given + 1, order, rows, decays)
         if which == GUARD or (any_apart and not steady):
-            first = len(moments.mirror) - products
-            _multiply(moments, which, first, tile, moments.source_rows, order + 1, products, rows)
+            at = position(moments, which, len(moments.mirror) - products, 0, tile)
+            column = given + order + 1
+            _multiply(moments, sums, at, moments.source_rows, column, products, rows, decays)
         if any_apart and steady:
             _add_totals(moments, which, tile, rows)
         elif any_apart:
-            _multiply(moments, which, 0, tile, moments.own_rows, 0, 1, rows)
+            at = position(moments, which, 0, 0, tile)
+            _multiply(moments, sums, at, moments.own_rows, given, 1, rows, decays)
 
 
 @part
@@ -153,76 +159,57 @@ def _add_totals(moments: Moments, which: int, tile: int, rows: int) -> None:
 
 
 @part
-def _multiply_diagonals(moments: Moments, tile: int, rows: int) -> None:
-    """The plain cross block of a steady buffer, from 2 order sums instead of order (order + 1).
+def _follow_diagonals(moments: Moments, first: int, given: int, rows: int) -> None:
+    """Add a steady buffer to a tile's plain cross block, of which `edges` holds two edges.
 
     The sum for lags (a + 1, b + 1) is that for (a, b), less its newest term and with one older.
-    Targets go four at a time; the last may be repeated, and is then written twice alike.
+    That takes 2 order sums over the rows instead of order (order + 1). `edges` is left as zeros.
     """
-    sums, left, right, table = moments.sums, moments.left, moments.right, moments.source_rows
-    order, span, last = moments.plain.shape[1] - 2, right.shape[2] * LANES, len(table) - 1
+    sums, left, right, edges = moments.sums, moments.left, moments.right, moments.edges
+    order, span = moments.plain.shape[1] - 2, right.shape[2] * LANES
     decay, undo = spread(moments.weights[rows]), spread(1 / moments.weights[1])
-    newest, record = (rows - 1) * LANES, (order + 2) * order * LANES
-    first = position(moments, PLAIN, moments.own.shape[2], 0, tile)
-    for j in range(0, last + 1, 4):
-        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
-        a0, a1, a2, a3 = table[j, 0], table[j1, 0], table[j2, 0], table[j3, 0]
-        s0, s1, s2, s3 = j * record, j1 * record, j2 * record, j3 * record
-        for diagonal in range(-order, order):
-            a, b = max(diagonal + 1, 0), max(-diagonal, 1)
-            variable = a if a else order + 1
-            ours, given = variable * span, (tile * right.shape[1] + b) * span
-            c0 = c1 = c2 = c3 = spread(0.0)
-            for t in range(rows):
-                value, at = load(right, given + t * LANES), ours + t * LANES
-                c0 = c0 + load_one(left, a0 + at) * value
-                c1 = c1 + load_one(left, a1 + at) * value
-                c2 = c2 + load_one(left, a2 + at) * value
-                c3 = c3 + load_one(left, a3 + at) * value
-            while True:
-                out = first + (variable * order + b - 1) * LANES
-                for later in range(4, 8):
-                    prefetch(sums, out + (j + later) * record)
-                n0, n1 = load(sums, s0 + out) * decay + c0, load(sums, s1 + out) * decay + c1
-                n2, n3 = load(sums, s2 + out) * decay + c2, load(sums, s3 + out) * decay + c3
-                store(sums, s0 + out, n0)
-                store(sums, s1 + out, n1)
-                store(sums, s2 + out, n2)
-                store(sums, s3 + out, n3)
-                if a == order or b == order:
-                    break
-                lost, at = load(right, given + newest), ours + newest
-                a, b, given = a + 1, b + 1, given + span
-                variable, ours, older = a, a * span, load(right, given)
-                c0 = (c0 - load_one(left, a0 + at) * lost) * undo
-                c1 = (c1 - load_one(left, a1 + at) * lost) * undo
-                c2 = (c2 - load_one(left, a2 + at) * lost) * undo
-                c3 = (c3 - load_one(left, a3 + at) * lost) * undo
-                c0 = c0 + load_one(left, a0 + ours) * older
-                c1 = c1 + load_one(left, a1 + ours) * older
-                c2 = c2 + load_one(left, a2 + ours) * older
-                c3 = c3 + load_one(left, a3 + ours) * older
+    newest, row, given = (rows - 1) * LANES, order * LANES, given * span
+    for target in range(len(moments.apart)):
+        ours, edge = moments.source_rows[target, 0], target * row
+        block, lags = first + target * (order + 2) * row, len(edges) // 2 + edge
+        for b in range(order):
+            at = block + (order + 1) * row + b * LANES
+            store(sums, at, load(sums, at) * decay + load(edges, edge + b * LANES))
+            prefetch(sums, at + 2 * (order + 2) * row)
+        lost = load_one(left, ours + (order + 1) * span + newest) * undo
+        for a in range(1, order + 1):
+            gained, at = load_one(left, ours + a * span), block + a * row
+            total, of_source = load(edges, lags + (a - 1) * LANES), given + span
+            store(edges, lags + (a - 1) * LANES, spread(0.0))
+            for b in range(0, row, LANES):
+                store(sums, at + b, load(sums, at + b) * decay + total)
+                prefetch(sums, at + b + 2 * (order + 2) * row)
+                above = load(edges, edge + b)
+                store(edges, edge + b, total if a < order else spread(0.0))
+                total = above * undo - lost * load(right, of_source + newest)
+                of_source += span
+                total = total + gained * load(right, of_source)
+            lost = load_one(left, ours + a * span + newest) * undo
 
 
 @part
 def _multiply(
     moments: Moments,
-    which: int,
-    element: int,
-    tile: int,
+    sums: Floats,
+    first: int,
     table: Ints,
     column: int,
     columns: int,
     rows: int,
+    decays: tuple[float, float, float],
 ) -> None:
-    """block = decay * block + left' right, for the block that starts at `element`, in one tile.
+    """sums = decay * sums + left' right from `first` on, with `columns` features from `column` on.
 
-    `columns` features of the sources are used, from `column` on. The table's rows go six at a time,
-    which fills the registers; the last may be repeated, and is then written twice alike.
+    The table's rows go six at a time, which fills the registers; the last may be repeated, and is
+    then written twice alike.
     """
-    sums, left, right = moments.sums, moments.left, moments.right
+    left, right = moments.left, moments.right
     span, size, last = right.shape[2] * LANES, columns * LANES, len(table) - 1
-    first, decays = position(moments, which, element, 0, tile), _decays(moments, which, rows)
     for r0 in range(0, last + 1, 6):
         r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
         r4, r5 = min(r0 + 4, last), min(r0 + 5, last)
@@ -231,7 +218,7 @@ def _multiply(
         d0, d1, d2 = decays[table[r0, 1]], decays[table[r1, 1]], decays[table[r2, 1]]
         d3, d4, d5 = decays[table[r3, 1]], decays[table[r4, 1]], decays[table[r5, 1]]
         for k in range(columns):
-            out, given = first + k * LANES, (tile * right.shape[1] + column + k) * span
+            out, given = first + k * LANES, (column + k) * span
             for later in range(6):
                 prefetch(sums, first + (r0 + 12) * size + (6 * k + later) * LANES)
             c0 = load(sums, out + r0 * size) * spread(d0)

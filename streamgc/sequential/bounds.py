@@ -6,17 +6,31 @@ M is at least what it was when last measured, decayed, and at most that of the c
 """
 
 import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from streamgc.sequential.decisions import (
     ABSENT,
     CAUSAL,
     RELEASE,
+    WAITING,
     Pairs,
     end_of_absence,
     find_limits,
 )
 from streamgc.sequential.fits import SOUND, Fits
-from streamgc.sequential.lanes import LANES, load, load_one, spread, store
+from streamgc.sequential.lanes import (
+    LANES,
+    below,
+    load,
+    load_one,
+    prefetch,
+    spread,
+    store,
+    where_code,
+)
 from streamgc.sequential.moments import PLAIN, Moments, position
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats
@@ -38,30 +52,34 @@ def find_due(moments: Moments, fits: Fits, settings: Settings, pairs: Pairs, onc
     for tile in range(due.shape[1]):
         first, lanes, sound = tile * LANES, min(count - tile * LANES, LANES), usable
         for i in range(first, first + lanes):
-            sound &= most[i, CAUSAL] > 0
+            sound &= most[i, CAUSAL - ABSENT] > 0
         newest, oldest = moments.place[1, 1], moments.place[order, order]
         at = tile * own.shape[2] * LANES
         floor = load(own, at + newest * LANES) + load(own, at + oldest * LANES)
+        floor = floor * spread(SOUND * COLLINEAR_UNCENTRED)
         for j in range(count):
             faded[j, tile] = kept = faded[j, tile] * once
             quiet = sound and kept > 0 and moments.apart[j, tile] == 0
             if quiet:
+                others = (1 << lanes) - 1 - ((1 << (j - first)) if j // LANES == tile else 0)
                 _find_products(moments, fits, j, tile)
-                _explain(work, fits.factors, (tile * count + j) * triangle, order)
-                store(work, LANES, load(work, LANES) * floor)
-                two_sided = False
-                for lane in range(lanes):
-                    now, other = state[j, first + lane], first + lane != j
-                    stiff = work[0, 1, lane] * (SOUND * COLLINEAR_UNCENTRED)
-                    safe = (work[0, 0, lane] < kept * most[j, now]) & (stiff < kept)
-                    quiet &= safe | (not other)
-                    two_sided |= other & (least[j, now] > 0)
-                if quiet and two_sided:
-                    _explain(work, fits.own_factors, tile * triangle, order)
-                    for lane in range(lanes):
-                        i = first + lane
-                        quiet &= (work[0, 0, lane] >= least[j, state[j, i]]) | (i == j)
+                upper, inverses = _explain(work, fits.factors, (tile * count + j) * triangle, order)
+                safe = below(upper, _by_state(most, state, j, first) * spread(kept))
+                quiet = safe & below(inverses * floor, spread(kept)) & others == others
+                needed = _by_state(least, state, j, first)
+                if quiet and below(spread(0.0), needed) & others:
+                    lower, _ = _explain(work, fits.own_factors, tile * triangle, order)
+                    quiet = below(lower, needed) & others == 0
             due[j, tile] = not quiet
+
+
+@part
+def _by_state(table: Floats, state: NDArray[np.int8], target: int, first: int) -> Any:
+    """`table[target, state]` for a tile of sources; 0 where a pair is untestable."""
+    at, row = target * state.shape[1] + first, target * table.shape[1] - ABSENT
+    found = where_code(state, at, ABSENT, load_one(table, row + ABSENT), spread(0.0))
+    found = where_code(state, at, WAITING, load_one(table, row + WAITING), found)
+    return where_code(state, at, CAUSAL, load_one(table, row + CAUSAL), found)
 
 
 @part
@@ -80,9 +98,9 @@ def _find_ranges(moments: Moments, fits: Fits, settings: Settings) -> None:
                 low, high = 0.0, min(upper, end_of_absence(lower, upper))
             elif state == CAUSAL:
                 low = RELEASE * upper
-            fits.least[j, state] = error * low / (freedom + low) * _MARGIN
+            fits.least[j, state - ABSENT] = error * low / (freedom + low) * _MARGIN
             most = math.inf if state == CAUSAL else error * high / (freedom + high) / _MARGIN
-            fits.most[j, state] = most if freedom >= 1 and not fits.faults[j] else 0.0
+            fits.most[j, state - ABSENT] = most if freedom >= 1 and not fits.faults[j] else 0.0
 
 
 @part
@@ -98,12 +116,14 @@ def _find_products(moments: Moments, fits: Fits, target: int, tile: int) -> None
         product = load(sums, at + terms * row) - load_one(slopes, slope) * total
         for a in range(1, terms):
             product = product - load_one(slopes, slope + a * LANES) * load(sums, at + a * row)
+            prefetch(sums, at + (a + 2 * terms + 2) * row)
+        prefetch(sums, at + (3 * terms + 2) * row)
         store(fits.blend, (2 * terms + b - 1) * LANES, product)
 
 
 @part
-def _explain(work: Floats, factors: Floats, at: int, order: int) -> None:
-    """From s in the second row of `work`, start the first with s' (L D L')^-1 s and sum 1/D."""
+def _explain(work: Floats, factors: Floats, at: int, order: int) -> tuple[Any, Any]:
+    """From s in the second row of `work`: s' (L D L')^-1 s, and the sum of 1/D."""
     given, solved = len(work) * LANES, 2 * len(work) * LANES
     explained = inverses = spread(0.0)
     for b in range(order):
@@ -113,5 +133,4 @@ def _explain(work: Floats, factors: Floats, at: int, order: int) -> None:
         store(work, solved + b * LANES, value)
         inverse, at = load(factors, at + b * LANES), at + (b + 1) * LANES
         explained, inverses = explained + value * value * inverse, inverses + inverse
-    store(work, 0, explained)
-    store(work, LANES, inverses)
+    return explained, inverses

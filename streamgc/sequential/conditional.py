@@ -23,7 +23,15 @@ from streamgc.sequential.decisions import (
     set_thresholds,
     update_states,
 )
-from streamgc.sequential.intake import SPOILT, Intake, carry_over, is_full, padded, take
+from streamgc.sequential.intake import (
+    FADED_WEIGHT,
+    SPOILT,
+    Intake,
+    carry_over,
+    is_full,
+    padded,
+    take,
+)
 from streamgc.sequential.lanes import LANES, plain_int
 from streamgc.sequential.references import by_reference
 from streamgc.sequential.settings import Settings
@@ -37,6 +45,8 @@ _RIDGE = 1e-13
 # The guard holds its first rows back until there are so many for each coefficient. A fit to fewer
 # passes through a burst, leaving no residual to show it, yet is bent by it for long afterwards.
 _ROWS_BEFORE_SCORING = 3
+# Past this gain, the source explains every large residual of the target.
+_NEARLY_EXACT = 10
 
 
 class _Arrays(NamedTuple):
@@ -44,7 +54,8 @@ class _Arrays(NamedTuple):
 
     With D = 1 + K order regressors: `gram` is their lower triangle, (D + K, D + K); `squares` is
     the sum of squared weights; `scores` is (K targets, K sources, order + 1, order), the guard's V
-    with s as its last row. `design` holds the rows not yet scored, each times the root of its
+    with s as its last row, and `fourths` is sum e^4.
+    `design` holds the rows not yet scored, each times the root of its
     weight; `counts` is how many those are, and how many rows there have been.
 
     The rest is scratch: `root` (D, D) is the regressors' inverse Cholesky factor, `slopes` (K, D),
@@ -57,6 +68,7 @@ class _Arrays(NamedTuple):
     counts: Ints
     members: Ints
     scores: Floats
+    fourths: Floats
     design: Floats
     root: Floats
     slopes: Floats
@@ -80,6 +92,7 @@ def _shapes(count: int, settings: Settings) -> dict[str, tuple[int, ...]]:
         "counts": (2,),
         "members": (count,),
         "scores": (count * settings.guard, count, order + 1, order),
+        "fourths": (count * settings.guard, count),
         "design": (_ROWS_BEFORE_SCORING * size + settings.depth + 1, size + count),
         "root": (size, size),
         "slopes": (count, size),
@@ -111,7 +124,7 @@ class ConditionalModel:
             due=np.ones((count, padded(count) // LANES), np.int8),
         )
         self.terms = 1 + count * settings.order
-        learnt = ("gram", "squares", "counts", "members", "scores", "design")
+        learnt = ("gram", "squares", "counts", "members", "scores", "fourths", "design")
         self.memory = {name: arrays[name] for name in learnt}
         self.unused: tuple[str, ...] = ()
 
@@ -127,7 +140,7 @@ class ConditionalModel:
         new.design[: len(old.design), kept] = old.design
         new.squares[:], new.counts[:] = old.squares, old.counts
         new.members[:count] = old.members
-        new.scores[:count, :count] = old.scores
+        new.scores[:count, :count], new.fourths[:count, :count] = old.scores, old.fourths
 
     def inherit_some(self, larger: "ConditionalModel", kept: Ints) -> None:
         """Carry on a model with more channels, unless one that is not `kept` was a condition."""
@@ -141,6 +154,7 @@ class ConditionalModel:
         new.squares[:], new.counts[:], new.members[:] = old.squares, old.counts, old.members[kept]
         if self._settings.guard:
             new.scores[:] = old.scores[np.ix_(kept, kept)]
+            new.fourths[:] = old.fourths[np.ix_(kept, kept)]
 
     def advance(
         self, intake: Intake, pairs: Pairs, block: Floats, start: int, log: NDArray[Any]
@@ -153,7 +167,7 @@ class ConditionalModel:
 
     def restart(self, chosen: Bools) -> Bools:
         """Forget the past. No pair can do so alone, so all are returned."""
-        for name in ("gram", "squares", "counts", "scores"):
+        for name in ("gram", "squares", "counts", "scores", "fourths"):
             self.memory[name][:] = 0
         return np.ones_like(chosen)
 
@@ -228,7 +242,7 @@ def _add_rows(model: _Arrays, settings: Settings, intake: Intake, pairs: Pairs, 
                 set_thresholds(pairs, intake, settings, terms, model.faults, limits, j, tile)
             for i in range(len(model.due)):
                 if settings.guard and pairs.confirmed[j, i]:
-                    events = _score(model, pairs, j, i)
+                    events = _score(model, pairs, j, i, terms)
                     passed |= confirm(
                         pairs, j, i, events, limits.level, settings.order, clock.samples
                     )
@@ -245,7 +259,7 @@ def _owner(variable: int, count: int, order: int) -> int:
 def _review_members(model: _Arrays, intake: Intake, settings: Settings) -> int:
     """Let channels join and leave, drop what that makes void, and count the members."""
     gram, count, members = model.gram, len(model.members), 0
-    afresh = 0 < gram[0, 0] < 1e-13
+    afresh = 0 < gram[0, 0] < FADED_WEIGHT
     for i in range(count):
         channel = intake.channels[i]
         member = channel_fault(channel, settings) != MISSING and channel.rows > 0
@@ -258,12 +272,14 @@ def _review_members(model: _Arrays, intake: Intake, settings: Settings) -> int:
             for other in range(len(model.scores)):
                 model.scores[i, other].fill(0.0)
                 model.scores[other, i].fill(0.0)
+                model.fourths[i, other] = model.fourths[other, i] = 0.0
         model.members[i] = member
         members += member
     if afresh:
         gram.fill(0.0)
         model.squares[0] = model.counts[0] = model.counts[1] = 0
         model.scores.fill(0.0)
+        model.fourths.fill(0.0)
     return members
 
 
@@ -388,6 +404,7 @@ def _accumulate_scores(model: _Arrays, once: float, terms: int) -> None:
     usual = 1 - terms / max(model.gram[0, 0], terms)
     for j in range(count):
         for i in range(count):
+            model.fourths[j, i] *= once * once
             for a in range(order + 1):
                 for b in range(order):
                     scores[j, i, a, b] *= once if a == order else once * once
@@ -420,6 +437,7 @@ def _accumulate_scores(model: _Arrays, once: float, terms: int) -> None:
                 first, error = 1 + i * order, full
                 for a in range(order):
                     error += model.effects[j, i, a] * white[first + a]
+                model.fourths[j, i] += error**4
                 for a in range(order):
                     term = error * residual[first + a]
                     scores[j, i, order, a] += term
@@ -428,7 +446,7 @@ def _accumulate_scores(model: _Arrays, once: float, terms: int) -> None:
 
 
 @fast_part
-def _score(model: _Arrays, pairs: Pairs, j: int, i: int) -> float:
+def _score(model: _Arrays, pairs: Pairs, j: int, i: int, terms: int) -> float:
     """Fill one pair's `score` = s' V^-1 s, and return its count of events, s' (V + V0)^-1 s."""
     sums, blend, block = model.scores[j, i], model.blend, model.blocks[i]
     restricted = max(model.errors[j], 0.0)
@@ -441,7 +459,12 @@ def _score(model: _Arrays, pairs: Pairs, j: int, i: int) -> float:
                 spread += block[c, a] * block[c, b]
             blend[a, b] = sums[a, b] + spread * restricted / pairs.rows[j, i]
     pairs.score[j, i] = _whitened_square(sums, sums[len(blend)], model.small)
-    return _whitened_square(blend, sums[len(blend)], model.small)
+    events = _whitened_square(blend, sums[len(blend)], model.small)
+    if pairs.gain[j, i] > _NEARLY_EXACT and model.fourths[j, i] > 0:
+        # A rare event's first rows have all the leverage, and their inflated share of V hides the
+        # rest. The residuals show their number too, less those that other terms could have fitted.
+        return max(events, restricted * restricted / model.fourths[j, i] - terms + len(blend))
+    return events
 
 
 @fast_part

@@ -9,13 +9,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamgc.arguments import check_flag, check_ordered, is_whole
 from streamgc.errors import InputError
+from streamgc.sequential.complex_pairs import ComplexModel
 from streamgc.sequential.conditional import ConditionalModel
 from streamgc.sequential.decisions import TRANSITION, Pairs, new_pairs
 from streamgc.sequential.explanations import diagnose, reason
 from streamgc.sequential.intake import SPOILT, new_intake
 from streamgc.sequential.pairwise import PairwiseModel
 from streamgc.sequential.review import review
-from streamgc.sequential.settings import Settings, check_names, check_room, check_settings
+from streamgc.sequential.settings import (
+    Settings,
+    check_block,
+    check_names,
+    check_room,
+    check_settings,
+)
 from streamgc.sequential.stored import restore
 from streamgc.stats.arrays import Floats, Ints, Saved
 from streamgc.stats.diagnostic import Diagnostic
@@ -56,6 +63,8 @@ class SequentialTest:
     source's, and T = (n - 2 order - 1) (SSE_restricted - SSE_full) / SSE_full is compared with
     thresholds that hold at every look (Devendra, Chopra and Appaiah, 2023; docs/decisions.md).
     Arrays are (K, K), [source, target], as of the last look.
+
+    If the first block is complex, so is the model, and T has twice the size and degrees of freedom.
 
     Args:
         channels: Their names: at least two, or none if all are to come by `add_channels`.
@@ -104,13 +113,18 @@ class SequentialTest:
             )
         self._allocate(names)
 
-    def _allocate(self, names: tuple[str, ...]) -> None:
+    def _allocate(self, names: tuple[str, ...], parts: int = 1) -> None:
+        """`parts` is the columns that a channel takes in the intake: 2 if it is complex."""
+        if parts == 2 and self._conditional:
+            raise InputError(
+                "the conditional test cannot take complex signals; the pairwise one can"
+            )
         count = len(names)
-        kind = ConditionalModel if self._conditional else PairwiseModel
+        kind = ConditionalModel if self._conditional else (PairwiseModel, ComplexModel)[parts - 1]
         check_room(kind.bytes_needed(count, self._settings), count, self._settings.order)
         self._model: Any = kind(count, self._settings)
-        self._names = names
-        self._intake = new_intake(count, self._settings)
+        self._names, self._parts = names, parts
+        self._intake = new_intake(count * parts, self._settings)
         self._pairs = new_pairs(count)
         self._log = np.zeros(count * count + 1024, TRANSITION)
 
@@ -137,7 +151,7 @@ class SequentialTest:
         """Look now at any samples since the last look, as at the end of a recording."""
         if self._intake.clock["looked"][0] == self.samples:
             return []
-        return self._advance(np.empty((0, len(self._names))))
+        return self._advance(np.empty((0, len(self._intake.channels))))
 
     def mark_gap(self) -> None:
         """Let no lag span this point."""
@@ -149,7 +163,7 @@ class SequentialTest:
         Other pairs keep their past, unless they are conditional: a new condition is a new question.
         """
         before, model = self._arrays(), self._model
-        self._allocate(check_names(names, self._names))
+        self._allocate(check_names(names, self._names), self._parts)
         for name, array in self._arrays().items():
             if name not in model.memory:
                 array[tuple(map(slice, before[name].shape))] = before[name]
@@ -162,12 +176,13 @@ class SequentialTest:
         """
         check_ordered("names", names)
         kept = np.delete(np.arange(len(self._names)), [self._index(name) for name in names])
-        smaller = self._blank(tuple(self._names[i] for i in kept))
+        smaller = self._blank(tuple(self._names[i] for i in kept), self._parts)
         smaller._model.inherit_some(self._model, kept)
         old, new = self._intake, smaller._intake
-        new.clock[:], new.channels[:] = old.clock, old.channels[kept]
+        columns = (kept[:, None] * self._parts + np.arange(self._parts)).ravel()
+        new.clock[:], new.channels[:] = old.clock, old.channels[columns]
         for rows, fewer in zip(old[2:], new[2:], strict=True):
-            fewer[:, : len(kept)] = rows[:, kept]
+            fewer[:, : len(columns)] = rows[:, columns]
         for name, before in self._reported()._asdict().items():
             getattr(smaller._pairs, name)[:, : len(kept)] = before[np.ix_(kept, kept)]
         vars(self).update(vars(smaller))
@@ -175,10 +190,11 @@ class SequentialTest:
     def reset_channel(self, channel: str | int) -> None:
         """Forget one channel's past, as when its column is given to another signal."""
         i, intake = self._index(channel), self._intake
-        intake.channels[i] = 0
-        intake.channels["restart"][i] = SPOILT
-        intake.values[:, i] = intake.as_target[:, i] = intake.as_source[:, i] = 0
-        intake.recent[:, i] = intake.means[:, i] = np.nan
+        its = slice(i * self._parts, (i + 1) * self._parts)
+        intake.channels[its] = 0
+        intake.channels["restart"][its] = SPOILT
+        intake.values[:, its] = intake.as_target[:, its] = intake.as_source[:, its] = 0
+        intake.recent[:, its] = intake.means[:, its] = np.nan
         for array in self._reported():
             array[i] = array[:, i] = 0
 
@@ -228,7 +244,8 @@ class SequentialTest:
     @property
     def strays(self) -> dict[str, int]:
         """How many stray readings each channel has had. They were taken as missing."""
-        return dict(zip(self._names, self._intake.channels["strays"].tolist(), strict=True))
+        counts = self._intake.channels["strays"].reshape(-1, self._parts).max(axis=1)
+        return dict(zip(self._names, counts.tolist(), strict=True))
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
@@ -239,7 +256,7 @@ class SequentialTest:
         """`warnings`, with their advice spelt as the command line's flags."""
         return diagnose(self._names, self._settings, self._model.terms, self._intake, self._pairs)
 
-    def coefficients(self, source: str | int, target: str | int) -> Floats:
+    def coefficients(self, source: str | int, target: str | int) -> NDArray[Any]:
         """(2 order + 1,): the constant, the target's lags 1..order, then the source's.
 
         They are in the data's units. A conditional test gives these terms of its larger model.
@@ -250,10 +267,12 @@ class SequentialTest:
         gram, moment, owners = self._model.normal_equations(i, j)
         if not (np.isfinite(gram).all() and np.isfinite(moment).all()):
             return np.zeros(2 * self._settings.order + 1)
-        size = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
+        size = np.sqrt(np.where(np.diag(gram).real > 0, np.diag(gram).real, 1.0))
         cutoff = COLLINEAR_UNCENTRED / 100
         fit = np.linalg.lstsq(gram / np.outer(size, size), moment / size, cutoff)[0] / size
         level, unit = self._intake.channels["level"], self._intake.channels["unit"]
+        if self._parts == 2:
+            level, unit = level[::2] + 1j * level[1::2], self._model.units
         unit = np.where(unit > 0, unit, 1.0)
         slopes = fit[1:] * unit[j] / unit[owners]
         constant = level[j] + fit[0] * unit[j] - slopes @ level[owners]
@@ -281,15 +300,16 @@ class SequentialTest:
             raise InputError(
                 f"the saved test has {saved['settings']}, but this one has {self._describe()}"
             )
-        restored = self._blank(check_names(saved["channels"]))
+        parts = 2 if "complex_units" in saved["arrays"] else 1
+        restored = self._blank(check_names(saved["channels"]), parts)
         restore(restored._arrays(), restored._model, self._settings, saved["arrays"])
         vars(self).update(vars(restored))
 
-    def _blank(self, names: tuple[str, ...]) -> "SequentialTest":
+    def _blank(self, names: tuple[str, ...], parts: int) -> "SequentialTest":
         """A test with these settings that has seen nothing."""
         test = SequentialTest.__new__(SequentialTest)
         test._settings, test._conditional = self._settings, self._conditional
-        test._allocate(names)
+        test._allocate(names, parts)
         return test
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -338,23 +358,17 @@ class SequentialTest:
                 return transitions
 
     def _as_block(self, block: ArrayLike) -> Floats:
-        count = len(self._names)
-        try:
-            if np.iscomplexobj(block):
-                raise TypeError("complex values")
-            if isinstance(block, np.ma.MaskedArray):
-                block = np.ma.filled(block.astype(np.float64), np.nan)
-            values = np.asarray(block, np.float64, order="C")
-        except (TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"a block must hold real numbers, NaN if missing ({error})") from error
-        if values.ndim == 1 and len(values) in {0, count}:
-            values = values.reshape(min(len(values), 1), count)
-        if values.ndim != 2 or values.shape[1] != count:
-            hint = "; transpose it" if values.ndim == 2 and len(values) == count else ""
-            raise InputError(
-                f"a block must have shape (samples, {count}), one column a channel; "
-                f"got {values.shape}{hint}"
-            )
+        """The block's columns for the intake. A first block that is complex makes the test so."""
+        values = check_block(block, len(self._names))
+        if np.iscomplexobj(values) and self._parts == 1:
+            if self.samples:
+                raise InputError(
+                    "this block is complex, but the test began on real values; start a new test, "
+                    "and make its first block complex"
+                )
+            self._allocate(self._names, 2)
+        if self._parts == 2:
+            return np.where(np.isfinite(values), values, complex(np.nan, np.nan)).view(np.float64)
         # Kernels only read it, but a read-only or misaligned array would be compiled for afresh.
         return values if values.flags.behaved else values.copy()
 

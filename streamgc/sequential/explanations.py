@@ -36,9 +36,12 @@ def diagnose(
 ) -> tuple[Diagnostic, ...]:
     """Warnings for a test whose models have `terms` coefficients."""
     level = settings.alpha / max(1, len(names) * (len(names) - 1))
-    found = _of_memory(level, settings, terms)
+    parts = len(intake.channels) // len(names) if names else 1
+    channels = intake.channels.reshape(-1, parts)
+    found = _of_memory(level, settings, terms, parts)
     samples = int(intake.clock["samples"][0])
-    if 0 < samples < (needed := rows_to_decide(terms, settings.order, level) + settings.order):
+    needed = rows_to_decide(terms, settings.order, level, parts) + settings.order
+    if 0 < samples < needed:
         message = (
             f"{samples:,} samples are too few for the sequential test to announce any link: it "
             f"needs at least {needed:,}. Give more data, or lower --order."
@@ -52,13 +55,13 @@ def diagnose(
             "Leave one out with --exclude."
         )
         found.append(Diagnostic("dependent_channels", message, chosen))
-    if chosen := tuple(names[i] for i in np.flatnonzero(intake.channels["spikes"])):
+    if chosen := tuple(names[i] for i in np.flatnonzero(channels["spikes"].any(axis=1))):
         message = (
             f"{listed(chosen, 5)} jumped by over {SPIKE:,.0f} times the usual; the sequential test "
             "took those samples as missing. Check the sensor."
         )
         found.append(Diagnostic("spikes", message, chosen))
-    counts = intake.channels["strays"]
+    counts = channels["strays"].max(axis=1)
     if chosen := tuple(names[i] for i in np.flatnonzero(counts)):
         each = [f"{n:,} in {name}" for name, n in zip(chosen, counts[counts > 0], strict=True)]
         message = (
@@ -67,7 +70,7 @@ def diagnose(
             "signal, use --keep-strays."
         )
         found.append(Diagnostic("stray_readings", message, chosen))
-    if chosen := tuple(names[i] for i in np.flatnonzero(intake.channels["shifts"])):
+    if chosen := tuple(names[i] for i in np.flatnonzero(channels["shifts"].any(axis=1))):
         message = (
             f"The levels of {listed(chosen, 5)} shifted, which makes channels seem to predict each "
             "other. The sequential test started those pairs again after the shift, so their "
@@ -77,18 +80,18 @@ def diagnose(
     return tuple(found)
 
 
-def _of_memory(level: float, settings: Settings, terms: int) -> list[Diagnostic]:
+def _of_memory(level: float, settings: Settings, terms: int, parts: int) -> list[Diagnostic]:
     if math.isinf(settings.memory):
         return []
     rows, start = steady_rows(settings.memory), f"A memory of {settings.memory:,.0f} samples"
-    if rows < (needed := rows_to_decide(terms, settings.order, level)):
+    if rows < (needed := rows_to_decide(terms, settings.order, level, parts)):
         message = (
             f"{start} is too short for a model of {terms} coefficients, so no link can be found. "
             f"Raise --memory well above {memory_for(needed):,}, or lower --order."
         )
         return [Diagnostic("memory_too_short_for_model", message)]
     if rows < (
-        needed := rows_to_absent(terms, settings.order, settings.alpha, settings.min_effect)
+        needed := rows_to_absent(terms, settings.order, settings.alpha, settings.min_effect, parts)
     ):
         message = (
             f"{start} is too short to show that an effect is under {settings.min_effect:g}, so "

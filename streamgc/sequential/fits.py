@@ -6,23 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamgc.sequential.decisions import LIMITS, MAX_RATIO, PREDICTABLE, REDUNDANT, Pairs, confirm
-from streamgc.sequential.intake import padded
-from streamgc.sequential.lanes import LANES, inverse_above, load, spread, store
+from streamgc.sequential.intake import FADED_WEIGHT, padded
+from streamgc.sequential.lanes import LANES, inverse_above, load, load_one, prefetch, spread, store
 from streamgc.sequential.moments import (
     GUARD,
     PLAIN,
     Moments,
     aligned_zeros,
     clear_pair,
-    read_element,
+    position,
 )
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import part
-from streamgc.stats.state import State
 from streamgc.stats.tolerances import COLLINEAR_UNCENTRED
 
-_FADED_WEIGHT = 1e-13
 # A fit is sound enough to bound others by if every pivot is this far above its floor.
 SOUND = 100
 
@@ -39,7 +37,7 @@ class Fits(NamedTuple):
         factors: (tiles, K targets, triangle, LANES), L D L' of each source's lags less their
             projection on the target's, when the record was last measured.
         faded: (K targets, tiles), the decay since then; 0 if those factors are of no use.
-        least, most: (K targets, states), what a source may explain with no change of state.
+        least, most: (K targets, 3), what a source may explain and stay absent, waiting or causal.
         due: (K targets, tiles), 1 where the last look measured the record.
         recentred: (1,), 1 if the sums have been shifted since `slopes` were fitted.
     """
@@ -77,8 +75,8 @@ def new_fits(count: int, order: int) -> Fits:
         own_factors=aligned_zeros((tiles, triangle, LANES)),
         factors=aligned_zeros((tiles, count, triangle, LANES)),
         faded=np.zeros((count, tiles)),
-        least=np.zeros((count, len(State))),
-        most=np.zeros((count, len(State))),
+        least=np.zeros((count, 3)),
+        most=np.zeros((count, 3)),
         due=np.ones((count, tiles), np.int8),
         recentred=np.zeros(1, np.int64),
         shifts=np.zeros(count),
@@ -115,12 +113,21 @@ def _unpack(
     moments: Moments, which: int, target: int, tile: int, square: Floats, floors: Floats
 ) -> None:
     """Copy a record into a lower triangle, and set the floors of its pivots."""
-    place, size = moments.place, len(moments.place)
-    for a in range(size):
-        for b in range(a + 1):
-            value = read_element(moments, which, place[a, b], target, tile)
-            store(square, (a * size + b) * LANES, value)
-        store(floors, a * LANES, load(square, (a * size + a) * LANES) * spread(COLLINEAR_UNCENTRED))
+    sums, own, cells, mirror = moments.sums, moments.own, moments.cells, moments.mirror
+    size, shared = own.shape[2], moments.apart[target, tile] == 0
+    at = ((which * own.shape[1] + target // LANES) * size) * LANES + target % LANES
+    for e in range(size if shared else 0):
+        store(square, cells[e], load_one(own, at + e * LANES))
+    for e in range(size if shared else 0, len(cells)):
+        if shared and which == PLAIN and mirror[e]:
+            store(square, cells[e], load(own, (tile * size + mirror[e]) * LANES))
+        else:
+            at = position(moments, which, e, target, tile)
+            store(square, cells[e], load(sums, at))
+            prefetch(sums, at + len(moments.apart) * moments.strides[e])
+    for a in range(len(square)):
+        pivot = load(square, (a * len(square) + a) * LANES)
+        store(floors, a * LANES, pivot * spread(COLLINEAR_UNCENTRED))
 
 
 @part
@@ -152,7 +159,7 @@ def fit_own_past(moments: Moments, fits: Fits) -> None:
                 slope = slope - load(factor, (a * size + b) * LANES) * later
             store(slopes, (tile * terms + b) * LANES, slope)
         for lane in range(LANES):
-            sound = scaled[0, 0, lane] > SOUND * _FADED_WEIGHT
+            sound = scaled[0, 0, lane] > SOUND * FADED_WEIGHT
             for a in range(terms + 1):
                 sound &= scaled[a, a, lane] > SOUND * floors[a, lane]
             fits.errors[tile, lane] = scaled[terms, terms, lane] if sound else 0.0
@@ -177,19 +184,18 @@ def measure(
     # The upper triangle is free.
     store(scaled, LANES, explained)
     store(scaled, 2 * LANES, kept)
-    store(scaled, 3 * LANES, dropped)
-    store(factor, LANES, read_element(moments, PLAIN, 0, target, tile))
+    store(factor, LANES, dropped)
     fits.faded[target, tile] = 1.0
     for lane in range(min(LANES, count - tile * LANES)):
         source, weight = tile * LANES + lane, scaled[0, 0, lane]
-        if source != target and not scaled[0, 3, lane] < 0.5:
+        if source != target and not factor[0, 1, lane] < 0.5:
             fits.faded[target, tile] = 0.0
-        if not weight > _FADED_WEIGHT:
+        if not weight > FADED_WEIGHT:
             pairs.rows[target, source] = 0.0
             if weight > 0:
                 clear_pair(moments, source, target, settings)
             continue
-        pairs.rows[target, source] = weight * (weight / factor[0, 1, lane])
+        pairs.rows[target, source] = weight * (weight / scaled[0, 3, lane])
         drop, full = scaled[0, 1, lane], scaled[last, last, lane]
         pairs.gain[target, source] = drop / max(full, drop / MAX_RATIO)
         if not drop + full > floors[last, lane]:

@@ -15,7 +15,7 @@ from streamgc.stats.tolerances import SPIKE, WARM_UP_JUMPS
 
 SETTLING = WARM_UP_JUMPS  # The released name.
 # After this many memory lengths the past weighs 1e-13. Dropping it then keeps out denormals.
-FADED_AFTER = 30
+FADED_AFTER, FADED_WEIGHT = 30, 1e-13
 # A channel's `restart`: its past is to be dropped because it has faded, or is spoilt.
 FADED, SPOILT = 1, 2
 # What is kept for reviewing an announcement: the last readings, and the means of longer blocks.
@@ -47,6 +47,8 @@ CHANNEL = np.dtype(
         ("source_until", "i8"),
         ("searched_at", "i8"),  # The sample at which it was last searched for a shift.
         ("shifted_at", "i8"),  # That of the last shift found, or 0.
+        ("left_at", "i8"),  # The first sample that was surely off the old level, or 0.
+        ("short_at", "i8"),  # The last that was surely short of the new one, or 0.
         ("shifts", "i8"),  # Reviews at which a pair of it was started again for that.
         *SUSPECT_FIELDS,
     ]

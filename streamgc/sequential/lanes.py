@@ -109,6 +109,33 @@ def inverse_above(_typing: Any, _value: Any, _floor: Any) -> Any:
     return _LANES(_LANES, _LANES), build
 
 
+@intrinsic
+def below(_typing: Any, _value: Any, _limit: Any) -> Any:
+    """An integer whose bit k is set if value < limit in lane k."""
+
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_LANES, _LANES), build
+
+
+@intrinsic
+def where_code(_typing: Any, codes: Any, _offset: Any, _code: Any, _one: Any, _other: Any) -> Any:
+    """`one` in the lanes where the eight int8 `codes` from `offset` on are `code`, else `other`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, kind = _address(context, builder, signature, arguments), ir.IntType(8)
+        found = builder.load(
+            builder.bitcast(address, ir.VectorType(kind, LANES).as_pointer()), align=1
+        )
+        wanted = _spread(builder, arguments[2])
+        matches = builder.fcmp_ordered("==", builder.sitofp(found, _VECTOR), wanted)
+        return builder.select(matches, arguments[3], arguments[4])
+
+    return _LANES(codes, types.int64, types.float64, _LANES, _LANES), build
+
+
 def _define(operation: Any, instruction: str) -> None:
     @type_callable(operation)
     def result(_context: Any) -> Any:

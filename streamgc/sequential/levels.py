@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from streamgc.sequential.intake import BLOCK, BLOCKS, RECENT, Intake
-from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.jit import driver, part
 from streamgc.stats.kinds import STEPWISE_SHARE
 
@@ -20,12 +20,20 @@ _MOST_POINTS, _FEWEST_POINTS, _SHORTEST_LEVEL = 512, 16, 3
 _EVIDENCE = 32.0
 # Welch's t, squared, between the two levels. It tells a shift from a burst.
 _SEPARATION = 16.0
+# A reading within so many points of a shift, and so many deviations from a level, is not at it.
+_NEAR, _SURE = 16, 4.0
 
 
 def find_shifts(intake: Intake, columns: Ints) -> None:
     """Bring `shifted_at` up to date for these columns."""
     now, work = int(intake.clock["samples"][0]), np.empty((4, _MOST_POINTS + 1))
     _find_shifts(intake.channels, intake.recent, intake.means, now, columns, work)
+
+
+def leads(intake: Intake, first: Ints, second: Ints) -> Bools:
+    """Whether each `first` column had just left its level while the `second` had yet to follow."""
+    left_at, short_at = intake.channels["left_at"][first], intake.channels["short_at"][second]
+    return np.asarray((left_at > 0) & (left_at <= short_at) & (short_at < left_at + 2 * _NEAR))
 
 
 @driver
@@ -46,14 +54,18 @@ def _find_shifts(
                 point = _last_shift(work, count) if count >= _FEWEST_POINTS else 0
                 if point:
                     channel.shifted_at = int(work[3, point]) * unit
+                    channel.left_at = int(work[1, 0]) if unit * size == 1 else 0
+                    channel.short_at = int(work[1, 1]) if unit * size == 1 else 0
             span = 2 * span if span < since else BLOCK * BLOCKS + 1
         channel.searched_at = now
 
 
 @part
 def _gather(ring: Floats, column: int, first: int, end: int, size: int, work: Floats) -> int:
-    """Count the blocks that have readings. Rows 0, 1 and 3 of `work` get their centred means, the
-    running total of those, and their starts."""
+    """Count the blocks that have readings.
+
+    Rows 0, 1 and 3 of `work` get their centred means, the running total of those, and their starts.
+    """
     count, mean = 0, 0.0
     for start in range(first, end, size):
         total, known = 0.0, 0
@@ -73,33 +85,49 @@ def _gather(ring: Floats, column: int, first: int, end: int, size: int, work: Fl
 
 @part
 def _last_shift(work: Floats, count: int) -> int:
-    """The point at which the level last shifted, or 0."""
+    """The point at which the level last shifted, or 0.
+
+    Row 1 of `work` then starts with two times, each 0 if noise hides it: the first at which the
+    channel had surely left the old level, and the last at which it was surely short of the new.
+    """
     first, end = _best_interval(work, count)
     total, inside = work[1, end] - work[1, first], end - first
     one, other = total / inside, total / (inside - count)
-    spread = 0.0
+    spread = squares = 0.0
     for t in range(count):
         level, points = (one, inside) if first <= t < end else (other, count - inside)
-        work[2, t] = work[0, t] - level
-        spread += work[2, t] * work[2, t] / (points * (points - 1))
+        work[2, t] = rest = work[0, t] - level
+        spread, squares = spread + rest * rest / (points * (points - 1)), squares + rest * rest
     left = _unexplained(work, 2, count)
     likely = count * math.log(_unexplained(work, 0, count) / left) > _EVIDENCE
     if not (likely and (one - other) * (one - other) > _SEPARATION * spread):
         return 0
-    # A drift may explain as much. These polynomials are Legendre's, so nearly orthogonal.
+    _remove_drift(work, count)
+    if left >= _unexplained(work, 2, count):
+        return 0
+    point, old, new = (end, one, other) if end < count else (first, other, one)
+    sure = _SURE * math.sqrt(squares / count) * abs(new - old)
+    sharp = (new - old) * (new - old) > 2 * sure
+    work[1, 0] = work[1, 1] = 0.0
+    for t in range(max(point - _NEAR, first if end < count else 0), min(point + _NEAR, count)):
+        if sharp and (work[0, t] - old) * (new - old) > sure and not work[1, 0]:
+            work[1, 0] = work[3, t]
+        if (new - work[0, t]) * (new - old) > sure:
+            work[1, 1] = work[3, t]
+    return point
+
+
+@part
+def _remove_drift(work: Floats, count: int) -> None:
+    """Make row 2 row 0 less a cubic. The polynomials are Legendre's, so nearly orthogonal."""
     for degree in range(3):
         along = square = 0.0
         for t in range(count):
             u = (2 * t + 1) / count - 1
-            work[2, t] = shape = (
-                u if degree == 0 else 3 * u * u - 1 if degree == 1 else (5 * u * u - 3) * u
-            )
+            work[1, t] = shape = (u, 3 * u * u - 1, (5 * u * u - 3) * u)[degree]
             along, square = along + shape * work[0, t], square + shape * shape
         for t in range(count):
-            work[0, t] -= along / square * work[2, t]
-    if left >= _unexplained(work, 0, count):
-        return 0
-    return end if end < count else first
+            work[2, t] = work[2 if degree else 0, t] - along / square * work[1, t]
 
 
 @part

@@ -13,7 +13,7 @@ channels have the same gaps, a record shares whatever involves one channel alone
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,15 +37,19 @@ class Moments(NamedTuple):
         own: (sets, tiles, elements of the first block, LANES), each channel over its own rows.
         apart: (K targets, tiles), the rows until a record's odd gaps have faded; 0 if it shares.
         place: `place[a, b]` is the element that holds the product of variables a and b.
+        cells: each element's offset in a square of variables, (2 order + 2, 2 order + 2, LANES).
+            That is in the lower triangle, but for element 0, which is at [0, 3].
         mirror: for an element of the plain set that involves the source alone, the element of
             `own` that equals it; else 0.
         plain: (tiles, order + 2, rows, LANES), the targets' unweighted variables.
         left: (tiles, features, rows, LANES), the targets' weighted variables and their products.
         right: (tiles, features, rows, LANES), the sources' variables and their products.
         totals: (tiles, elements of the first block, LANES), what the rows add to a set of `own`.
+        edges: flat (2, K targets, order, LANES), what they add to two edges of a cross block.
         weights: the powers of the decay.
-        own_rows, cross_rows, source_rows: for each row of a block's matrix product, its offset in
-            `left` and its decay: 1 if it holds the last variable, 2 for squared weights, else 0.
+        own_rows, cross_rows, source_rows, last_rows, lag_rows: for each row of the matrix product
+            that gives a block or an edge, its offset in `left` and its decay: 1 if it holds the
+            last variable, 2 for squared weights, else 0.
     """
 
     sums: Floats
@@ -54,15 +58,19 @@ class Moments(NamedTuple):
     own: Floats
     apart: Floats
     place: Ints
+    cells: Ints
     mirror: Ints
     plain: Floats
     left: Floats
     right: Floats
     totals: Floats
+    edges: Floats
     weights: Floats
     own_rows: Ints
     cross_rows: Ints
     source_rows: Ints
+    last_rows: Ints
+    lag_rows: Ints
 
 
 def _block_sizes(order: int) -> tuple[int, int, int]:
@@ -125,15 +133,19 @@ def new_moments(count: int, settings: Settings) -> Moments:
         own,
         np.zeros((count, len(plain))),
         place,
+        np.r_[3, np.maximum(first, second) * len(place) + np.minimum(first, second)] * LANES,
         mirror,
         plain,
         left,
         right,
         totals,
+        aligned_zeros((2 * count * p * LANES,)),
         settings.decay ** np.arange(settings.depth + 2.0),
         table(p + 2 + np.arange(sizes[0]), np.r_[2, own_a == p + 1]),
         table(variables, variables == p + 1),
         table(variables[:1], variables[:1]),
+        table(variables[-1:], variables[:1]),
+        table(variables[1:-1], variables[:1]),
     )
 
 
@@ -188,20 +200,6 @@ def fading_time(settings: Settings) -> float:
 
 
 @part
-def read_element(moments: Moments, which: int, element: int, target: int, tile: int) -> Any:
-    """One element of a record, for all its lanes."""
-    own = moments.own
-    if moments.apart[target, tile] == 0:
-        tiles, size = own.shape[1], own.shape[2]
-        if element < size:
-            at = ((which * tiles + target // LANES) * size + element) * LANES
-            return load_one(own, at + target % LANES)
-        if which == PLAIN and moments.mirror[element]:
-            return load(own, (tile * size + moments.mirror[element]) * LANES)
-    return load(moments.sums, position(moments, which, element, target, tile))
-
-
-@part
 def position(moments: Moments, which: int, element: int, target: int, tile: int) -> int:
     """Where in `sums` a record has room for an element."""
     record = tile * len(moments.apart) + target
@@ -211,11 +209,15 @@ def position(moments: Moments, which: int, element: int, target: int, tile: int)
 @part
 def set_apart(moments: Moments, target: int, tile: int, rows: float) -> None:
     """Give a record its own copy of what it shares, and keep it apart for `rows` or more."""
-    if moments.apart[target, tile] == 0:
-        for which in range(len(moments.own)):
-            for element in range(len(moments.mirror)):
-                value = read_element(moments, which, element, target, tile)
-                store(moments.sums, position(moments, which, element, target, tile), value)
+    own, mirror = moments.own, moments.mirror
+    for which in range(len(own) if moments.apart[target, tile] == 0 else 0):
+        for e in range(len(mirror)):
+            at, size = position(moments, which, e, target, tile), own.shape[2]
+            if e < size:
+                of_target = ((which * own.shape[1] + target // LANES) * size + e) * LANES
+                store(moments.sums, at, load_one(own, of_target + target % LANES))
+            elif which == PLAIN and mirror[e]:
+                store(moments.sums, at, load(own, (tile * size + mirror[e]) * LANES))
     moments.apart[target, tile] = max(moments.apart[target, tile], rows)
 
 

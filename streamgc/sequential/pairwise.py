@@ -213,8 +213,8 @@ def _look(
 ) -> bool:
     """Measure the tiles that are `due`, or the others. Says whether the guard passed a pair."""
     terms, limits, passed = 2 * settings.order + 1, fits.limits[0], False
-    for tile in range(fits.due.shape[1]):
-        for j in range(len(fits.due)):
+    for j in range(len(fits.due)):
+        for tile in range(fits.due.shape[1]):
             if (fits.due[j, tile] != 0) == due:
                 measure(moments, fits, settings, pairs, j, tile)
                 crossing = set_thresholds(

@@ -2,6 +2,7 @@
 
 Equations 19 and 20 of Devendra, Chopra and Appaiah (2023), with the p degrees of freedom of real
 signals: T is chi-squared without a link, and non-central with kappa = n (e^effect - 1) with one.
+A complex sample has two `parts`, and counts as two real ones, as does each coefficient.
 """
 
 import math
@@ -9,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from streamgc.arguments import check_count, check_positive, check_share
+from streamgc.arguments import check_count, check_flag, check_positive, check_share
 from streamgc.errors import InputError
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
 from streamgc.sequential.boundary import absence_margin, known_variance_boundary, upper_boundary
@@ -47,8 +48,11 @@ def plan(
     alpha: float = 0.05,
     power: float = 0.9,
     min_effect: float = 0.01,
+    complex: bool = False,
 ) -> Plan:
     """Plan for a link of strength `effect` = ln(SSE_restricted / SSE_full), on Gaussian signals.
+
+    `complex` is for I/Q samples or phasors, with the paper's 2 order degrees of freedom.
 
     Examples:
         >>> from streamgc.sequential.planner import plan
@@ -63,17 +67,19 @@ def plan(
     alpha, power = check_share("alpha", alpha), check_share("power", power)
     min_effect = check_positive("min_effect", min_effect)
     level, terms = alpha / (channels * (channels - 1)), 2 * order + 1
+    parts = 1 + check_flag("complex", complex)
+    tested = parts * order
 
     def found_at_once(rows: int) -> bool:
-        return detection_rate(effect, rows, order, chdtri(order, level)) >= power
+        return detection_rate(effect, parts * rows, tested, chdtri(tested, level)) >= power
 
     def found_running(rows: int) -> bool:
-        upper, _ = upper_boundary(rows, rows - terms, order, level)
-        return detection_rate(effect, rows, order, upper) >= power
+        upper, _ = upper_boundary(parts * rows, parts * (rows - terms), tested, level)
+        return detection_rate(effect, parts * rows, tested, upper) >= power
 
     once = _least_rows(found_at_once, terms + 1)
-    running = _least_rows(found_running, rows_to_decide(terms, order, level))
-    absent = rows_to_absent(terms, order, alpha, min_effect)
+    running = _least_rows(found_running, rows_to_decide(terms, order, level, parts))
+    absent = rows_to_absent(terms, order, alpha, min_effect, parts)
     for name, value, rows in (("effect", effect, running), ("min_effect", min_effect, absent)):
         if rows >= _MOST_ROWS:
             raise InputError(f"{name} {value:g} is too small: it needs over 10^15 samples")
@@ -91,8 +97,10 @@ def detection_rate(effect: float, rows: float, order: int, threshold: float) -> 
 
 
 @lru_cache(maxsize=64)
-def rows_to_decide(terms: int, order: int, level: float) -> int:
+def rows_to_decide(terms: int, order: int, level: float, parts: int = 1) -> int:
     """The fewest rows at which any link, however strong, can be announced."""
+    if parts > 1:
+        return -(-rows_to_decide(parts * terms, parts * order, level) // parts)
 
     def reachable(rows: int) -> bool:
         # The guard's statistic cannot exceed the number of rows.
@@ -103,8 +111,10 @@ def rows_to_decide(terms: int, order: int, level: float) -> int:
 
 
 @lru_cache(maxsize=64)
-def rows_to_absent(terms: int, order: int, alpha: float, min_effect: float) -> int:
+def rows_to_absent(terms: int, order: int, alpha: float, min_effect: float, parts: int = 1) -> int:
     """The rows at which the lower threshold reaches `order`, the mean of T without a link."""
+    if parts > 1:
+        return -(-rows_to_absent(parts * terms, parts * order, alpha, min_effect) // parts)
 
     def reached(rows: int) -> bool:
         radius, bounded = upper_boundary(rows, rows - terms, order, alpha)

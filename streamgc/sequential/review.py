@@ -11,7 +11,7 @@ import numpy as np
 from streamgc.sequential.colour import are_coloured, inflation
 from streamgc.sequential.decisions import Pairs
 from streamgc.sequential.intake import Intake
-from streamgc.sequential.levels import find_shifts
+from streamgc.sequential.levels import find_shifts, leads
 from streamgc.stats.arrays import Ints
 
 # Channels that keep shifting together have a lasting common cause, which is then announced.
@@ -40,12 +40,19 @@ def _allow_for_colour(intake: Intake, pairs: Pairs, columns: Ints, order: int) -
 
 
 def _restart_shifted(model: Any, intake: Intake, pairs: Pairs, columns: Ints) -> None:
-    """Either of two channels that have shifted shows which level the other is at."""
+    """Either of two channels that have shifted shows which level the other is at.
+
+    That is no link, unless the target is seen to follow the source.
+    """
     j, i = _confirmed(pairs)
     find_shifts(intake, columns[np.union1d(j, i)].ravel())
     shifted_at = intake.channels["shifted_at"][columns].max(axis=1)
     both = np.minimum(shifted_at[j], shifted_at[i]) > pairs.since[j, i]
-    if not (both := both & (pairs.restarts[j, i] < MOST_RESTARTS)).any():
+    if not both.any():
+        return
+    follows = leads(intake, columns[i], columns[j]) & ~leads(intake, columns[j], columns[i])
+    both &= ~follows.any(axis=1) & (pairs.restarts[j, i] < MOST_RESTARTS)
+    if not both.any():
         return
     j, i = j[both], i[both]
     intake.channels["shifts"][columns[np.union1d(j, i), 0]] += 1

@@ -3,7 +3,10 @@
 import math
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from streamgc.arguments import (
     as_number,
@@ -81,6 +84,26 @@ def check_names(names: Sequence[str], known: tuple[str, ...] = ()) -> tuple[str,
             raise InputError(f"channel {name!r} is named twice; give each its own name")
         seen.add(name)
     return (*known, *map(str, names))
+
+
+def check_block(block: ArrayLike, count: int) -> NDArray[Any]:
+    """(samples, `count`) doubles, real or complex, in C order."""
+    try:
+        kind = np.complex128 if np.iscomplexobj(block) else np.float64
+        if isinstance(block, np.ma.MaskedArray):
+            block = np.ma.filled(block.astype(kind), np.nan)
+        values = np.asarray(block, kind, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"a block must hold numbers, NaN if missing ({error})") from error
+    if values.ndim == 1 and len(values) in {0, count}:
+        values = values.reshape(min(len(values), 1), count)
+    if values.ndim != 2 or values.shape[1] != count:
+        hint = "; transpose it" if values.ndim == 2 and len(values) == count else ""
+        raise InputError(
+            f"a block must have shape (samples, {count}), one column a channel; "
+            f"got {values.shape}{hint}"
+        )
+    return values
 
 
 def check_room(needed: int, count: int, order: int) -> None:

@@ -15,9 +15,10 @@ from streamgc.sequential.suspects import SUSPECT_FIELDS
 _ADDED = {
     *(f"channels_{name}" for name, _ in SUSPECT_FIELDS),
     *("channels_coloured", "channels_target_until", "channels_source_until"),
+    *("channels_left_at", "channels_short_at"),
     *("channels_searched_at", "channels_shifted_at", "channels_shifts"),
     *("clock_carried", "clock_reviewing", "recent", "means", "colour"),
-    *("confirmed", "inflation", "until", "since", "restarts"),
+    *("confirmed", "inflation", "until", "since", "restarts", "fourths"),
 }
 # What has since gained a row, for a reading that may be stray.
 _LONGER = ("values", "as_target", "as_source", "design")
@@ -58,7 +59,7 @@ def _upgraded(
     arrays: Mapping[str, NDArray[Any]], model: Any, saved: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The first release's arrays in today's form. It kept every pair's sums whole, in `sums`."""
-    new = {name: arrays[name] for name in _ADDED} | dict(saved)
+    new = {name: arrays[name] for name in _ADDED & arrays.keys()} | dict(saved)
     new |= {name: np.pad(saved[name], ((0, 1), (0, 0))) for name in _LONGER if name in arrays}
     new["clock_ready"] = saved["clock_buffered"]
     if "own" in arrays:

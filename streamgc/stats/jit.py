@@ -102,6 +102,13 @@ class _Unfinished(JITCodeLibrary):
     these two steps, they run again, which costs only time.
     """
 
+    def add_ir_module(self, module: Any) -> None:
+        # Loops here are a few steps long, so unrolling them costs time both to compile and to run.
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         """Left to the kernel."""
 
@@ -112,8 +119,8 @@ class _Unfinished(JITCodeLibrary):
 def part(function: F) -> F:
     """A function that only kernels call, compiled as part of each in under half the time.
 
-    Its arithmetic is exact, as in `exact_kernel`. It may not allocate or return an array, and takes
-    all its arguments by position.
+    Its arithmetic is exact, as in `exact_kernel`. It may not allocate or return an array. It takes
+    its arguments by position, and reaches what it changes through only one of them.
     """
     return _declare_part(function, fastmath=False)
 
@@ -129,6 +136,7 @@ def _declare_part(function: F, fastmath: object) -> F:
         flags, target = compiler.Flags(), cpu_target.target_context
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.no_rewrites, flags.error_model, flags.fastmath = True, "numpy", fastmath
+        flags.noalias = True
         library = _Unfinished(target.codegen(), function.__name__)
         return compiler.compile_extra(
             cpu_target.typing_context, target, function, arguments, None, flags, {}, library

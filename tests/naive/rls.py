@@ -26,16 +26,16 @@ def residuals(design, outcome):
 
 
 def statistic(x, source, target, order, decay=1.0, given=()):
-    """T by weighted least squares over the complete rows."""
-    design, outcome = regression(x - np.nanmedian(x, axis=0), source, target, order, given)
+    """T by weighted least squares over the complete rows; doubled for complex signals."""
+    design, outcome = regression(x - np.nanmedian(x.real, axis=0), source, target, order, given)
     complete = np.isfinite(design).all(axis=1) & np.isfinite(outcome)
     weights = (decay ** np.arange(len(outcome))[::-1])[complete]
     root = np.sqrt(weights)
     design, outcome = design[complete] * root[:, None], outcome[complete] * root
-    full = np.sum(residuals(design, outcome) ** 2)
-    restricted = np.sum(residuals(design[:, :-order], outcome) ** 2)
+    full = np.sum(abs(residuals(design, outcome)) ** 2)
+    restricted = np.sum(abs(residuals(design[:, :-order], outcome)) ** 2)
     rows = weights.sum() ** 2 / np.sum(weights**2)
-    return (rows - design.shape[1]) * (restricted / full - 1)
+    return (1 + np.iscomplexobj(x)) * (rows - design.shape[1]) * (restricted / full - 1)
 
 
 def guard_score(x, source, target, order, hop, decay=1.0):

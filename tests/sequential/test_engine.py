@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.tsa.stattools import grangercausalitytests
 
@@ -175,3 +176,9 @@ def test_a_bad_block_is_refused_and_loses_nothing(rng, block):
 def test_state_saved_under_other_settings_is_refused():
     with pytest.raises(InputError, match="order=3"):
         SequentialTest(["a", "b"]).set_state(SequentialTest(["a", "b"], order=3).get_state())
+
+
+def test_a_frames_columns_are_matched_by_name(rng):
+    x, test = linked(rng, 320), SequentialTest(["valve", "flow"])
+    test.update(pd.DataFrame({"flow": x[:, 1], "valve": x[:, 0]}))
+    np.testing.assert_array_equal(test.statistic, watch(x)[0].statistic)

@@ -4,7 +4,13 @@ from scipy.stats import chi2, ncx2
 
 from streamgc import InputError, State
 from streamgc.sequential.planner import detection_rate, plan
-from tests.support.sequential import effect_at_0_db, linked, paper_model_at_0_db, watch
+from tests.support.sequential import (
+    complex_linked,
+    effect_at_0_db,
+    linked,
+    paper_model_at_0_db,
+    watch,
+)
 
 
 def test_rates_on_the_papers_model_match_equations_19_and_20():
@@ -40,3 +46,22 @@ def test_a_huge_effect_still_needs_rows_for_the_model():
 def test_a_bad_argument_is_named(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         plan(**{"effect": 0.1} | bad)
+
+
+def test_rates_on_complex_noise_match_equations_19_and_20():
+    order = 2
+    rng, threshold = np.random.default_rng(6), chi2.isf(0.05, 2 * order)
+    runs = (complex_linked(rng, 200, 0.15j) for _ in range(500))
+    tests = (watch(x, order=order, hop=200, guard=False)[0] for x in runs)
+    rates = np.mean([test.statistic > threshold for test in tests], axis=0)
+    detected = ncx2.sf(threshold, 2 * order, 2 * (200 - order) * 0.15**2)
+    assert rates[0, 1] == pytest.approx(detected, abs=0.065)
+    assert rates[1, 0] == pytest.approx(0.05, abs=0.03)
+
+
+def test_a_plan_for_complex_signals_has_twice_the_degrees_of_freedom():
+    planned = plan(0.02, order=3, complex=True)
+    rows = planned.single_look - 3 - np.array([1, 0])
+    power = ncx2.sf(chi2.isf(0.05 / 2, 6), 6, 2 * rows * np.expm1(0.02))
+    assert power[0] < 0.9 <= power[1]
+    assert planned.sequential < plan(0.02, order=3).sequential

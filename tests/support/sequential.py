@@ -1,7 +1,7 @@
 """Signals for the sequential test's tests and studies. Each is (samples, channels)."""
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import fftconvolve, firwin, lfilter
 
 from streamgc import SequentialTest, State
 
@@ -73,7 +73,46 @@ def gappy(rng, samples, channels=2):
     return np.where(rng.random(x.shape) < 0.02, np.nan, x)
 
 
-NULLS = (gaussian, heavy_tails, shared_volatility, shared_bursts, held, quantised, gappy)
+def rare_events(rng, samples, channels=2):
+    """0 or 1, with 0.5% to 3% of ones."""
+    return 1.0 * (rng.random((samples, channels)) < rng.uniform(0.005, 0.03))
+
+
+def band_pass(x):
+    """1 to 40 Hz at 250 Hz, without delay, as EEG is filtered. It loses 412 samples."""
+    taps = firwin(413, [1, 40], pass_zero=False, fs=250)
+    return fftconvolve(x, taps[:, None], mode="valid", axes=0)
+
+
+def band_passed(rng, samples, channels=2):
+    return band_pass(coloured(rng.standard_normal((samples + 412, channels)), 0.8))
+
+
+def shared_shift(rng, samples, channels=2):
+    """Every level moves at once, in the first half, by 1 to 30 times the noise."""
+    x = gaussian(rng, samples, channels)
+    x[rng.integers(50, samples // 2) :] += 30 ** rng.random()
+    return x
+
+
+def reboot_row(rng, samples, channels=2):
+    """Sensors at 10 to 300 times their noise, which all read 0 in one row."""
+    x = gaussian(rng, samples, channels) + 10 * 30 ** rng.random(channels)
+    x[rng.integers(samples // 4)] = 0
+    return x
+
+
+NULLS = (
+    *(gaussian, heavy_tails, shared_volatility, shared_bursts, held, quantised, gappy),
+    *(rare_events, band_passed, shared_shift, reboot_row),
+)
+
+
+def complex_linked(rng, samples, coupling=0.5j, channels=2):
+    """As `linked`, on circular noise of unit variance."""
+    x = rng.standard_normal((samples, 2 * channels)).view(complex) / np.sqrt(2)
+    x[1:, 1] += coupling * x[:-1, 0]
+    return x
 
 
 def shifted_apart(recording, rng, samples, channels=2):
