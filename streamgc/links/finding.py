@@ -15,8 +15,8 @@ from streamgc.methods.preparation.inputs import Table, as_table
 from streamgc.stats.arrays import Floats
 from streamgc.stats.diagnostic import Diagnostic
 
-MOST_VALUES = 2**21
-LEAST_ROWS = 2**14
+MOST_VALUES = 2**20
+LEAST_ROWS = 20_000
 """A longer recording is fitted on this many values, or rows if that is more. Any link strong
 enough to be shown is plain by then, and memory stays bounded."""
 STRETCHES = 8
