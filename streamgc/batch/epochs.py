@@ -11,9 +11,11 @@ from streamgc.config.trials import TrialOptions
 from streamgc.errors import InputError, listed
 from streamgc.ingest.recording import Annotation
 from streamgc.methods.preparation.table import Table
+from streamgc.stats.arrays import Floats
 from streamgc.stats.diagnostic import Diagnostic
 
 _TEXTS_SHOWN = 12
+_CLUMP = 64
 
 
 def cut_around(
@@ -35,15 +37,12 @@ def cut_around(
         after = mark.duration if options.after is None else options.after
         if options.before + after <= 0:
             raise InputError(f"The annotation '{mark.text}' has no duration. Give --after TIME.")
-        edges = mark.time - 0.5 / rate + np.array([-options.before, after])
-        start, stop = np.searchsorted(clock, edges).tolist()
-        shortened += start < done
-        start = max(start, done)
-        if stop > start:
-            trial, times = table.rows(start, stop), clock[start:stop] - mark.time
-            times = times if trial.times is None else np.where(np.isnan(trial.times), np.nan, times)
-            trials.append(replace(trial, times=times))
-            done = stop
+        start, times = _rows_around(table, clock, mark.time, options.before, after)
+        skipped = max(done - start, 0)
+        shortened += 0 < skipped < len(times)
+        if skipped < len(times):
+            done = start + len(times)
+            trials.append(replace(table.rows(start + skipped, done), times=times[skipped:]))
     if not trials:
         raise InputError(f"No annotation named {listed(options.around)} lies within the samples.")
     messages = {
@@ -56,6 +55,26 @@ def cut_around(
         if n
     ]
     return [trial.noting(*table.notes, *notes) for trial in trials]
+
+
+def _rows_around(
+    table: Table, clock: Floats, time: float, before: float, after: float
+) -> tuple[int, Floats]:
+    """A trial's first row, and each row's time from the annotation.
+
+    Stamps jitter, so samples are counted from the annotation's own, unless a gap is among them.
+    """
+    rate = table.rate or 1.0
+    onset, start, stop = np.searchsorted(clock, time - 0.5 / rate + np.array([0, -before, after]))
+    if table.times is not None:  # Where stamps step back, a later row may bear its very time.
+        onset += int(np.argmax(np.r_[table.times[onset : onset + _CLUMP] == time, False]))
+    places = np.arange(-round(before * rate), round(after * rate))
+    places = places[(onset + places >= 0) & (onset + places < len(clock))]
+    if table.times is None or stop <= start:
+        return int(onset + places[:1].sum()), places[: len(places) * (stop > start)] / rate
+    if len(places) and np.isfinite(table.times[onset + places]).all():
+        return int(onset + places[0]), places / rate
+    return int(start), np.where(np.isnan(table.times[start:stop]), np.nan, clock[start:stop] - time)
 
 
 def _plain(text: str) -> str:

@@ -1,5 +1,6 @@
 """How links develop after a stimulus: one fit on all trials for each place of a sliding window."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -92,7 +93,8 @@ class TimeCourse:
         return lines
 
     def _span(self, first: int, last: int) -> str:
-        ends = " to ".join(f"{round(self.times[at], 6):g}" for at in sorted({first, last}))
+        digits = max(math.ceil(math.log10(2 * self.rate)), 0) if self.rate else 1
+        ends = " to ".join(f"{round(self.times[at], digits):.12g}" for at in sorted({first, last}))
         return f"{ends} s" if self.rate else f"sample {ends}"
 
     def __repr__(self) -> str:

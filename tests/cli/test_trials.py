@@ -59,7 +59,7 @@ def test_trials_are_cut_around_annotations(session, command):
         return links(streamgc(command, session, "--json", *CUT, "--around", *flags).events[-1])
 
     assert (found("go"), found("St*")) == ([("a", "b")], [])
-    assert found("stop", "--keep-evoked")
+    assert "was kept" in streamgc(command, session, *CUT, "--around", "go", "--keep-evoked").err
 
 
 def test_a_window_slides_along_the_trial(session):
@@ -104,3 +104,11 @@ def test_groups_are_the_nodes(write):
     result = streamgc("analyze", file, "--groups", "left:a+c, right:b", "--json")
     assert links(result.events[-1]) == [("left", "right")]
     assert "NAME:A+B" in streamgc("analyze", file, "--groups", "a+c").err
+
+
+def test_trials_count_samples_where_stamps_jitter_and_end_at_the_recording(write):
+    times = np.arange(6000) / 100 + np.random.default_rng(0).uniform(0, 0.009, 6000)
+    file = write(trials(0), time=times, marker=np.where(STEP == 20, "go", ""))
+    cut = ["--around", "go", "--rate", "100", "--after"]
+    assert "60 trials of 70 samples" in streamgc("analyze", file, *cut, ".5", "--before", ".2").err
+    assert "60 trials of 80 to 90 samples" in streamgc("analyze", file, *cut, "0.9").err

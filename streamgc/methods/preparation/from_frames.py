@@ -9,24 +9,12 @@ import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.ingest.align import Aligner
-from streamgc.ingest.block import Block
 from streamgc.ingest.frames import Frame, columns_of, for_frames, left_out, open_frame
 from streamgc.ingest.options import ClockOptions
 from streamgc.ingest.tally import Tally
 from streamgc.methods.preparation.stacked import Stack, stacking_notes
 from streamgc.methods.preparation.table import Table, gathered
 from streamgc.stats.diagnostic import Diagnostic
-
-
-class _Clock(Aligner):
-    """Takes complex rows too. They are always dense, so only their times need to be seen."""
-
-    def push(self, block: Block, source: int = 0) -> list[Block]:
-        if not np.iscomplexobj(block.values):
-            return super().push(block, source)
-        rows = np.arange(len(block), dtype=float)[:, None].repeat(len(block.channels), axis=1)
-        aligned = super().push(replace(block, values=rows), source)
-        return [replace(b, values=block.values[b.values[:, 0].astype(int)]) for b in aligned]
 
 
 def frame_tables(
@@ -69,7 +57,7 @@ def _read(
 
     def clock(hint: float | None) -> Aligner:
         options = ClockOptions(rate=None if opened[-1].counted else rate)
-        return _Clock(options, Tally(quiet=True), rate_hint=hint)
+        return Aligner(options, Tally(quiet=True), rate_hint=hint)
 
     stack = Stack(reopen, clock)
     if trial not in (None, "none"):

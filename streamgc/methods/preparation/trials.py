@@ -22,6 +22,7 @@ from streamgc.stats.strays import strays
 EVOKED_LEVEL = 0.01
 """The chance of removing a mean response that is not there, which costs one trial's worth."""
 _WHITENING_LAGS = 5
+_CORRELATED_LAGS = 32
 _ROUNDING = 1e-9
 """What is left of a channel is only rounding error below this share of its spread."""
 _MOST_SWEEPS = 200
@@ -182,28 +183,33 @@ class _Channel:
         It is made on what the channel's own past does not predict, which is nearly independent.
         """
         lags = min(_WHITENING_LAGS, len(self.x) // (self._number[-1] + 1) // 5)
-        if len(self.x) <= lags:
+        if len(self.x) <= max(lags, _CORRELATED_LAGS):
             return 1.0
+        x = self.x / (self.spread() or 1.0)
         ours = np.asarray(sliding_window_view(self._usable, lags + 1).all(axis=1))
         ours &= self._number[lags:] == self._number[: len(ours)]
-        rest = self.x - self._means(self.x, self._place)[self._place]
+        rest = x - self._means(x, self._place)[self._place]
         terms = sliding_window_view(rest, lags + 1)[ours]
         gram = terms.T @ terms
         weights = np.append(-np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0], 1.0)
         new, place = (
-            (sliding_window_view(self.x, lags + 1) @ weights)[ours],
+            (sliding_window_view(x, lags + 1) @ weights)[ours],
             self._place[lags:][ours],
         )
         counts, sums, squares = (np.bincount(place, new**power) for power in range(3))
         counts, sums, squares = counts[counts > 1], sums[counts > 1], squares[counts > 1]
         between = float((sums**2 / np.maximum(counts, 1)).sum())
-        if between <= len(new) * (_ROUNDING * self.spread()) ** 2:
+        if between <= len(new) * _ROUNDING**2:
             return 1.0
         within = max(
             float(((squares - sums**2 / counts) / (counts - 1)).sum()), _ROUNDING * between
         )
         freedom = len(counts) ** 2 / (1 / (counts - 1)).sum()
-        return float(fdtrc(len(counts), freedom, between / within))
+        # Narrow-band signals stay correlated, and so have fewer independent places.
+        left = terms @ weights
+        lagged = np.array([left[lag:] @ left[:-lag] for lag in range(1, _CORRELATED_LAGS + 1)])
+        alike = 1 + 2 * float((lagged**2).sum() / max(float(left @ left) ** 2, 1e-300))
+        return float(fdtrc(len(counts) / alike, freedom / alike, between / within))
 
     def without_response(self, spent: Bools) -> Floats:
         """The readings less their mean at each place. Those of one trial, `spent`, become missing.
