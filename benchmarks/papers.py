@@ -6,7 +6,15 @@ Takes about a quarter of an hour. Exits 1 if any figure is missed; the tables sh
 import subprocess
 import sys
 
-STUDIES = ["methods", "mbts_paper", "henon", "sparse_paper", "lag_paper", "surrogate_paper"]
+STUDIES = [
+    "methods",
+    "misleading",
+    "mbts_paper",
+    "henon",
+    "sparse_paper",
+    "lag_paper",
+    "surrogate_paper",
+]
 
 
 def main() -> int:

@@ -81,7 +81,8 @@ class Season:
 def _starts_again(error: float, own: Floats) -> bool:
     """Forget everything at an absurd new level, which would take thousands of cycles to fade."""
     limit = SPIKE * own[SCALE] if own[SCALE] else SPIKE_AT_START
-    if absurd := own[SEEN] > _WARM_UP and abs(error) > limit:
+    absurd = bool(own[SEEN] > _WARM_UP and abs(error) > limit)
+    if absurd:
         for slot in range(len(own)):
             own[slot] = own[slot] if slot == _TIME else 0.0
     return absurd

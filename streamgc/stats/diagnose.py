@@ -148,12 +148,13 @@ def _of_cycles(findings: _Findings, z: Floats, wide: _Overview, rate: float | No
             + (f"notch:{seen_at:g}." if settles else f"season:{rate / seen_at:.6g}."),
         )
     cycle, period = spectrum.cycle(rate, apart_from=seen_at if hum.any() else None)
-    if wide and not cycle.any():
+    if wide:
         (thinned, _), stride = wide
-        cycle, period = Spectrum(thinned * findings.clear[:, None]).cycle(
-            rate and rate / stride, None
-        )
-        period *= stride
+        overall = Spectrum(thinned * findings.clear[:, None], stride)
+        slow, longer = overall.cycle(rate and rate / stride, None)
+        # The whole recording also places a cycle of the latest rows more finely.
+        if slow.any() and (not cycle.any() or abs(1 / period - 1 / longer / stride) < 1 / len(z.T)):
+            cycle, period = cycle | slow, longer * stride
     if rate and math.isclose(period / rate, DAY):
         words, spec = "A daily cycle", "season:1d"
     else:

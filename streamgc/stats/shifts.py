@@ -21,8 +21,9 @@ the row is then known. Many channels raise the second."""
 _ABRUPT = (1, 4, 16)
 _SLACK = 5.0
 """Means of `_ABRUPT` rows on either side must show the whole shift, to within this many median
-changes of such means. A drift, or a delayed response to another channel, does not. And one
-channel's change must exceed that slack, as a random walk's does not."""
+changes of such means. A drift, or a delayed response to another channel, does not."""
+_STANDS_OUT = 0.75
+"""One channel's change must exceed this share of that slack, as a random walk's seldom does."""
 _PROBES = 128
 _SHARP = 1.5
 """A single step of this many times that slack is sharp: five deviations of a Gaussian step."""
@@ -30,7 +31,7 @@ _RAMP = 8
 """A shift may take about twice this many rows, if its channels set off at the same one."""
 _BRIEF = 128
 """In fewer rows than this, only a sharp step counts: a slow channel's ordinary swings do not."""
-_NOISELESS = 1e-9
+_ROUNDING = 1e-9
 
 
 class Shift(NamedTuple):
@@ -40,14 +41,14 @@ class Shift(NamedTuple):
     channels: Bools
 
 
-def shared_shifts(z: Floats, order: int) -> list[Shift]:
+def shared_shifts(z: Floats, order: int, expected: bool = False) -> list[Shift]:
     """The shifts in standardised (samples, channels) `z`, where NaN is missing.
 
     One is passed over if a switch moved with it, or any channel did in the `order` rows before:
-    that channel may be its cause.
+    that channel may be its cause. Where shifts are `expected`, less evidence will do.
     """
     suspects = np.empty((len(z) * z.shape[1] // _SHORTEST_BLOCK + z.shape[1], 3), dtype=np.int32)
-    if not (count := _suspects(z, suspects)):
+    if not (count := _suspects(z, expected, suspects)):
         return []
     shifts: list[Shift] = []
     seen = np.zeros(z.shape, dtype=bool)
@@ -57,8 +58,8 @@ def shared_shifts(z: Floats, order: int) -> list[Shift]:
         if stop - start < 2 * _LASTING or seen[start + 1 : stop, channel].any():
             continue
         window = z[start:stop]
-        split = _clear_split(window, channel)
-        if split and (found := _shift_at(window, split, order)):
+        split = _clear_split(window, channel, expected)
+        if split and (found := _shift_at(window, split, order, expected)):
             rows, moved = found
             seen[start + split] |= moved
             shifts += [Shift(start + row, moved) for row in rows]
@@ -66,12 +67,15 @@ def shared_shifts(z: Floats, order: int) -> list[Shift]:
     return sorted(shifts, key=lambda shift: shift.row)
 
 
-def _shift_at(window: Floats, split: int, order: int) -> tuple[range, Bools] | None:
+def _shift_at(window: Floats, split: int, order: int, expected: bool) -> tuple[range, Bools] | None:
     """The rows and the channels of a shift at `split`, if two or more move and none causes it."""
-    size, evidence, noise = np.empty((3, window.shape[1]))
-    _compare_all(window, split, size, evidence, noise)
-    moved = evidence > _MEMBER + 2 * np.log(window.shape[1])
-    if moved.sum() < 2 or (moved & (noise < _NOISELESS * size**2)).any():
+    size, evidence = np.empty((2, window.shape[1]))
+    _compare_all(window, split, size, evidence)
+    moved = evidence > _MEMBER + (0 if expected else 2 * np.log(window.shape[1]))
+    if moved.sum() < 2:
+        return None
+    x = window[:, moved]
+    if not ((x > np.fmin.reduce(x)) & (x < np.fmax.reduce(x))).any(axis=0).all():  # A switch.
         return None
     x = window
     if (absent := np.isnan(x)).any():
@@ -82,22 +86,25 @@ def _shift_at(window: Floats, split: int, order: int) -> tuple[range, Bools] | N
 
     first = max(split - max(order, _RAMP), 1)
     steps, slack = np.diff(x[first - 1 : split + _RAMP + 1], axis=0), _changes(x, 1)[1]
-    sharp = np.abs(steps) > _SHARP * slack + _NOISELESS
+    sharp = np.abs(steps) > _SHARP * slack + _ROUNDING
     earlier = sharp[: split - first].any(axis=0) & (np.abs(x[split - 1] - x[first - 1]) > slack)
     if len(rows := first + np.flatnonzero((sharp & (moved | earlier)).any(axis=1))) > 1:
         # Channels that set off at one row may take a few more to arrive.
         begin, end = int(rows[0]), int(rows[-1])
         whole = x[end] - x[begin - 1]
-        parts = steps[begin - first] / np.maximum(np.abs(whole), slack + _NOISELESS)
+        parts = steps[begin - first] / np.maximum(np.abs(whole), slack + _ROUNDING)
         leading = np.abs(parts[sharp[begin - first]]).max()
         together = (
             moved & (whole > size / 2) & (parts > leading / 2) & (np.abs(whole) > _SHARP * slack)
         )
         together &= steps[begin - first] > slack / 2
+        together |= sharp[begin - first] & (moved | sharp[end - first])
         if together.sum() > 1:
             return range(begin, min(end + 2, len(x))), together
     if earlier.any():
         return None
+    if expected:
+        return range(split, split + 1), moved
     if len(x) < _BRIEF:
         moved &= sharp[split - first]
     stands_out = np.zeros(len(moved), dtype=bool)
@@ -105,7 +112,7 @@ def _shift_at(window: Floats, split: int, order: int) -> tuple[range, Bools] | N
     for span in (*(span for span in _ABRUPT if span < widest), widest):
         changes, slack = _changes(x, span)
         moved &= changes[split - span] >= 0.99 * size - slack
-        stands_out |= changes[split - span] > slack
+        stands_out |= changes[split - span] > _STANDS_OUT * slack
         if moved.sum() < 2:
             return None
     return (range(split, split + 1), moved) if (moved & stands_out).any() else None
@@ -120,7 +127,7 @@ def _changes(x: Floats, span: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _clear_split(x: Floats, channel: int) -> int:
+def _clear_split(x: Floats, channel: int, expected: bool) -> int:
     """The row at which two levels fit the channel best, if that is beyond chance; else 0."""
     total, count = 0.0, 0
     for t in range(len(x)):
@@ -136,20 +143,20 @@ def _clear_split(x: Floats, channel: int) -> int:
             excess, before = excess + x[t, channel] - total / count, before + 1
             step = abs(x[t, channel] - last) if before > 1 else 0.0
             last, largest, steps = x[t, channel], max(largest, step), steps + step
-    if len(x) < _BRIEF and largest * count <= _GAP * steps:
+    if not expected and len(x) < _BRIEF and largest * count <= _GAP * steps:
         return 0
-    return split if _compare(x, channel, split)[1] > _FIRST else 0
+    return split if _compare(x, channel, split)[1] > (_MEMBER if expected else _FIRST) else 0
 
 
 @kernel
-def _compare_all(x: Floats, split: int, size: Floats, evidence: Floats, noise: Floats) -> None:
+def _compare_all(x: Floats, split: int, size: Floats, evidence: Floats) -> None:
     for k in range(x.shape[1]):
-        size[k], evidence[k], noise[k] = _compare(x, k, split)
+        size[k], evidence[k] = _compare(x, k, split)
 
 
 @kernel
-def _compare(x: Floats, channel: int, split: int) -> tuple[float, float, float]:
-    """The change of mean, the evidence for it, and the variance about the two means.
+def _compare(x: Floats, channel: int, split: int) -> tuple[float, float]:
+    """The change of mean, and the evidence for it.
 
     The evidence is Welch's t^2 for AR(1) noise, as the chi-squared that is about as unlikely.
     """
@@ -161,7 +168,7 @@ def _compare(x: Floats, channel: int, split: int) -> tuple[float, float, float]:
             if not np.isnan(x[t, channel]):
                 total, count = total + x[t, channel], count + 1
         if count < _LASTING:
-            return 0.0, 0.0, 0.0
+            return 0.0, 0.0
         for t in range(first, stop):
             if not np.isnan(x[t, channel]):
                 rest = x[t, channel] - total / count
@@ -170,11 +177,11 @@ def _compare(x: Floats, channel: int, split: int) -> tuple[float, float, float]:
         squares, variance, rows = squares + own, variance + own / count / (count - 1), rows + count
     memory = min(max(products / squares, 0.0) + 3 / rows, 1 - 1 / rows)
     ratio = size * size * (1 - memory) / (variance * (1 + memory) + 1e-24)
-    return size, rows * np.log1p(ratio / rows), squares / rows
+    return size, rows * np.log1p(ratio / rows)
 
 
 @kernel
-def _suspects(z: Floats, out: Ints) -> int:
+def _suspects(z: Floats, expected: bool, out: Ints) -> int:
     """Fill `out` with (channel, start, stop) of rows that may hold a shift, narrowest first.
 
     Block means are examined at lengths that double. A block with a gap takes the latest value.
@@ -197,7 +204,7 @@ def _suspects(z: Floats, out: Ints) -> int:
     while blocks >= _FEWEST_BLOCKS:
         for k in range(channels):
             m = means[k, :blocks]
-            least = _GAP * _usual_change(m) + 1e-9
+            least = (_GAP / 2 if expected else _GAP) * _usual_change(m) + 1e-9
             for j in range(2, blocks - 2):
                 if abs(m[j + 1] - m[j - 1]) > least:
                     up = min(m[j + 1], m[j + 2]) - max(m[j - 1], m[j - 2])
@@ -205,7 +212,7 @@ def _suspects(z: Floats, out: Ints) -> int:
                     start, stop = (j - 2) * length, (j + 3) * length
                     if max(up, down) > least and found < len(out) - channels:
                         out[found, 0], out[found, 1], out[found, 2] = k, start, stop
-                        found += _clear_split(z[start:stop], k) > 0
+                        found += _clear_split(z[start:stop], k, expected) > 0
             if blocks < 2 * _FEWEST_BLOCKS and _splits(m):
                 out[found, 0], out[found, 1], out[found, 2], found = k, 0, rows, found + 1
             for j in range(blocks // 2):
@@ -235,12 +242,15 @@ def _splits(m: Floats) -> bool:
     for j in range(blocks):
         total, squares = total + m[j], squares + m[j] * m[j]
         steps += (m[j] - m[j - 1]) ** 2 if j else 0.0
-    best, before, jump = 0.0, 0.0, 0.0
+    best, before, at = 0.0, 0.0, 1
     for j in range(1, blocks):
         before += m[j - 1] - total / blocks
         gain = before * before * blocks / (j * (blocks - j))
         if gain > best:
-            best, jump = gain, (m[j] - m[j - 1]) ** 2
+            best, at = gain, j
+    across = m[at] + m[min(at + 1, blocks - 1)] - m[at - 1] - m[max(at - 2, 0)]
+    if abs(across) < _STANDS_OUT * _GAP * _usual_change(m):
+        return False
     rest = max(squares - total * total / blocks - best, 1e-18)
-    memory = max(1 - (steps - jump) / (2 * rest), 0.0)
+    memory = max(1 - (steps - (m[at] - m[at - 1]) ** 2) / (2 * rest), 0.0)
     return best * (1 - memory) > _SPLIT * (1 + memory) * rest / (blocks - 2)

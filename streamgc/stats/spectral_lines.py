@@ -22,8 +22,9 @@ class Spectrum:
     no cause for a warning.
     """
 
-    def __init__(self, z: Floats) -> None:
-        self._n = z.shape[1]
+    def __init__(self, z: Floats, stride: int = 1) -> None:
+        """`z` may hold only every `stride`-th sample, and a period is whole in all of them."""
+        self._n, self._stride = z.shape[1], stride
         waves = np.fft.rfft(z * np.hanning(self._n))
         self._power = waves.real**2 + waves.imag**2 + 1e-12
         self._power /= self._power.sum(axis=1, keepdims=True)
@@ -102,7 +103,8 @@ class Spectrum:
                     place, error = place / divisor, error / divisor
                     break
         period = self._n / place
-        return float(round(period)) if abs(self._n / round(period) - place) < error else period
+        whole = round(period * self._stride) / self._stride
+        return whole if abs(self._n / whole - place) < error else period
 
     def _peak_near(self, frequency: float) -> np.ndarray:
         bins = np.clip(round(frequency * self._n) + np.arange(-1, 2), 1, self._n // 2)

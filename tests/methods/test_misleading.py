@@ -97,7 +97,9 @@ def test_the_guard_is_the_jackknife_of_a_plain_regression():
         sums, shares = np.bincount(groups, u * e), np.bincount(groups, share)
         ratio = (u @ now[:, 1]) ** 2 / ((sums / (1 - shares)) ** 2).sum()
         expected.append(stats.f.sf(ratio, 1, 1 / (shares @ shares) - 1))
-    assert np.isclose(guarded(problem, models, np.array([0]))[0], expected, rtol=1e-6).any()
+    assert np.isclose(
+        guarded(problem, models, np.zeros(1), 0.05)[0], expected, rtol=1e-6, atol=0
+    ).any()
 
 
 @pytest.mark.parametrize("method", ["mbts-refined", "full", "lasso"])

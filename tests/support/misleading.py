@@ -71,6 +71,7 @@ UNLINKED = {
     "8-13 Hz of 250, FIR": lambda rng: band_pass(noise(rng, 4000, 4, 0.8), 8, 13),
     "One shift of 1": lambda rng: shifted(rng, noise(rng), 1),
     "One shift of 3": lambda rng: shifted(rng, noise(rng)),
+    "Four shifts of 3": lambda rng: shifted(rng, noise(rng), 3, 4),
     "Six shifts of 20": lambda rng: shifted(rng, noise(rng), 20, 6),
     "A reboot row": lambda rng: rebooted(rng, noise(rng, pole=0.9), [9, 15, 70, 700]),
 }

@@ -31,13 +31,21 @@ _ROWS = 2048
 _LAGS = 12  # Taken four at a time.
 _COLOURED = float(chdtri(_LAGS, 0.002))
 """The Box-Pierce statistic over `_LAGS` at which errors count as autocorrelated."""
+_COSINES = np.cos(np.outer(np.arange(1, _LAGS + 1), np.linspace(0, np.pi, 4 * _LAGS)))
+_MILD, _FEW_ROWS = 2.5, 4096
+"""Past that peak, the colour may outlast `_LAGS`; past those rows, there are blocks enough."""
 _HEAVY = 2.5
 """The standard errors by which a kurtosis must pass 3 for errors to count as heavy-tailed."""
+_CLEAR = 1e-5
+"""A link with a larger p-value is checked at a third of that: a slight excess could make it."""
+_BEYOND_DOUBT = 50.0
+"""A chi-squared for each lag that needs no check, if it remains after the worst is allowed for."""
 _ONE_SIDED = 4.0
 """A target is one of events if its errors reach this many times further one way than the other."""
 
 _SQUARES, _FOURTHS, _OWN_SQUARES, _OWN_FOURTHS, _PRODUCTS = range(5)
-_VARIANCE, _SHARES, _OPEN_SUM, _OPEN_SHARE, _OPEN_ROWS, _U_RANGE, _E_RANGE = 0, 1, 2, 3, 4, 5, 7
+_EXPLAINED, _VARIANCE, _SHARES, _OPEN_SUM, _OPEN_SHARE, _OPEN_ROWS = range(6)
+_U_RANGE, _E_RANGE = 6, 8  # Each is how far up, then how far down.
 
 
 class _Piece(NamedTuple):
@@ -48,61 +56,116 @@ class _Piece(NamedTuple):
     means: Floats
 
 
-def guarded(problem: Problem, models: Models, asked: Ints) -> Floats:
-    """A p-value for each entry of `models`: 0 unless it is `asked` about and needs the guard."""
-    p_values, gram = np.zeros(len(models.source)), problem.gram
+class _Checks(NamedTuple):
+    """For each check: an entry of the models, its rows in a block, and a factor for V."""
+
+    entry: Ints
+    block: Ints
+    factor: Floats
+
+
+def guarded(problem: Problem, models: Models, plain: Floats, alpha: float) -> Floats:
+    """A p-value for each entry of `models`; 0 if its `plain` one is over `alpha`, or will do."""
+    p_values, gram, (asked,) = np.zeros(len(plain)), problem.gram, (plain <= alpha).nonzero()
     if not len(asked):
         return p_values
-    rows, targets = gram.count, np.unique(models.target[asked])
-    moments = np.zeros((gram.channels, _PRODUCTS + _LAGS))
+    moments, targets = np.zeros((gram.channels, _PRODUCTS + _LAGS)), models.target[asked]
     kept = list(_pieces(problem)) if len(problem.signals) <= 2 * _ROWS else None
     for piece in kept or _pieces(problem):
         _error_moments(piece, models.coefficients, targets, moments)
-    sse = np.maximum(moments[:, _SQUARES], EXACT * gram.yy + 1e-100)
-    own = np.maximum(moments[:, _OWN_SQUARES], sse)
-    kurtosis = rows * np.maximum(moments[:, _FOURTHS] / sse**2, moments[:, _OWN_FOURTHS] / own**2)
-    coloured = rows * np.vecdot(moments[:, _PRODUCTS:], moments[:, _PRODUCTS:]) > _COLOURED * sse**2
-    doubtful = coloured | (kurtosis > 3 + _HEAVY * math.sqrt(24 / rows))
-    if not len(asked := asked[doubtful[models.target[asked]]]):
+    entry, block = np.empty((2, 2 * len(asked)), dtype=np.int64)
+    room = _Checks(entry, block, np.empty(len(entry)))
+    if not (count := _plan(models, plain, asked, moments, gram.yy, gram.count, room)):
         return p_values
 
-    source, target, lags = models.source[asked], models.target[asked], models.tested[asked]
+    checks = _Checks(*(each[:count] for each in room))
     most = int(models.terms.sum(axis=1).max())
-    terms, weights = np.full((len(asked), most), -1), np.zeros((len(asked), most))
-    explained, blocks = np.empty(len(asked)), np.where(coloured[target], math.isqrt(rows), 1)
-    model = Regression.of(gram, most)
-    _contributions(model, models.coefficients, source, target, terms, weights, explained)
-    explained = np.maximum(explained, 1e-100)
-    sums = np.zeros((len(asked), _E_RANGE + 2))
+    terms, weights = np.full((count, most), -1), np.empty((count, most))
+    sums, targets = np.zeros((count, _E_RANGE + 2)), models.target[checks.entry]
+    model, sources = Regression.of(gram, most), models.source[checks.entry]
+    _contributions(model, models.coefficients, sources, targets, terms, weights, sums)
     for piece in kept or _pieces(problem):
-        _score_sums(piece, models.coefficients, target, terms, weights, explained, blocks, sums)
-
-    variance = sums[:, _VARIANCE] + (sums[:, _OPEN_SUM] / _rest(sums[:, _OPEN_SHARE])) ** 2
-    spare = 1 / (sums[:, _SHARES] + sums[:, _OPEN_SHARE] ** 2 + 1e-100) - lags
-    ratio = explained**2 / np.maximum(variance, 1e-200) / lags
-    p_values[asked] = np.where(spare >= 1, fdtrc(lags, np.clip(spare, 1, rows), ratio), 1.0)
-    events = _coincidence(sums, explained, (sse[target] + explained) / rows, lags)
-    p_values[asked] = np.minimum(p_values[asked], np.where(coloured[target], 1.0, events))
+        _score_sums(piece, models.coefficients, targets, terms, weights, checks.block, sums)
+    lags, (ratio, spare, events) = models.tested[checks.entry], np.empty((3, count))
+    _statistics(sums, moments[targets, _SQUARES], gram.count, checks, lags, ratio, spare, events)
+    p_values[checks.entry] = 1.0
+    found = np.minimum(fdtrc(lags, spare, ratio), chdtrc(lags, events))
+    np.minimum.at(p_values, checks.entry, found)
     return p_values
 
 
-def _rest(share: Floats) -> Floats:
-    return np.maximum(1 - share, 1e-9)
+@kernel
+def _plan(
+    models: Models, plain: Floats, asked: Ints, moments: Floats, yy: Floats, rows: int, out: _Checks
+) -> int:
+    """Fill in the checks that the entries need, and return their number.
+
+    Few blocks have few degrees of freedom. So where the colour is mild, single rows are tried too,
+    with the most that it could add to the variance: the peak of the errors' spectrum.
+    """
+    count, last, peak, kurtosis = 0, -1, 1.0, 3.0
+    for entry in asked:
+        target = models.target[entry]
+        if target != last:
+            own, last, peak, colour = moments[target], target, 1.0, 0.0
+            sse = max(own[_SQUARES], EXACT * yy[target] + 1e-100)
+            alone = max(own[_OWN_SQUARES], sse)
+            kurtosis = rows * max(own[_FOURTHS] / sse / sse, own[_OWN_FOURTHS] / alone / alone)
+            for lag in range(_LAGS):
+                colour += rows * (own[_PRODUCTS + lag] / sse) ** 2
+            for step in range(_COSINES.shape[1] if colour > _COLOURED else 0):
+                density = 1.0
+                for lag in range(_LAGS):
+                    density += 2 * own[_PRODUCTS + lag] / sse * _COSINES[lag, step]
+                peak = max(peak, density)
+        excess = max(kurtosis - 3, 0.0)
+        allowed = _HEAVY if plain[entry] < _CLEAR else _HEAVY / 3
+        if peak == 1 and excess < allowed * math.sqrt(24 / rows):
+            continue
+        # One outlier that the source fits adds the root of rows * excess to the chi-squared.
+        sure = models.gain[entry] * models.spare[entry] - 2 * math.sqrt(rows * excess)
+        if peak < _MILD and sure > _BEYOND_DOUBT * models.tested[entry] * peak * (1 + excess):
+            continue
+        if peak > 1:
+            out.entry[count], out.block[count], out.factor[count] = entry, math.sqrt(rows), 1.0
+            count += 1
+        if peak == 1 or (peak < _MILD and rows <= _FEW_ROWS):
+            out.entry[count], out.block[count], out.factor[count] = entry, 1, peak
+            count += 1
+    return count
 
 
-def _coincidence(sums: Floats, explained: Floats, variance: Floats, lags: Ints) -> Floats:
-    """For a target of rare events, the chance of so many coinciding with the source's; else 1.
+@kernel
+def _statistics(
+    sums: Floats,
+    sse: Floats,
+    rows: int,
+    checks: _Checks,
+    lags: Ints,
+    ratio: Floats,
+    spare: Floats,
+    events: Floats,
+) -> None:
+    """Each check's F and its `spare` degrees of freedom; and a chi-squared for rare `events`.
 
     The jackknife asks whether a link shows in most of the source's events, and so misses one that
-    shows in five of ten, far beyond chance as that is. The exponent is that of Bennett's (1962)
-    inequality, which for 0/1 events is a Poisson count's.
+    shows in five of ten, far beyond chance as that is. So for a target of events, the exponent of
+    Bennett's (1962) inequality serves too. For 0/1 events it is that of a Poisson count.
     """
-    u, e = sums[:, _U_RANGE:_E_RANGE], sums[:, _E_RANGE:]
-    largest = np.maximum((u * e).max(axis=1), 1e-100)
-    excess = largest / variance
-    exponent = explained * variance / largest**2 * ((1 + excess) * np.log1p(excess) - excess)
-    one_sided = e.max(axis=1) > _ONE_SIDED * e.min(axis=1)
-    return np.where(one_sided, chdtrc(lags, 2 * np.maximum(exponent, 0)), 1.0)
+    for k in range(len(sums)):
+        own, explained = sums[k], sums[k, _EXPLAINED]
+        variance = own[_VARIANCE] + (own[_OPEN_SUM] / max(1 - own[_OPEN_SHARE], 1e-9)) ** 2
+        free = 1 / (own[_SHARES] + own[_OPEN_SHARE] ** 2 + 1e-100) - lags[k]
+        variance = max(variance * checks.factor[k], 1e-200)
+        ratio[k] = explained * explained / variance / lags[k] if free >= 1 else 0.0
+        spare[k], events[k] = min(max(free, 1.0), rows), 0.0
+        up, down = own[_E_RANGE], own[_E_RANGE + 1]
+        if checks.factor[k] == 1 and max(up, down) > _ONE_SIDED * min(up, down):
+            largest = max(own[_U_RANGE] * up, own[_U_RANGE + 1] * down, 1e-100)
+            noise = (sse[k] + explained) / rows
+            excess = largest / noise
+            growth = max((1 + excess) * math.log1p(excess) - excess, 0.0)
+            events[k] = 2 * explained * noise / largest / largest * growth
 
 
 def _pieces(problem: Problem) -> Iterator[_Piece]:
@@ -175,7 +238,9 @@ def _errors(piece: _Piece, coefficients: Floats, target: int, own: Floats, e: Fl
 def _error_moments(piece: _Piece, coefficients: Floats, targets: Ints, moments: Floats) -> None:
     """An outlier that a source happens to fit shows only in the errors without the sources."""
     own, e = np.empty(len(piece.used)), np.empty(len(piece.used))
-    for target in targets:
+    for entry, target in enumerate(targets):
+        if entry and target == targets[entry - 1]:
+            continue
         _errors(piece, coefficients, target, own, e)
         for slot, values in ((_SQUARES, e), (_OWN_SQUARES, own)):
             squares, fourths = 0.0, 0.0
@@ -202,7 +267,7 @@ def _contributions(
     targets: Ints,
     terms: Ints,
     weights: Floats,
-    explained: Floats,
+    sums: Floats,
 ) -> None:
     """Each entry's u, as weights of terms: its model less the one refitted without its source."""
     channels, width = coefficients.shape
@@ -220,7 +285,7 @@ def _contributions(
         for term in range(source, width, channels):
             if row[term]:
                 move(model, term)
-        explained[entry] = model.sse[0] - sse
+        sums[entry, _EXPLAINED] = max(model.sse[0] - sse, 1e-100)
         for place in range(size):
             term = terms[entry, place]
             weights[entry, place] = row[term] - (term % channels != source) * model.cross[term]
@@ -236,7 +301,6 @@ def _score_sums(
     targets: Ints,
     terms: Ints,
     weights: Floats,
-    explained: Floats,
     blocks: Ints,
     sums: Floats,
 ) -> None:
@@ -250,7 +314,7 @@ def _score_sums(
         while count < terms.shape[1] and terms[entry, count] >= 0:
             count += 1
         _combine(piece, terms[entry], weights[entry], count, u)
-        own, inverse, block = sums[entry], 1 / explained[entry], blocks[entry]
+        own, inverse, block = sums[entry], 1 / sums[entry, _EXPLAINED], blocks[entry]
         if block == 1:
             _add_rows(u, e, inverse, own)
             continue

@@ -50,7 +50,7 @@ def _confirmed(problem: Problem, models: Models, alpha: float) -> Floats:
     inflation = _inflation(gram, models)
     ways = _ways_to_choose(order)[models.tested]
     p_values = np.minimum(ways * f_test(models.gain / inflation, models.tested, models.spare), 1)
-    robust = ways * guarded(problem, models, np.flatnonzero(p_values <= alpha))
+    robust = ways * guarded(problem, models, p_values, alpha)
     p_values = np.clip(robust, p_values, 1)
 
     terms = models.terms.reshape(channels, order, channels).copy()

@@ -18,6 +18,10 @@ from streamgc.stats.shifts import shared_shifts
 from streamgc.stats.spectral_lines import DAY, LOWEST_BIN, Spectrum
 
 _OVERLAP = 512
+_SLIGHT, _MARKED = 0.01, 0.1
+"""Shares of a channel's variance. Shifts under the first, such as an artefact in a long recording,
+are left in. Over the second, more are looked for on less evidence, up to `_ROUNDS` times."""
+_ROUNDS = 3
 _HARMONICS = 12
 _EXAMINED_ROWS = 4096
 _ROWS_A_DAY = 8
@@ -25,13 +29,18 @@ _ROWS_A_DAY = 8
 
 @dataclass(frozen=True, eq=False)
 class _Levels:
-    """(edges + 1, K) `levels`, which change at the rows in `edges`."""
+    """(edges + 1, K) `levels`, which change at the rows in `edges`.
+
+    Those rows become gaps, since a channel that also drifts would be left with a jump there.
+    """
 
     edges: Ints
     levels: Floats
 
     def __call__(self, start: int, stop: int) -> Floats:
-        return self.levels[np.searchsorted(self.edges, np.arange(start, stop), side="right")]
+        levels = self.levels[np.searchsorted(self.edges, np.arange(start, stop), side="right")]
+        levels[self.edges[(self.edges >= start) & (self.edges < stop)] - start] = np.nan
+        return levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,22 +75,35 @@ def without_shared(
             "the sequential test, add --filter season:1d."
         )
         notes.append(Diagnostic("cycle", message, chosen))
-    moved: dict[int, Bools] = {}
-    for start, stop in spans(len(signals), len(names), min(_OVERLAP, len(signals) - 1)):
-        for row, channels in shared_shifts(signals.read(start, stop), order):
-            moved[start + row] = moved.get(start + row, False) | channels
-    if moved and (plain := _plain(surveyed, np.any([*moved.values()], axis=0))).any():
-        edges = np.array([edge for edge in sorted(moved) if (moved[edge] & plain).any()])
-        which = np.array([moved[edge] & plain for edge in edges])
-        signals = signals.less(_Levels(edges, _levels(signals, edges, which)))
-        chosen = tuple(names[k] for k in np.flatnonzero(which.any(axis=0)))
-        starts = map(str, edges[np.diff(edges, prepend=-2) > 1])
-        message = (
-            f"The levels of {listed(chosen)} shift together at sample {listed(starts, 3)}. That "
-            "was taken out for this fit; for other methods, add --filter difference."
-        )
-        notes.append(Diagnostic("level_shift", message, chosen))
-    return signals, tuple(notes)
+    edges, moved = _shifts(signals, order, expected=False)
+    if not (moved := _plain(surveyed, moved)).any():
+        return signals, tuple(notes)
+    level, shares = _less_levels(signals, edges, moved)
+    if np.count_nonzero(shares > _SLIGHT) < 2:
+        return signals, tuple(notes)
+    starts = map(str, edges[np.diff(edges, prepend=-2) > 1])
+    chosen = tuple(names[k] for k in np.flatnonzero(moved))
+    message = (
+        f"The levels of {listed(chosen)} shift together at sample {listed(starts, 3)}. That was "
+        "taken out for this fit; for other methods, add --filter difference."
+    )
+    # A shift beside another shows once that one is out.
+    for _ in range(_ROUNDS if np.median(shares[moved]) > _MARKED else 0):
+        more = np.union1d(edges, _shifts(level.take(np.flatnonzero(moved)), order, True)[0])
+        if len(more) == len(edges):
+            break
+        edges, level = more, _less_levels(signals, more, moved)[0]
+    return level, (*notes, Diagnostic("level_shift", message, chosen))
+
+
+def _shifts(signals: Signals, order: int, expected: bool) -> tuple[Ints, Bools]:
+    """The rows of the shifts, and the channels that take part in any."""
+    rows, moved = set(), np.zeros(len(signals.columns), dtype=bool)
+    for start, stop in spans(len(signals), len(moved), min(_OVERLAP, len(signals) - 1)):
+        for shift in shared_shifts(signals.read(start, stop), order, expected):
+            rows.add(start + shift.row)
+            moved |= shift.channels
+    return np.array(sorted(rows), dtype=np.int64), moved
 
 
 def _plain(signals: Signals, found: Bools) -> Bools:
@@ -118,17 +140,15 @@ def _fitted_day(signals: Signals, day: _Day) -> _Day:
     return replace(day, weights=np.asarray(weights[..., 0].T, dtype=np.float64))
 
 
-def _levels(signals: Signals, edges: Ints, which: Bools) -> Floats:
-    """Each channel's mean between the edges at which it moved, for each stretch between any."""
-    sums, counts = np.zeros((2, len(edges) + 1, which.shape[1]))
-    for start, stop in spans(len(signals), which.shape[1]):
+def _less_levels(signals: Signals, edges: Ints, moved: Bools) -> tuple[Signals, Floats]:
+    """The channels that `moved` less their means between the edges; and those means' variances."""
+    sums, counts = np.zeros((2, len(edges) + 1, len(moved)))
+    for start, stop in spans(len(signals), len(moved)):
         z = signals.read(start, stop)
         first, last = np.searchsorted(edges, (start, stop - 1), side="right")
         cuts = np.concatenate([[0], edges[first:last] - start])
         sums[first : last + 1] += np.add.reduceat(np.nan_to_num(z), cuts)
         counts[first : last + 1] += np.add.reduceat(~np.isnan(z), cuts, dtype=np.float64)
-    for k in range(which.shape[1]):
-        own = np.concatenate([[0], which[:, k].cumsum()])
-        means = np.bincount(own, sums[:, k]) / np.maximum(np.bincount(own, counts[:, k]), 1)
-        sums[:, k] = means[own]
-    return np.asarray(sums)
+    means = moved * sums / np.maximum(counts, 1)
+    level = replace(signals.less(_Levels(edges, means)), missing=signals.missing + len(edges))
+    return level, (means * sums).sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
