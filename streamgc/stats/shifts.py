@@ -11,8 +11,9 @@ _SHORTEST_BLOCK = 4  # Written out in `_suspects`.
 _FEWEST_BLOCKS = 16
 _GAP = 4.0
 """Two blocks' means must clear the two before by this many mean changes between blocks."""
-_SPLIT = 36.0
-"""Or one split of all the rows must reach this t^2, with the autocorrelation allowed for."""
+_SPLIT, _ACROSS = 36.0, 3.0
+"""Or one split of all the rows must reach this t^2, with the autocorrelation allowed for; and the
+sums of two blocks on either side of it must differ by this many mean changes."""
 _LASTING = 4
 """The fewest readings at each level."""
 _FIRST, _MEMBER = 24.0, 10.0
@@ -22,8 +23,8 @@ _ABRUPT = (1, 4, 16)
 _SLACK = 5.0
 """Means of `_ABRUPT` rows on either side must show the whole shift, to within this many median
 changes of such means. A drift, or a delayed response to another channel, does not."""
-_STANDS_OUT = 0.75
-"""One channel's change must exceed this share of that slack, as a random walk's seldom does."""
+_STANDS_OUT = 1.25
+"""The change in the channels' sum must be this many times its slack. A random walk's seldom is."""
 _PROBES = 128
 _SHARP = 1.5
 """A single step of this many times that slack is sharp: five deviations of a Gaussian step."""
@@ -107,15 +108,17 @@ def _shift_at(window: Floats, split: int, order: int, expected: bool) -> tuple[r
         return range(split, split + 1), moved
     if len(x) < _BRIEF:
         moved &= sharp[split - first]
-    stands_out = np.zeros(len(moved), dtype=bool)
     widest = min(split, len(x) - split, len(x) // 8)
-    for span in (*(span for span in _ABRUPT if span < widest), widest):
+    spans = [*(span for span in _ABRUPT if span < widest), widest]
+    # A shift is clearer in the channels' sum, and so is a slow wander that they share.
+    total = x[:, moved] @ (1 / (slack[moved, None] + _ROUNDING))
+    found = ((span, *_changes(total, span)) for span in spans)
+    if not any(moves[split - span] > _STANDS_OUT * usual for span, moves, usual in found):
+        return None
+    for span in spans:
         changes, slack = _changes(x, span)
         moved &= changes[split - span] >= 0.99 * size - slack
-        stands_out |= changes[split - span] > _STANDS_OUT * slack
-        if moved.sum() < 2:
-            return None
-    return (range(split, split + 1), moved) if (moved & stands_out).any() else None
+    return (range(split, split + 1), moved) if moved.sum() > 1 else None
 
 
 def _changes(x: Floats, span: int) -> tuple[Floats, Floats]:
@@ -249,7 +252,7 @@ def _splits(m: Floats) -> bool:
         if gain > best:
             best, at = gain, j
     across = m[at] + m[min(at + 1, blocks - 1)] - m[at - 1] - m[max(at - 2, 0)]
-    if abs(across) < _STANDS_OUT * _GAP * _usual_change(m):
+    if abs(across) < _ACROSS * _usual_change(m):
         return False
     rest = max(squares - total * total / blocks - best, 1e-18)
     memory = max(1 - (steps - (m[at] - m[at - 1]) ** 2) / (2 * rest), 0.0)
