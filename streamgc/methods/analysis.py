@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -32,7 +31,7 @@ from streamgc.methods.problem import Fit, Problem, Progress
 from streamgc.methods.registry import DEFAULT_METHOD, METHODS, check_options, rows_needed
 from streamgc.stats.arrays import Floats
 from streamgc.stats.bands import Band
-from streamgc.stats.diagnostic import Diagnostic, in_python
+from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.network import Network
 from streamgc.stats.spectral import Spectra
 
@@ -109,9 +108,8 @@ def analyze(
     reversal_check = check_flag("reversal_check", reversal_check)
     diagnose, as_flags = check_flag("diagnose", diagnose), check_flag("as_flags", as_flags)
     spectrum, keep_strays = check_flag("spectrum", spectrum), check_flag("keep_strays", keep_strays)
-    each = None if filter is None else partial(_filtered, specs=filter)
     table = as_table(
-        x, channels, rate, trial=trial, keep_evoked=keep_evoked, complex_ok=True, each=each
+        x, channels, rate, trial=trial, keep_evoked=keep_evoked, complex_ok=True, filter=filter
     )
     wanted_bands = as_bands(bands, table.rate)
     by_channel = bool(wanted_bands or spectrum or reversal_check)
@@ -179,15 +177,6 @@ def analyze(
         ranking=fit.score,
         examine=examine,
     )
-
-
-def _filtered(table: Table, specs: str | Sequence[str]) -> Table:
-    from streamgc.methods.preparation.filtering import filtered
-
-    try:
-        return filtered(table, specs)
-    except InputError as error:
-        raise InputError(in_python(str(error))) from None
 
 
 def _method_for(method: str, table: Table, grouped: bool, by_channel: bool) -> str:

@@ -18,7 +18,7 @@ from streamgc.stats.dependence import dependent_channels
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.drift import cointegrated, drifts
 from streamgc.stats.kinds import Nature, nature_of
-from streamgc.stats.shifts import shared_shifts
+from streamgc.stats.shifts import loosely_shifted, shared_shifts
 from streamgc.stats.spectral_lines import DAY, Spectrum
 from streamgc.stats.tails import rare_events, shared_volatility
 from streamgc.stats.whiteness import LARGEST_ORDER, coloured_residuals, own_residuals
@@ -176,18 +176,21 @@ def _of_levels(
     order: int,
     allowed_for: Collection[str],
 ) -> None:
-    shifted = np.zeros(len(z), dtype=bool)
+    shifted, (walks, lines) = np.zeros(len(z), dtype=bool), drifts(z, present)
     for values, known in [(z, present), *([wide[0]] if wide else [])]:
         rows = np.where(known & findings.clear[:, None], values, np.nan).T.copy()
         for shift in shared_shifts(rows, order):
             shifted |= shift.channels
+        # A drift would pass for a slow shift; and a switch is a cause, not a sensor that moved.
+        rows[:, walks | lines | (np.mean(np.diff(rows, axis=0) == 0, axis=0) > _RESTING)] = np.nan
+        shifted |= loosely_shifted(rows)
     findings.add(
         "level_shift",
         shifted,
         f"The levels of {findings.named(shifted)} shift together, which looks like a link. "
         "Add --filter difference.",
     )
-    walks, lines = (found & findings.clear for found in drifts(z, present))
+    walks, lines = walks & findings.clear, lines & findings.clear
     tied = cointegrated(z, present, walks, findings.clear & ~lines & present.any(axis=1))
     if "unit_root" in allowed_for:
         findings.clear &= ~(walks | tied)

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.jit import kernel
+from streamgc.stats.kinds import FEWEST_READINGS
 
 _SHORTEST_BLOCK = 4  # Written out in `_suspects`.
 _FEWEST_BLOCKS = 16
@@ -23,11 +24,15 @@ _ABRUPT = (1, 4, 16)
 _SLACK = 5.0
 """Means of `_ABRUPT` rows on either side must show the whole shift, to within this many median
 changes of such means. A drift, or a delayed response to another channel, does not."""
-_STANDS_OUT = 1.25
+_STANDS_OUT = 1.1
 """The change in the channels' sum must be this many times its slack. A random walk's seldom is."""
 _PROBES = 128
 _SHARP = 1.5
 """A single step of this many times that slack is sharp: five deviations of a Gaussian step."""
+_LOOSE_BLOCKS = 64
+"""A loose shift is judged on so many block means, whose memory is nearly that of an AR(1)."""
+_NEAR = 0.05
+"""The share of the rows within which two loose shifts count as one."""
 _RAMP = 8
 """A shift may take about twice this many rows, if its channels set off at the same one."""
 _BRIEF = 128
@@ -68,6 +73,23 @@ def shared_shifts(z: Floats, order: int, expected: bool = False) -> list[Shift]:
     return sorted(shifts, key=lambda shift: shift.row)
 
 
+def loosely_shifted(z: Floats) -> Bools:
+    """The channels of `z` that two levels fit well, changing at about the same row as another's.
+
+    Such a change may be slow or slight, so it has no row to be taken out at.
+    """
+    length = max(len(z) // _LOOSE_BLOCKS, 2 * _SHORTEST_BLOCK)
+    blocks = z[len(z) % length :].reshape(-1, length, z.shape[1])
+    counts = np.count_nonzero(~np.isnan(blocks), axis=1)
+    z = np.nansum(blocks, axis=1) / np.where(counts, counts, np.nan)
+    splits = np.array([_clear_split(z, k, True) for k in range(z.shape[1])])
+    evidence = np.array([_compare(z, k, split)[1] for k, split in enumerate(splits.tolist())])
+    near = (np.abs(splits[:, None] - splits) < _NEAR * len(z)) & (splits > 0)
+    np.fill_diagonal(near, False)
+    pairs = near & near.T & (evidence[:, None] + evidence > 2 * _FIRST + 2 * np.log(near.size))
+    return np.asarray(pairs.any(axis=1))
+
+
 def _shift_at(window: Floats, split: int, order: int, expected: bool) -> tuple[range, Bools] | None:
     """The rows and the channels of a shift at `split`, if two or more move and none causes it."""
     size, evidence = np.empty((2, window.shape[1]))
@@ -75,9 +97,15 @@ def _shift_at(window: Floats, split: int, order: int, expected: bool) -> tuple[r
     moved = evidence > _MEMBER + (0 if expected else 2 * np.log(window.shape[1]))
     if moved.sum() < 2:
         return None
+    moves = np.sort(np.nan_to_num(np.abs(np.diff(window, axis=0))), axis=0)
+    changes = np.count_nonzero(moves, axis=0)
     x = window[:, moved]
-    if not ((x > np.fmin.reduce(x)) & (x < np.fmax.reduce(x))).any(axis=0).all():  # A switch.
+    two_valued = ~((x > np.fmin.reduce(x)) & (x < np.fmax.reduce(x))).any(axis=0)
+    if two_valued.any() or (changes[moved] < FEWEST_READINGS).any():  # A switch.
         return None
+    # A held channel is judged by the rows at which it moves.
+    usual = moves[-1 - changes // 2, np.arange(len(changes))]
+    slack = np.where(changes < FEWEST_READINGS, 0.0, _SLACK * usual)
     x = window
     if (absent := np.isnan(x)).any():
         sides = np.where(np.arange(len(x))[:, None] < split, 0.0, size)
@@ -86,7 +114,7 @@ def _shift_at(window: Floats, split: int, order: int, expected: bool) -> tuple[r
     x, size = x * np.where(size < 0, -1.0, 1.0), np.abs(size)
 
     first = max(split - max(order, _RAMP), 1)
-    steps, slack = np.diff(x[first - 1 : split + _RAMP + 1], axis=0), _changes(x, 1)[1]
+    steps = np.diff(x[first - 1 : split + _RAMP + 1], axis=0)
     sharp = np.abs(steps) > _SHARP * slack + _ROUNDING
     earlier = sharp[: split - first].any(axis=0) & (np.abs(x[split - 1] - x[first - 1]) > slack)
     if len(rows := first + np.flatnonzero((sharp & (moved | earlier)).any(axis=1))) > 1:
@@ -113,11 +141,11 @@ def _shift_at(window: Floats, split: int, order: int, expected: bool) -> tuple[r
     # A shift is clearer in the channels' sum, and so is a slow wander that they share.
     total = x[:, moved] @ (1 / (slack[moved, None] + _ROUNDING))
     found = ((span, *_changes(total, span)) for span in spans)
-    if not any(moves[split - span] > _STANDS_OUT * usual for span, moves, usual in found):
+    if not any(means[split - span] > _STANDS_OUT * least > 0 for span, means, least in found):
         return None
     for span in spans:
-        changes, slack = _changes(x, span)
-        moved &= changes[split - span] >= 0.99 * size - slack
+        means, usual = _changes(x, span)
+        moved &= means[split - span] >= 0.99 * size - np.maximum(usual, slack * (span == 1))
     return (range(split, split + 1), moved) if moved.sum() > 1 else None
 
 

@@ -87,6 +87,7 @@ CASES = {
     "trend": ("unit_root", lambda rng: linked(rng) + TIME / 100, {}),
     "cointegration": ("unit_root", tied, FULL),
     "shift": ("level_shift", lambda rng: shifted(rng, linked(rng), 5), FULL),
+    "slow shift": ("level_shift", lambda rng: linked(rng) + np.clip(TIME / 25 - 40, 0, 4), FULL),
     "band-pass": ("band_limited", band_passed, {"rate": 250} | FULL),
     "echo": ("not_white", echoing, FULL),
     "events": ("rare_events", doors, {"method": "mbts"}),

@@ -73,5 +73,6 @@ UNLINKED = {
     "One shift of 3": lambda rng: shifted(rng, noise(rng)),
     "Four shifts of 3": lambda rng: shifted(rng, noise(rng), 3, 4),
     "Six shifts of 20": lambda rng: shifted(rng, noise(rng), 20, 6),
+    "Held for 7 samples": lambda rng: np.repeat(noise(rng, 300), 7, axis=0),
     "A reboot row": lambda rng: rebooted(rng, noise(rng, pole=0.9), [9, 15, 70, 700]),
 }

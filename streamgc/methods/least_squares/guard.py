@@ -78,7 +78,7 @@ def guarded(problem: Problem, models: Models, plain: Floats, alpha: float) -> Fl
     if not (count := _plan(models, plain, asked, moments, gram.yy, gram.count, room)):
         return p_values
 
-    checks = _Checks(*(each[:count] for each in room))
+    checks = _Checks(entry[:count], block[:count], room.factor[:count])
     most = int(models.terms.sum(axis=1).max())
     terms, weights = np.full((count, most), -1), np.empty((count, most))
     sums, targets = np.zeros((count, _E_RANGE + 2)), models.target[checks.entry]

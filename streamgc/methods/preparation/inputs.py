@@ -2,9 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -33,7 +32,6 @@ def as_table(
     keep_evoked: bool = False,
     complex_ok: bool = False,
     filter: str | Sequence[str] | None = None,
-    each: Callable[[Table], Table] | None = None,
 ) -> Table:
     """An array, a frame, an MNE object or trials of any of them, as one table.
 
@@ -44,9 +42,8 @@ def as_table(
         complex_ok: let complex arrays through.
         filter: is applied to every trial before they are joined, or to the one series.
     """
-    each = each if filter is None else partial(_filtered, specs=filter)
     if isinstance(x, Table):
-        return each(x) if each else x
+        return _filtered(x, filter)
     if isinstance(channels, str):
         channels = channels.split(",")
     if channels is not None:
@@ -67,7 +64,7 @@ def as_table(
         )
     if parts:
         _check_channels(parts[0])
-    parts = [each(part) if each else part for part in _alike(parts)]
+    parts = [_filtered(part, filter) for part in _alike(parts)]
     table = (
         parts[0]
         if len(parts) == 1 and not _is_trials(x)
@@ -80,7 +77,9 @@ def as_table(
     return replace(table, notes=tuple(note.in_python() for note in table.notes))
 
 
-def _filtered(table: Table, specs: str | Sequence[str]) -> Table:
+def _filtered(table: Table, specs: str | Sequence[str] | None) -> Table:
+    if specs is None:
+        return table
     from streamgc.methods.preparation.filtering import filtered
 
     try:

@@ -75,7 +75,7 @@ def without_shared(
             "the sequential test, add --filter season:1d."
         )
         notes.append(Diagnostic("cycle", message, chosen))
-    edges, moved = _shifts(signals, order, expected=False)
+    edges, moved = _shifts(signals, order)
     if not (moved := _plain(surveyed, moved)).any():
         return signals, tuple(notes)
     level, shares = _less_levels(signals, edges, moved)
@@ -89,20 +89,21 @@ def without_shared(
     )
     # A shift beside another shows once that one is out.
     for _ in range(_ROUNDS if np.median(shares[moved]) > _MARKED else 0):
-        more = np.union1d(edges, _shifts(level.take(np.flatnonzero(moved)), order, True)[0])
+        more = np.union1d(edges, _shifts(level, order, expected=moved)[0])
         if len(more) == len(edges):
             break
         edges, level = more, _less_levels(signals, more, moved)[0]
     return level, (*notes, Diagnostic("level_shift", message, chosen))
 
 
-def _shifts(signals: Signals, order: int, expected: bool) -> tuple[Ints, Bools]:
-    """The rows of the shifts, and the channels that take part in any."""
+def _shifts(signals: Signals, order: int, expected: Bools | None = None) -> tuple[Ints, Bools]:
+    """The rows of the shifts, and their channels; or of more shifts in the `expected` channels."""
     rows, moved = set(), np.zeros(len(signals.columns), dtype=bool)
     for start, stop in spans(len(signals), len(moved), min(_OVERLAP, len(signals) - 1)):
-        for shift in shared_shifts(signals.read(start, stop), order, expected):
-            rows.add(start + shift.row)
-            moved |= shift.channels
+        for shift in shared_shifts(signals.read(start, stop), order, expected is not None):
+            if expected is None or (shift.channels & expected).any():
+                rows.add(start + shift.row)
+                moved |= shift.channels
     return np.array(sorted(rows), dtype=np.int64), moved
 
 
