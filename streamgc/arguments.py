@@ -1,7 +1,7 @@
 """Checks on the arguments of Python calls. Each returns the plain value or raises InputError."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +13,11 @@ from streamgc.errors import InputError
 def is_whole(value: object) -> bool:
     """Whether it is an integer of Python's or numpy's, and not a bool."""
     return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_frame(x: object) -> bool:
+    """Whether it is a table with named columns: of pandas, polars or Arrow, or a dict of them."""
+    return not isinstance(x, np.ndarray) and (isinstance(x, Mapping) or hasattr(type(x), "columns"))
 
 
 def as_number(value: object) -> float:

@@ -3,7 +3,7 @@
 import logging
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import entry_points
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from streamgc.arguments import is_frame
 from streamgc.errors import InputError, listed
 from streamgc.ingest.block import Block
 from streamgc.ingest.clocks.samples import SampleClock
@@ -50,11 +51,6 @@ class Frame(Recording):
     def columns(cls, frame: Any) -> list[str]:
         """The names of a frame's columns."""
         raise NotImplementedError
-
-
-def is_frame(x: object) -> bool:
-    """Whether it is a table with named columns: of pandas, polars or Arrow, or a dict of them."""
-    return not isinstance(x, np.ndarray) and (isinstance(x, Mapping) or hasattr(type(x), "columns"))
 
 
 @cache

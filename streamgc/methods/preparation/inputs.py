@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from streamgc.arguments import as_number, check_flag, check_ordered, check_share, is_whole
+from streamgc.arguments import as_number, check_flag, check_ordered, check_share, is_frame, is_whole
 from streamgc.errors import InputError, listed
-from streamgc.ingest.frames import is_frame
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
-from streamgc.methods.preparation.from_frames import frame_tables
 from streamgc.methods.preparation.from_mne import is_mne, mne_tables
 from streamgc.methods.preparation.table import Table
 from streamgc.methods.preparation.trials import joined_trials
@@ -54,6 +52,11 @@ def as_table(
     if trial is not None and not is_frame(x):
         raise InputError("trial names a column, so it needs a frame. Give other trials as a list.")
     keep_evoked = check_flag("keep_evoked", keep_evoked)
+    if type(x) is np.ndarray and x.ndim == 2 and x.dtype.kind == "f" and filter is None:
+        table = _named(x, names, None if rate is None else float(rate))
+        _check_channels(table)
+        if names is not None or len(x) >= len(table.names):
+            return table  # The monitor's every window comes this way.
     parts = _tables(
         x, names, None if rate is None else float(rate), None if trial is None else str(trial)
     )
@@ -107,17 +110,17 @@ def _tables(x: Any, names: list[str] | None, rate: float | None, trial: str | No
     if is_mne(x):
         return [replace(part, values=_as_array(part.values)) for part in mne_tables(x, names, rate)]
     if is_frame(x):
+        from streamgc.methods.preparation.from_frames import frame_tables
+
         return frame_tables(x, names, rate, trial)
     if _is_trials(x):
         return [part for each in x for part in _tables(each, names, rate, None)]
-    values = _as_array(x)
-    return [
-        Table(
-            values,
-            tuple([f"ch{k}" for k in range(values.shape[1])] if names is None else names),
-            rate,
-        )
-    ]
+    return [_named(_as_array(x), names, rate)]
+
+
+def _named(values: np.ndarray, names: list[str] | None, rate: float | None) -> Table:
+    names = [f"ch{k}" for k in range(values.shape[1])] if names is None else names
+    return Table(values, tuple(names), rate)
 
 
 def _check_channels(table: Table) -> None:
