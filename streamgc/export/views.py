@@ -119,7 +119,7 @@ def pair_view(history: History, source: int, target: int) -> dict[str, Any]:
     """One pair's statistic and thresholds over time, wherever its channels stood before."""
     ends = history.channels[source], history.channels[target]
     points = [p for p in history.traces.points if all(end in p.channels for end in ends)]
-    packed = [p.values[:, *map(p.channels.index, ends)] for p in points]
+    packed = [p.values[:, p.channels.index(ends[0]), p.channels.index(ends[1])] for p in points]
     values = _rounded(np.expm1(np.reshape(packed, (-1, 3)).T / TRACE_SCALE), 2)
     return time_axis(points) | dict(zip(["statistic", "upper", "lower"], values, strict=True))
 

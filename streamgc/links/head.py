@@ -11,6 +11,7 @@ _ROWS = {"FP": 1, "AF": 2, "F": 3, "FC": 4, "FT": 4, "C": 5, "T": 5, "CP": 6, "T
 _ROWS |= {"P": 7, "PO": 8, "O": 9}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
 _EARS = {"A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"}
+_ENDS = {"NZ": (0.0, 1.25), "IZ": (0.0, -1.25)}
 _RING_COLUMN = 4
 """Electrodes 7 and 8 lie on the ring through Fpz, T7, Oz and T8, whose radius is 1."""
 _ONLY_ON_A_HEAD = re.compile(r"[FCPO]+Z|(FP|AF|O)\d|EEG")
@@ -22,7 +23,7 @@ _CLOSEST = 0.1
 def _place(name: str) -> Place | None:
     name = (_OLD_NAMES | _EARS).get(name, name)
     if not (match := re.fullmatch(r"([A-Z]+?)(Z|10|[1-9])", name)) or match[1] not in _ROWS:
-        return None
+        return _ENDS.get(name)
     row = _ROWS[match[1]]
     midline = (5 - row) / 4
     if match[2] == "Z":

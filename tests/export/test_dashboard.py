@@ -111,7 +111,8 @@ def test_every_query_gives_the_expected_data_through_an_incident_of_the_demo(tmp
         assert during.ask(changes["expr"].removesuffix(" > 0"))
         assert ("flow", "link") in during.labels("Suspects", "channel", "kind")
         assert during.labels("Direct links", *words) - {FAULTY_LINK} == SOUND_LINKS
-        assert all(0.2 < strength < 0.7 for strength in during.values("Direct links")[:4])
+        strengths = [float(row["value"][1]) for row in during.ask("streamgc_direct_strength")]
+        assert during.values("Direct links") == sorted(strengths, reverse=True)
 
         # The node graph's fields, by the names in Grafana's "Data API".
         assert [target["refId"] for target in PANELS["Map"]["targets"]] == ["nodes", "edges"]

@@ -210,7 +210,7 @@ def test_the_keyboard_reaches_evidence_in_dark_mode_and_shapes_tell_what_colours
 def test_an_earlier_incident_opens_with_its_suspects_marked(tab):
     page = tab.page
     past = incident(1, 100, ("c", "noise"), ("d", "level"), closed=200)
-    with served(mapped(chain("abc"), "abcd", incidents=(past,))) as (_, origin):
+    with served(mapped(chain("abc"), "abcd", incidents=(past,))) as (board, origin):
         page.goto(origin)
         expect(page.locator("#sentence")).to_have_text("All is normal.")
         assert page.locator("#map .suspect").count() == 0
@@ -223,6 +223,10 @@ def test_an_earlier_incident_opens_with_its_suspects_marked(tab):
         expect(tab.channel("c, suspect 1")).to_be_visible()
         expect(tab.channel("d, suspect 2")).to_be_visible()
         expect(page.locator("#evidence-chart .scatterlayer .trace")).to_have_count(5)
+        board.publish(
+            mapped(chain("abc"), "abcd", incidents=(past, incident(2, 300, ("a", "stuck")))), []
+        )
+        expect(page.locator("#suspects button")).to_have_text(["1. a got stuck"])
         tab.assert_clean(origin)
 
 
@@ -299,7 +303,7 @@ def test_a_buildings_long_names_are_readable_in_the_report_of_links(tab, tmp_pat
     expect(page.locator("#sentence")).to_have_text("3 direct links among 12 channels.")
     tab.assert_readable("building")
     expect(page.locator("#direct")).to_contain_text("office/climate/temperature after 2 min")
-    expect(page.locator("#prepared .bad")).to_contain_text("building/office/climate/battery")
+    expect(page.locator("#prepared .bad")).to_contain_text("office/climate/battery")
     assert "Sequential" not in page.locator("main").inner_text()
     tab.assert_clean(page.url)
 

@@ -41,7 +41,7 @@ def test_a_long_recording_stays_small_and_keeps_a_brief_event(tmp_path):
 def test_the_michigan_seizure_stands_out(data, tmp_path):
     recording, path = data / "eeg_michigan" / "eeg_21ch_100hz.csv", tmp_path / "eeg.html"
     options = ["--rate", 100, "--exclude", "SP1,SP2,Cz", "--window", 400, "--order", 3]
-    assert streamgc("replay", recording, *options, "--report", path).code == 0
+    assert streamgc("replay", recording, *options, "--no-map", "--report", path).code == 0
     view = embedded(path)
     (series,) = view["network_strength"].values()
     strength, late = np.array(series["strength"]), np.array(series["sample"]) > 35_000

@@ -32,7 +32,6 @@ def test_every_channel_of_a_tangle_has_a_place_of_its_own(count):
 
 def test_electrodes_lie_where_a_standard_montage_has_them():
     montage = mne.channels.make_standard_montage("biosemi64").get_positions()["ch_pos"]
-    del montage["Iz"]
     x, y, z = np.array([*montage.values()]).T
     # Seen from above with distances from Cz kept, and scaled so that T7 is at 1.
     polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)

@@ -12,7 +12,7 @@ const labelWidth = (label) => textWidth(label, "600 11.5px") + 6;
 // A name on as few lines as it needs, broken after separators. What still does not fit is shortened.
 function nameLines(name, most, count = MOST_LINES) {
   const lines = [""];
-  for (const part of name.split(/(?<=[\s/._:,-])|(?<=\D)(?=\d+$)/)) {
+  for (const part of name.split(/(?<=[ /._:,-])|(?<=\D)(?=\d+$)/)) {
     if (lines.at(-1) && lines.length < count && textWidth(lines.at(-1) + part) > most) lines.push(part);
     else lines[lines.length - 1] += part;
   }

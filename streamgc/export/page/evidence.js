@@ -1,7 +1,7 @@
 // Why a link or an incident is believed: a stack of small charts.
 "use strict";
 
-const TITLE_HEIGHT = 28, AXIS_HEIGHT = 42, FEWEST_SHOWN = 120, DELAYS_SHOWN = 15;
+const TITLE_HEIGHT = 28, AXIS_HEIGHT = 42, FEWEST_SHOWN = 120, DELAYS_SHOWN = 15, MOST_TRACED = 4;
 
 // The unit in which so many samples read best, and the length of one sample in it.
 function unitOf(samples, rate) {
@@ -80,7 +80,7 @@ function linkCharts(evidence, edge, view) {
 }
 
 function incidentCharts({ onset, closed, suspects }, rate) {
-  const traced = suspects.filter(({ trace }) => trace.measured.length);
+  const traced = suspects.filter(({ trace }) => trace.measured.length).slice(0, MOST_TRACED);
   const unit = unitOf(Math.max(...traced.map(({ trace }) => trace.step * trace.measured.length)), rate);
   const charts = traced.flatMap((suspect, k) => {
     const { first, step, measured, predicted } = suspect.trace, x = measured.map((_, at) => (first + at * step - onset) * unit.each);
@@ -128,6 +128,6 @@ class EvidencePanel {
     if (gone) return "The map's latest fit does not have this link.";
     if (!sign) return `Partial correlation ${strength.toFixed(2)} within one sample: too fast to tell cause from effect.`;
     const share = Math.round(100 * (1 - Math.exp(-strength)));
-    return `Strength ${strength.toFixed(2)}: ${source} explains ${share || "under 1"}% of what nothing else explains in ${target}.`;
+    return `Strength ${strength.toFixed(2)}: ${source} explains ${share > 99 ? "over 99" : share || "under 1"}% of what nothing else explains in ${target}.`;
   }
 }

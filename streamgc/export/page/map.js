@@ -56,6 +56,13 @@ function edgesBetween(edges, groupOf) {
   }).sort((a, b) => b.strength - a.strength);
 }
 
+function describeGroup(node, edges, groupOf) {
+  const isIn = (name) => groupOf.get(name) === node.name;
+  const inner = edges.filter(({ source, target, sign, gone }) => sign && !gone && isIn(source) && isIn(target)).length;
+  node.title = `${node.name}: ${counted([...groupOf.keys()].filter(isIn).length, "channel")}`;
+  if (inner) Object.assign(node, { idle: false, caption: `${node.name} (${counted(inner, "link").replace(" ", "\u00a0")})` });
+}
+
 class MapPanel {
   constructor(onChoose, redraw) {
     Object.assign(this, { onChoose, redraw });
@@ -142,16 +149,17 @@ class MapPanel {
     const candidates = grouped ? edgesBetween(all, nameOf) : all, ranked = suspects.map(([name]) => nameOf.get(name));
     const edges = this.mainEdges(candidates, most, ranked[0], map.drawn.around), linked = new Set(endsOf(edges));
     const sites = new Map(grouped || this.asFlow ? [] : map.head.map(([k, ...site]) => [map.channels[k], site]));
-    const extra = focus ? focus.names.slice(0, sites.size || this.centre !== null ? most : 0) : ranked.slice(0, map.drawn.suspects).filter((name) => name !== undefined);
+    const extra = grouped ? names : focus ? focus.names.slice(0, sites.size || this.centre !== null ? most : 0)
+      : ranked.slice(0, map.drawn.suspects).filter((name) => name !== undefined);
     const nodes = [...new Set([...linked, ...extra, ...sites.keys()])].map((name) => ({
-      name, caption: name.slice(start), rank: ranked.slice(0, RANKED).indexOf(name) + 1, idle: !linked.has(name), found: found.has(name),
-      title: grouped ? `${name}: ${counted(groups.of.filter((k) => names[k] === name).length, "channel")}` : name,
+      name, caption: name.slice(start), title: name, rank: ranked.slice(0, RANKED).indexOf(name) + 1, idle: !linked.has(name), found: found.has(name),
     }));
+    if (grouped) for (const node of nodes) describeGroup(node, all, nameOf);
     this.onShow = new Set(edges.map(({ key }) => key));
 
     const grid = gridOf(names.map((name) => name.slice(start)), nodes.map(({ caption }) => caption), edges, width);
     const holdsAll = (places) => places.filter(([k]) => linked.has(names[k])).length === linked.size;
-    const layout = grouped ? groups.places : map.layouts.slice(tier).find(holdsAll) ?? map.layouts.at(-1);
+    const layout = grouped ? [...names.map((_, k) => [k, 0, 0]), ...groups.places] : map.layouts.slice(tier).find(holdsAll) ?? map.layouts.at(-1);
     const kept = !sites.size && this.keptPlaces(JSON.stringify([focus?.title, byId("search").value, this.grouping, most]), nodes, edges, grid, learning,
       () => (this.centre === null ? new Map(layout.map(([k, ...place]) => [names[k], place])) : this.aroundCentre(edges)));
     const open = (name) => (grouped ? (this.group = name, this.redraw()) : this.centreOn(name));
@@ -165,14 +173,16 @@ class MapPanel {
     this.showKey(edges, nodes, map.channels[0].slice(0, start));
     const onShow = new Set([...linked, ...extra]), anyLink = new Set(endsOf(candidates)), leftOut = new Set(map.left_out.flatMap(([, members]) => members.map((k) => map.channels[k])));
     const rest = (focus?.names ?? names).filter((name) => !onShow.has(name) && !sites.has(name));
-    this.showAside(Map.groupBy(rest, (name) => (anyLink.has(name) ? "Weaker links" : leftOut.has(name) ? "Left out" : grouped ? "No link to another group" : "No link")), start, open);
+    this.showAside(Map.groupBy(rest, (name) => (anyLink.has(name) ? "Weaker links" : leftOut.has(name) ? "Left out" : "No link")), start, open);
     this.showList(among(edgesOf(map)), focus ? null : map.counts);
   }
 
   // Causes before the chosen channel, and effects after it.
   aroundCentre(edges) {
-    const others = edges.toReversed().map(({ source, target }, k) => (target === this.centre ? [source, [0, -k]] : [target, [2, -k]]));
-    return new Map([...others, [this.centre, [1, (1 - edges.length) / 2]]]);
+    const causes = new Set(edges.filter(({ target }) => target === this.centre).map(({ source }) => source));
+    const effects = new Set(edges.map(({ target }) => target).filter((name) => name !== this.centre && !causes.has(name)));
+    return new Map([causes, new Set([this.centre]), effects].flatMap((names, column) =>
+      [...names].map((name, k) => [name, [column, k - (names.size - 1) / 2]])));
   }
 
   // The places of the whole map outlast a visit to a part of it. They are laid out afresh only for

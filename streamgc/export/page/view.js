@@ -61,8 +61,9 @@ function showIncidents(view, chosen, onPick) {
 function showPrepared(map) {
   byId("prepared-panel").hidden = !map;
   if (!map) return;
+  const start = sharedStart(map.channels);
   const line = (text, members, attributes = {}) => html("li", attributes, text,
-    html("small", {}, members.length === map.channels.length ? "every channel" : members.map((k) => map.channels[k]).join(", ")));
+    html("small", {}, members.length === map.channels.length ? "every channel" : members.map((k) => map.channels[k].slice(start)).join(", ")));
   replaceIfChanged("prepared", [
     ...map.left_out.map(([why, members]) => line(`⊘ ${why}`, members, { class: "bad" })),
     ...map.prepared.toSorted((a, b) => b[1].length - a[1].length).map(([what, members]) => line(what, members)),
@@ -125,6 +126,8 @@ class StreamView {
       this.pairs.pair = this.choice = null;
       this.map.forget();
     }
+    // A new incident matters more than what was being looked at.
+    if (view.incidents.at(-1)?.number !== this.view?.incidents.at(-1)?.number) this.choice = null;
     this.view = view;
     const mapped = !analysed(view) && view.settings.map !== false;
     const layers = [...(mapped ? [{ name: MAP }] : []), ...layersOf(view)];
