@@ -34,7 +34,8 @@ def main(count: int = 200, seed: int = 0) -> int:
     print(
         f"{count} faults: {dict(Counter(faults))}\n"
         f"Of {sent:,} samples, {summary['samples']:,} were processed, and {missing} are "
-        f"unaccounted for. Counted: {summary['dropped_samples']}",
+        f"unaccounted for. Counted: {summary['dropped_samples']}. "
+        f"Messages left out: {summary['rejected_messages']}",
         flush=True,
     )
     events, sent = run(["sigkill"] * (count // 4), seed, counter=False)

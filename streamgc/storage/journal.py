@@ -25,7 +25,9 @@ from streamgc.storage.migrations import FORMAT
 
 MAGIC = b"streamgc journal\n"
 
-_fields_of = attrgetter(*(each.name for each in fields(Block)))
+_FIELDS = [each.name for each in fields(Block)]
+_POSITION = 1 + _FIELDS.index("position")
+_fields_of = attrgetter(*_FIELDS)
 
 
 @dataclass
@@ -111,12 +113,11 @@ class Journal:
         start, rows = self.samples, []
         for source, block in blocks:
             self.samples += len(block)
-            if block.position is not None:  # It may be long, and seldom changes.
-                if block.position is self._positions.get(source):
-                    block = replace(block, position=None)
-                else:
-                    self._positions[source] = block.position
-            rows.append((source, *_fields_of(block)))
+            rows.append(row := [source, *_fields_of(block)])
+            if block.position is self._positions.get(source):  # It may be long, and seldom changes.
+                row[_POSITION] = None
+            elif block.position is not None:
+                self._positions[source] = block.position
         data = pack({"start": start, "blocks": rows, "notes": notes})
         try:
             if self._file is None:

@@ -118,6 +118,8 @@ async def test_a_broker_that_goes_back_to_an_older_session_repeats_nothing_and_i
         broker.publish("lab", rows(40, 60))
         broker.stop(crash=True)
         broker.start()
+        receipt, source = source.whole_receipt(), source_of(broker.url("lab"), client_id="lab")
+        source.resume_from([receipt])
         async with reading(source) as after:
             await publish(broker, "lab", rows(60, 70))
             await after.samples(10)
@@ -190,6 +192,17 @@ async def test_a_source_says_for_how_long_it_has_been_behind(broker, monkeypatch
 def test_ids_count_what_is_missing_only_where_the_broker_counts(ids, missing):
     deliveries = Deliveries()
     assert [found for mid in ids if (found := deliveries.note(mid, 0)) != 0] == missing
+
+
+def test_a_restart_forgets_no_message_that_a_broker_could_still_repeat():
+    before, after = Deliveries(), Deliveries()
+    for mid in range(1, 50_000):
+        before.note(mid, 7 * mid)
+    before.receipt()
+    before.note(50_000, 1)  # Its samples are not safe yet.
+    after.resume(before.whole_receipt())
+    assert after.is_repeat(3, 21, dup=False)
+    assert not after.is_repeat(50_000, 1, dup=True)
 
 
 async def test_a_stream_leaves_out_its_own_events(broker):

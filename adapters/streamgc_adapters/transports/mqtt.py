@@ -89,6 +89,7 @@ class MqttSource(BatchSource):
         self._address, self._topic = _parse(url, aiomqtt.Wildcard, rule)
         self._decoder = make_decoder(options, tally, self._topic, position)
         self._identifier = (options.client_id or _random_id()).replace("{topic}", self._topic)
+        self._session = f"the client id '{self._identifier}' at {self._address.endpoint}"
         self._backlog = Backlog(tally)
         self._backlog.gap = position is not None  # Unless receipts can tell.
         self._connection: Connection | None = None
@@ -112,7 +113,7 @@ class MqttSource(BatchSource):
         return self._topic
 
     def exclusive_claims(self) -> list[str]:
-        return [f"the client id '{self._identifier}' at {self._address.endpoint}"]
+        return [self._session]
 
     def check_setup(self) -> None:
         _check_access(self._address, self.options)
@@ -137,10 +138,6 @@ class MqttSource(BatchSource):
         for message in self._held_safe:
             self._decode(*message)
         return True
-
-    @property
-    def _session(self) -> str:
-        return self.exclusive_claims()[0]
 
     async def __aenter__(self) -> Self:
         if self.options.client_id and not self.options.qos and not self._connected_at:

@@ -4,9 +4,8 @@ MQTT lets a broker use any free id, but most count up by one for each message th
 session, whether or not they then find room for it. That is relied on only once it has been seen.
 """
 
-import time
+import struct
 from array import array
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,12 @@ COUNTING_RUN_AFTER_REUSE = 4096
 """...and this many, one that has seemed to use a free id again."""
 REUSE_STEP, LOWEST_IDS = 1024, 64
 """A broker that uses free ids again goes back a short way, or to the lowest."""
-UNCONFIRMED_SECONDS = 60.0
-"""An acknowledgement has reached the broker if messages still came this long after it."""
+_ENTRY = struct.Struct("<HI")
+"""An id and its message's digest, in a receipt."""
+
+
+def _no_digests() -> "array[int]":
+    return array("q", [-1]) * (IDS + 1)
 
 
 class Deliveries:
@@ -36,20 +39,14 @@ class Deliveries:
         self.first = True
         self._last: int | None = None
         self._run, self._run_needed = 0, COUNTING_RUN
-        self._digests = array("q", [-1]) * (IDS + 1)
-        self._noted: list[int] = []
-        self._recent: deque[tuple[float, bytes]] = deque()
-        self._recent_bytes = 0
+        self._digests, self._receipted = _no_digests(), _no_digests()
+        self._noted: list[tuple[int, int]] = []
         self._marks = self._current_marks()
 
     def connected(self, *, session_kept: bool) -> None:
         self.first = True
         if not session_kept:
-            self._last = None
-            self._digests = array("q", [-1]) * (IDS + 1)
-        # However long the outage was, the broker may yet repeat any of these.
-        ids = self._recent_ids()[-8 * IDS :]
-        self._recent, self._recent_bytes = deque([(time.monotonic(), ids)]), len(ids)
+            self._last, self._digests, self._receipted = None, _no_digests(), _no_digests()
 
     def is_repeat(self, mid: int, digest: int, *, dup: bool) -> bool:
         """DUP alone is not enough, since the first attempt may never have arrived. Nor is it
@@ -63,7 +60,7 @@ class Deliveries:
         """Take a new message. Returns how many are missing before it, or None if some may be."""
         step, first = self._step(mid), self.first
         self._digests[mid], self._last, self.first = digest, mid, False
-        self._noted += (mid, digest)
+        self._noted.append((mid, digest))
         self._run = self._run + 1 if step == 1 else 0
         if step is None:
             return 0
@@ -81,27 +78,22 @@ class Deliveries:
 
     def receipt(self) -> dict[str, Any]:
         """What has been noted since the last call."""
-        ids, now = np.array(self._noted, "<u4").tobytes(), time.monotonic()
-        self._noted, self._marks = [], self._current_marks()
-        if ids:
-            self._recent.append((now, ids))
-            self._recent_bytes += len(ids)
-            while (
-                now - self._recent[0][0] > UNCONFIRMED_SECONDS
-                or self._recent_bytes - len(self._recent[0][1]) > 8 * IDS
-            ):
-                self._recent_bytes -= len(self._recent.popleft()[1])
-        return {"ids": ids, "marks": self._marks}
+        noted, self._noted, self._marks = self._noted, [], self._current_marks()
+        for mid, digest in noted:
+            self._receipted[mid] = digest
+        return {"ids": b"".join([_ENTRY.pack(*entry) for entry in noted]), "marks": self._marks}
 
     def whole_receipt(self) -> dict[str, Any]:
-        """All that still matters of the receipts so far."""
-        return {"ids": self._recent_ids(), "marks": self._marks}
+        """The last message of every id: a broker may go back to a session of any age."""
+        digests = np.frombuffer(self._receipted, np.int64)
+        mids = np.flatnonzero(digests >= 0)
+        entries = np.empty(len(mids), [("mid", "<u2"), ("digest", "<u4")])
+        entries["mid"], entries["digest"] = mids, digests[mids]
+        return {"ids": entries.tobytes(), "marks": self._marks}
 
     def resume(self, receipt: dict[str, Any]) -> None:
-        for mid, digest in np.frombuffer(receipt["ids"], "<u4").reshape(-1, 2).tolist():
-            self._digests[mid] = digest
-        self._recent.append((time.monotonic(), receipt["ids"]))
-        self._recent_bytes += len(receipt["ids"])
+        for mid, digest in _ENTRY.iter_unpack(receipt["ids"]):
+            self._digests[mid] = self._receipted[mid] = digest
         self._last, self.counting, self._run, self._run_needed = self._marks = receipt["marks"]
 
     @property
@@ -113,6 +105,3 @@ class Deliveries:
 
     def _current_marks(self) -> list[Any]:
         return [self._last, self.counting, self._run, self._run_needed]
-
-    def _recent_ids(self) -> bytes:
-        return b"".join(ids for _, ids in self._recent)
