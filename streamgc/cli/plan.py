@@ -24,10 +24,10 @@ def plan(
     alpha: Annotated[float, typer.Option(metavar="X", help="False-alarm level.")] = 0.05,
     power: Annotated[float, typer.Option(metavar="X", help="Chance of finding it.")] = 0.9,
     min_effect: Annotated[float, typer.Option(metavar="X", help="What 'absent' rules out.")] = 0.01,
+    as_json: JsonFlag = False,
     is_complex: Annotated[
         bool, typer.Option("--complex", help="The signals are complex: I/Q samples or phasors.")
     ] = False,
-    as_json: JsonFlag = False,
 ) -> None:
     """Work out how many samples, and what memory, a link of a given strength needs."""
     from streamgc.sequential import planner

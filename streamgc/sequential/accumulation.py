@@ -1,11 +1,13 @@
 """Adds a buffer of rows to the moments: each block of the sums is one matrix product."""
 
 from streamgc.sequential.intake import Intake
-from streamgc.sequential.lanes import LANES, load, load_one, prefetch, spread, store
+from streamgc.sequential.lanes import LANES, item, load, load_one, prefetch, spread, store
 from streamgc.sequential.moments import GUARD, PLAIN, Moments, fading_time, position, set_apart
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import part
+
+_EACH_TILE = 0  # For `columns`: the first feature of every tile, which is 1 where a source counts.
 
 
 @part
@@ -58,22 +60,17 @@ def lay_out(moments: Moments, intake: Intake, order: int) -> None:
 
 
 @part
-def _decays(moments: Moments, which: int, rows: int) -> tuple[float, float, float]:
-    """Sums weighted by e^2 carry squared weights, so they decay twice as fast as those with e."""
-    once = moments.weights[rows]
-    return once * once if which == GUARD else once, once, once * once
-
-
-@part
 def add_channels(moments: Moments, which: int, rows: int, products: bool, slopes: Floats) -> None:
-    """Fill `left` and `totals` for one set, and add the totals to `own`.
+    """Fill `left`, `totals` and `decays` for one set, and add the totals to `own`.
 
     `slopes` is (tiles, order + 1, LANES): each channel's fit on its own past, for the guard's
     residuals. Each row's `products` are kept only for the sake of records that are apart.
     """
     plain, left, weights, own = moments.plain, moments.left, moments.weights, moments.own
     order, span, size = plain.shape[1] - 2, plain.shape[2] * LANES, own.shape[2]
-    decays = _decays(moments, which, rows)
+    # Sums weighted by e^2 carry squared weights, so they decay twice as fast as those with e.
+    decays, once = moments.decays, weights[rows]
+    decays[0], decays[1], decays[2] = once * once if which == GUARD else once, once, once * once
     for tile in range(len(plain)):
         given, made = tile * plain.shape[1] * span, tile * left.shape[1] * span
         out, total = made + (order + 2) * span, spread(0.0)
@@ -106,56 +103,61 @@ def add_channels(moments: Moments, which: int, rows: int, products: bool, slopes
                         store(left, out + step, product)
                 store(moments.totals, element, total)
         for e in range(size):
-            at, kept = ((which * len(plain) + tile) * size + e) * LANES, moments.own_rows[e, 1]
+            at, kept = (
+                ((which * len(plain) + tile) * size + e) * LANES,
+                item(moments.own_rows, 2 * e + 1),
+            )
             added = load(moments.totals, (tile * size + e) * LANES)
-            store(own, at, load(own, at) * spread(decays[kept]) + added)
+            store(own, at, load(own, at) * load_one(decays, kept) + added)
 
 
 @part
 def accumulate(moments: Moments, which: int, rows: int, steady: bool, any_apart: bool) -> None:
     """Decay one set of the pairs' sums, and add the rows that `add_channels` has prepared."""
     sums, edges, order = moments.sums, moments.edges, moments.plain.shape[1] - 2
-    products, decays = order * (order + 1) // 2, _decays(moments, which, rows)
+    products = order * (order + 1) // 2
     for tile in range(len(moments.plain)):
         given = tile * moments.right.shape[1]
         at = position(moments, which, moments.own.shape[2], 0, tile)
         if steady and which == PLAIN:
-            _multiply(moments, edges, 0, moments.last_rows, given + 1, order, rows, decays)
-            _multiply(moments, edges, len(edges) // 2, moments.lag_rows, given + 1, 1, rows, decays)
+            _multiply(moments, edges, 0, moments.last_rows, given + 1, order, rows)
+            _multiply(moments, edges, len(edges) // 2, moments.lag_rows, given + 1, 1, rows)
             _follow_diagonals(moments, at, given, rows)
         else:
-            _multiply(moments, sums, at, moments.cross_rows, given + 1, order, rows, decays)
+            _multiply(moments, sums, at, moments.cross_rows, given + 1, order, rows)
         if which == GUARD or (any_apart and not steady):
             at = position(moments, which, len(moments.mirror) - products, 0, tile)
             column = given + order + 1
-            _multiply(moments, sums, at, moments.source_rows, column, products, rows, decays)
+            _multiply(moments, sums, at, moments.source_rows, column, products, rows)
         if any_apart and steady:
-            _add_totals(moments, which, tile, rows)
-        elif any_apart:
-            at = position(moments, which, 0, 0, tile)
-            _multiply(moments, sums, at, moments.own_rows, given, 1, rows, decays)
+            _add_totals(moments, which, tile)
+    if any_apart and not steady:
+        at = position(moments, which, 0, 0, 0)
+        _multiply(moments, sums, at, moments.own_rows, 0, _EACH_TILE, rows)
 
 
 @part
-def _add_totals(moments: Moments, which: int, tile: int, rows: int) -> None:
+def _add_totals(moments: Moments, which: int, tile: int) -> None:
     """In a steady buffer, a record that is apart gains its channels' totals, or nothing."""
     sums, totals, mirror, size = moments.sums, moments.totals, moments.mirror, moments.own.shape[2]
-    decays, plain = _decays(moments, which, rows), moments.plain
+    decays, plain = moments.decays, moments.plain
     is_source = load(moments.right, tile * moments.right.shape[1] * plain.shape[2] * LANES)
     for target in range(len(moments.apart)):
         if moments.apart[target, tile] > 0:
             first = position(moments, which, 0, target, tile)
             given = target // LANES * size * LANES + target % LANES
             for e in range(size):
-                kept = load(sums, first + e * LANES) * spread(decays[moments.own_rows[e, 1]])
+                kept = load(sums, first + e * LANES) * load_one(
+                    decays, item(moments.own_rows, 2 * e + 1)
+                )
                 added = load_one(totals, given + e * LANES) * is_source
                 store(sums, first + e * LANES, kept + added)
             is_target = spread(plain[target // LANES, 0, 0, target % LANES])
             for e in range(size, len(mirror) if which == PLAIN else 0):
-                if mirror[e]:
+                if item(mirror, e):
                     at = position(moments, which, e, target, tile)
-                    added = load(totals, (tile * size + mirror[e]) * LANES) * is_target
-                    store(sums, at, load(sums, at) * spread(decays[0]) + added)
+                    added = load(totals, (tile * size + item(mirror, e)) * LANES) * is_target
+                    store(sums, at, load(sums, at) * load_one(decays, 0) + added)
 
 
 @part
@@ -170,7 +172,7 @@ def _follow_diagonals(moments: Moments, first: int, given: int, rows: int) -> No
     decay, undo = spread(moments.weights[rows]), spread(1 / moments.weights[1])
     newest, row, given = (rows - 1) * LANES, order * LANES, given * span
     for target in range(len(moments.apart)):
-        ours, edge = moments.source_rows[target, 0], target * row
+        ours, edge = item(moments.source_rows, 2 * target), target * row
         block, lags = first + target * (order + 2) * row, len(edges) // 2 + edge
         for b in range(order):
             at = block + (order + 1) * row + b * LANES
@@ -201,32 +203,36 @@ def _multiply(
     column: int,
     columns: int,
     rows: int,
-    decays: tuple[float, float, float],
 ) -> None:
     """sums = decay * sums + left' right from `first` on, with `columns` features from `column` on.
 
     The table's rows go six at a time, which fills the registers; the last may be repeated, and is
     then written twice alike.
     """
-    left, right = moments.left, moments.right
+    left, right, decays = moments.left, moments.right, moments.decays
     span, size, last = right.shape[2] * LANES, columns * LANES, len(table) - 1
+    out_step, ahead_step, given_step = LANES, 6 * LANES, span
+    if columns == _EACH_TILE:
+        out_step = ahead_step = len(table) * LANES
+        size, columns, given_step = LANES, len(right), right.shape[1] * span
     for r0 in range(0, last + 1, 6):
         r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
         r4, r5 = min(r0 + 4, last), min(r0 + 5, last)
-        a0, a1, a2 = table[r0, 0], table[r1, 0], table[r2, 0]
-        a3, a4, a5 = table[r3, 0], table[r4, 0], table[r5, 0]
-        d0, d1, d2 = decays[table[r0, 1]], decays[table[r1, 1]], decays[table[r2, 1]]
-        d3, d4, d5 = decays[table[r3, 1]], decays[table[r4, 1]], decays[table[r5, 1]]
+        a0, a1, a2 = item(table, 2 * r0), item(table, 2 * r1), item(table, 2 * r2)
+        a3, a4, a5 = item(table, 2 * r3), item(table, 2 * r4), item(table, 2 * r5)
+        d0, d1, d2 = item(table, 2 * r0 + 1), item(table, 2 * r1 + 1), item(table, 2 * r2 + 1)
+        d3, d4, d5 = item(table, 2 * r3 + 1), item(table, 2 * r4 + 1), item(table, 2 * r5 + 1)
         for k in range(columns):
-            out, given = first + k * LANES, (column + k) * span
-            for later in range(6):
-                prefetch(sums, first + (r0 + 12) * size + (6 * k + later) * LANES)
-            c0 = load(sums, out + r0 * size) * spread(d0)
-            c1 = load(sums, out + r1 * size) * spread(d1)
-            c2 = load(sums, out + r2 * size) * spread(d2)
-            c3 = load(sums, out + r3 * size) * spread(d3)
-            c4 = load(sums, out + r4 * size) * spread(d4)
-            c5 = load(sums, out + r5 * size) * spread(d5)
+            out, given = first + k * out_step, column * span + k * given_step
+            ahead = first + (r0 + 12) * size + k * ahead_step
+            for later in range(0, 6 * LANES, LANES):
+                prefetch(sums, ahead + later)
+            c0 = load(sums, out + r0 * size) * load_one(decays, d0)
+            c1 = load(sums, out + r1 * size) * load_one(decays, d1)
+            c2 = load(sums, out + r2 * size) * load_one(decays, d2)
+            c3 = load(sums, out + r3 * size) * load_one(decays, d3)
+            c4 = load(sums, out + r4 * size) * load_one(decays, d4)
+            c5 = load(sums, out + r5 * size) * load_one(decays, d5)
             for t in range(rows):
                 step = t * LANES
                 value = load(right, given + step)

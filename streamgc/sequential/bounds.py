@@ -24,6 +24,7 @@ from streamgc.sequential.fits import SOUND, Fits
 from streamgc.sequential.lanes import (
     LANES,
     below,
+    item,
     load,
     load_one,
     prefetch,
@@ -58,8 +59,8 @@ def find_due(moments: Moments, fits: Fits, settings: Settings, pairs: Pairs, onc
         floor = load(own, at + newest * LANES) + load(own, at + oldest * LANES)
         floor = floor * spread(SOUND * COLLINEAR_UNCENTRED)
         for j in range(count):
-            faded[j, tile] = kept = faded[j, tile] * once
-            quiet = sound and kept > 0 and moments.apart[j, tile] == 0
+            faded[j, tile] = kept = item(faded, j * due.shape[1] + tile) * once
+            quiet = sound and kept > 0 and item(moments.apart, j * due.shape[1] + tile) == 0
             if quiet:
                 others = (1 << lanes) - 1 - ((1 << (j - first)) if j // LANES == tile else 0)
                 _find_products(moments, fits, j, tile)
@@ -112,7 +113,7 @@ def _find_products(moments: Moments, fits: Fits, target: int, tile: int) -> None
     slope = target // LANES * terms * LANES + target % LANES
     for b in range(1, terms):
         at = first + (b - 1) * LANES
-        total = load(own, (tile * own.shape[2] + moments.place[0, b]) * LANES)
+        total = load(own, (tile * own.shape[2] + item(moments.place, b)) * LANES)
         product = load(sums, at + terms * row) - load_one(slopes, slope) * total
         for a in range(1, terms):
             product = product - load_one(slopes, slope + a * LANES) * load(sums, at + a * row)

@@ -114,11 +114,11 @@ def find_limits(limits: Any, rows: float, terms: int, count: int, settings: Sett
     order, least = settings.order, max(rows, terms + 1.0)
     level = settings.alpha / max(1, count * (count - 1))
     limits.rows, limits.terms, limits.level = rows, terms, level
+    limits.bar = known_variance_boundary(least, order, level)
     limits.upper, limits.reachable = upper_boundary(least, least - terms, order, level)
     radius, bounded = upper_boundary(least, least - terms, order, settings.alpha)
     margin = absence_margin(radius, least - terms, settings.min_effect)
     limits.lower = margin * margin if bounded and margin > 0 else 0.0
-    limits.bar = known_variance_boundary(least, order, level)
 
 
 @part

@@ -7,7 +7,16 @@ from numpy.typing import NDArray
 
 from streamgc.sequential.decisions import LIMITS, MAX_RATIO, PREDICTABLE, REDUNDANT, Pairs, confirm
 from streamgc.sequential.intake import FADED_WEIGHT, padded
-from streamgc.sequential.lanes import LANES, inverse_above, load, load_one, prefetch, spread, store
+from streamgc.sequential.lanes import (
+    LANES,
+    inverse_above,
+    item,
+    load,
+    load_one,
+    prefetch,
+    spread,
+    store,
+)
 from streamgc.sequential.moments import (
     GUARD,
     PLAIN,
@@ -117,14 +126,14 @@ def _unpack(
     size, shared = own.shape[2], moments.apart[target, tile] == 0
     at = ((which * own.shape[1] + target // LANES) * size) * LANES + target % LANES
     for e in range(size if shared else 0):
-        store(square, cells[e], load_one(own, at + e * LANES))
+        store(square, item(cells, e), load_one(own, at + e * LANES))
     for e in range(size if shared else 0, len(cells)):
-        if shared and which == PLAIN and mirror[e]:
-            store(square, cells[e], load(own, (tile * size + mirror[e]) * LANES))
+        if shared and which == PLAIN and item(mirror, e):
+            store(square, item(cells, e), load(own, (tile * size + item(mirror, e)) * LANES))
         else:
             at = position(moments, which, e, target, tile)
-            store(square, cells[e], load(sums, at))
-            prefetch(sums, at + len(moments.apart) * moments.strides[e])
+            store(square, item(cells, e), load(sums, at))
+            prefetch(sums, at + len(moments.apart) * item(moments.strides, e))
     for a in range(len(square)):
         pivot = load(square, (a * len(square) + a) * LANES)
         store(floors, a * LANES, pivot * spread(COLLINEAR_UNCENTRED))

@@ -66,6 +66,16 @@ def load_one(_typing: Any, array: Any, _offset: Any) -> Any:
 
 
 @intrinsic
+def item(_typing: Any, array: Any, _offset: Any) -> Any:
+    """The one value at `offset`, of any type, without the checks of an index."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments))
+
+    return array.dtype(array, types.int64), build
+
+
+@intrinsic
 def store(_typing: Any, array: Any, _offset: Any, _value: Any) -> Any:
     """Write eight values from `offset` on."""
 

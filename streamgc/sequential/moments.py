@@ -19,7 +19,7 @@ import numpy as np
 
 from streamgc.moved import moved_names
 from streamgc.sequential.intake import FADED_AFTER, padded
-from streamgc.sequential.lanes import LANES, load, load_one, store
+from streamgc.sequential.lanes import LANES, item, load, load_one, store
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.jit import part
@@ -47,6 +47,7 @@ class Moments(NamedTuple):
         totals: (tiles, elements of the first block, LANES), what the rows add to a set of `own`.
         edges: flat (2, K targets, order, LANES), what they add to two edges of a cross block.
         weights: the powers of the decay.
+        decays: (3,), over these rows.
         own_rows, cross_rows, source_rows, last_rows, lag_rows: for each row of the matrix product
             that gives a block or an edge, its offset in `left` and its decay: 1 if it holds the
             last variable, 2 for squared weights, else 0.
@@ -66,6 +67,7 @@ class Moments(NamedTuple):
     totals: Floats
     edges: Floats
     weights: Floats
+    decays: Floats
     own_rows: Ints
     cross_rows: Ints
     source_rows: Ints
@@ -141,6 +143,7 @@ def new_moments(count: int, settings: Settings) -> Moments:
         totals,
         aligned_zeros((2 * count * p * LANES,)),
         settings.decay ** np.arange(settings.depth + 2.0),
+        np.zeros(3),
         table(p + 2 + np.arange(sizes[0]), np.r_[2, own_a == p + 1]),
         table(variables, variables == p + 1),
         table(variables[:1], variables[:1]),
@@ -203,7 +206,8 @@ def fading_time(settings: Settings) -> float:
 def position(moments: Moments, which: int, element: int, target: int, tile: int) -> int:
     """Where in `sums` a record has room for an element."""
     record = tile * len(moments.apart) + target
-    return int(moments.starts[which, element] + record * moments.strides[element])
+    start = item(moments.starts, which * len(moments.strides) + element)
+    return int(start + record * item(moments.strides, element))
 
 
 @part

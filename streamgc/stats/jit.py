@@ -22,6 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Without `nnan` and `ninf`: NaN means missing here, and kernels must be able to test for it.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_SHORT = 300  # A part of fewer bytes of bytecode, a few lines, is always inlined.
 
 
 class _CheckedCacheFiles(IndexDataCacheFile):
@@ -99,7 +100,7 @@ class _Unfinished(JITCodeLibrary):
     """Code that is only ever linked into a kernel, which optimises it and makes the machine code.
 
     numba would do both for each function, and again for each caller above it. Should it rename
-    these two steps, they run again, which costs only time.
+    these steps, they run again, which costs only time.
     """
 
     def add_ir_module(self, module: Any) -> None:
@@ -108,6 +109,9 @@ class _Unfinished(JITCodeLibrary):
             if not function.is_declaration:
                 function.attributes.add("optsize")
         super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
 
     def _optimize_final_module(self) -> None:
         """Left to the kernel."""
@@ -136,7 +140,7 @@ def _declare_part(function: F, fastmath: object) -> F:
         flags, target = compiler.Flags(), cpu_target.target_context
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.no_rewrites, flags.error_model, flags.fastmath = True, "numpy", fastmath
-        flags.noalias = True
+        flags.noalias, flags.forceinline = True, len(function.__code__.co_code) < _SHORT
         library = _Unfinished(target.codegen(), function.__name__)
         return compiler.compile_extra(
             cpu_target.typing_context, target, function, arguments, None, flags, {}, library
