@@ -112,12 +112,15 @@ class Detector:
     def normal(self, names: Sequence[str], samples: Floats) -> Normal | None:
         """What a new model may learn from, among the rows that have these sample numbers.
 
-        None while an incident has been open for so long that little is left from before it.
+        None while an incident has been open for so long that little is left from before it, and
+        in the first second of a fast feed.
         """
         oldest, newest = np.nanmin(samples), np.nanmax(samples)
         self.faults = [fault for fault in self.faults if fault[1] >= oldest]
         self.normal_from = {name: at for name, at in self.normal_from.items() if at > oldest}
         onsets = {name: case.onset for name, case in self._cases.items() if not case.recovered}
+        if newest - oldest < 4 * self.tuning.pool:
+            return None
         if onsets and min(onsets.values()) - oldest < (newest - oldest) / 4:
             return None
         # The latest rows may hold a fault that is not yet seen.

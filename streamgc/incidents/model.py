@@ -47,6 +47,7 @@ SHORTEST_DAYS = 2
 """Over fewer days, a daily cycle cannot be told from a drift, and would be extrapolated."""
 KEPT_VARIANCE = 0.95
 """A source that the map has dropped stays if it leaves at most this share of the variance."""
+MOST_REPORTS = 4096
 FEWEST_REPORTS = 60
 SHORTEST_STUCK = 8
 STUCK_FACTOR = 4
@@ -140,6 +141,7 @@ class _Fitted(NamedTuple):
     weights: Floats
     shared: Floats
     errors: Floats
+    deviation: float
     contributions: dict[int, Floats]
     wanders: bool
 
@@ -152,10 +154,12 @@ def fit_model(
     times: Floats | None,
     parents: Mapping[int, Sequence[Term]],
     normal: Normal,
+    prepared: Prepared | None = None,
 ) -> Model | None:
-    """`parents` has each target's terms from the map."""
-    samples = np.where(normal.faulty, np.nan, samples)
-    data = prepare(samples, rate)
+    """`parents` has each target's terms from the map. `prepared` spares preparing again."""
+    if normal.faulty.any():
+        samples, prepared = np.where(normal.faulty, np.nan, samples), None
+    data = prepared or prepare(samples, rate)
     if not data.columns:
         return None
     place = {column: k for k, column in enumerate(data.columns)}
@@ -187,7 +191,7 @@ def fit_model(
                 fitted = wider
         fits.append(fitted)
     links = [(source, k) for k, fit in enumerate(fits) if fit for source in fit.contributions]
-    raw = np.array([held(samples[:, column]) for column in data.columns])
+    raw = np.array([held(readings) for readings in np.ascontiguousarray(samples.T)[data.columns]])
     since = np.array([since_change(readings) for readings in raw])
     known = np.isfinite(samples[-1, data.columns])
     return Model(
@@ -213,7 +217,13 @@ def _fit(
     fewest = max(FEWEST_REPORTS, len(shared) + len(terms) + SPARE_ROWS)
     if data.natures[k].kind == "switch" or len(rows) < fewest:
         return None
-    design, values = at_rows(past.matrix(terms, shared), rows), data.values[k, rows]
+    if len(shared) == 1:  # More rows would add little. A daily cycle needs its days, though.
+        rows = rows[-MOST_REPORTS:]
+    span = slice(int(rows[0]), int(rows[-1]) + 1)
+    design, values = (
+        at_rows(past.matrix(terms, shared, span), rows - span.start),
+        data.values[k, rows],
+    )
     gram, latest = design @ design.T, len(shared) + len(sources)
     wanders = _reversion(gram, design @ values, values, latest) < LEAST_REVERSION
     if wanders:  # Predict its change, from terms that a shift of its level leaves as they are.
@@ -247,7 +257,13 @@ def _fit(
             term.channel, 0
         )
     return _Fitted(
-        terms, weights[len(shared) :], weights[: len(shared)], errors, contributions, wanders
+        terms,
+        weights[len(shared) :],
+        weights[: len(shared)],
+        errors,
+        robust_deviation(errors),
+        contributions,
+        wanders,
     )
 
 
@@ -285,7 +301,7 @@ def _channels(
         stray=np.array([stray_limit(own) for own in steps]),
         stuck=STUCK_FACTOR * rests + SHORTEST_STUCK * intervals * 1.0,
         rests_at_zero=(lowest >= 0) & (lowest < data.scale),
-        deviation=np.array([robust_deviation(fit.errors) if fit else 0.0 for fit in fits]),
+        deviation=np.array([fit.deviation if fit else 0.0 for fit in fits]),
         reach=np.array(
             [max(t.far for t in fit.terms) if fit else 0 for fit in fits], dtype=np.int64
         ),
@@ -294,6 +310,8 @@ def _channels(
 
 def _known_throughout(known: Bools, since: Ints) -> Bools:
     """Where no reading is missing since the last change: an outage is no rest."""
+    if known.all():
+        return known
     rows = np.arange(known.shape[1])
     return rows - np.maximum.accumulate(np.where(known, -1, rows), axis=1) > since
 
@@ -309,10 +327,11 @@ def _predictors(
         for term in (fit.terms if fit else ())
     ]
     scores = [
-        _score_table(fit.errors) if fit else (np.zeros(KNOTS), 1.0, (0.0, 0.0)) for fit in fits
+        _score_table(fit.errors, fit.deviation) if fit else (np.zeros(KNOTS), 1.0, (0.0, 0.0))
+        for fit in fits
     ]
     contributions = [c for fit in fits if fit for c in fit.contributions.values()]
-    deviations = np.array([robust_deviation(fit.errors) if fit else 1.0 for fit in fits])
+    deviations = np.array([fit.deviation if fit else 1.0 for fit in fits])
     least = np.minimum(MISFIT / deviations, MOST_MISFIT)
     levels = np.where([bool(fit and fit.wanders) for fit in fits], np.maximum(least, DRIFT), least)
     return Predictors(
@@ -334,14 +353,14 @@ def _predictors(
     )
 
 
-def _score_table(errors: Floats) -> tuple[Floats, float, tuple[float, float]]:
+def _score_table(errors: Floats, deviation: float) -> tuple[Floats, float, tuple[float, float]]:
     """The errors at evenly spaced normal scores, the last score, and the growth of each tail."""
     ordered, middle = np.sort(errors), KNOTS // 2
     edge = float(-ndtri(1 / (len(errors) + 1)))
     ranks = ndtr(np.linspace(-edge, edge, KNOTS)) * (len(errors) + 1) - 1
     knots = np.interp(ranks, np.arange(len(errors)), ordered)
     # Where many errors are alike, as on a coarse sensor, a tiny difference must not score high.
-    least = robust_deviation(errors) * edge / middle / 3
+    least = deviation * edge / middle / 3
     steps = np.concatenate([[0], np.cumsum(np.maximum(np.diff(knots), least))])
     knots = knots[middle] + steps - steps[middle]
     tails = []

@@ -50,13 +50,14 @@ def fit_map(
     alpha: float,
     knowledge: Knowledge,
     before: Map | None = None,
+    prepared: Prepared | None = None,
 ) -> Fit:
     """`samples` is (rows, K), with a row of NaN in each gap.
 
     With the map from `before`, the fit is live: it asks which links hold now, and favours those
-    that it has, so that they do not flicker.
+    that it has, so that they do not flicker. `prepared` spares preparing the samples again.
     """
-    data = prepare(samples, rate)
+    data = prepare(samples, rate) if prepared is None else prepared.copy()
     rows = min(EXCERPT_ROWS, max(EXCERPT_ROWS // 8, EXCERPT_VALUES // len(names)))
     with np.errstate(over="ignore"):
         excerpt = samples[-rows:].astype(np.float32)
@@ -65,9 +66,9 @@ def fit_map(
         shared = shared_terms(data, rate, clock_of(data, times, rate))
         found = _fit(found.map, data, shared, alpha, knowledge, before)
     words = [dict.fromkeys(notes or ["used as it is"]) for notes in data.notes]
-    prepared = dict(zip(names, map("; ".join, words), strict=True))
+    said = dict(zip(names, map("; ".join, words), strict=True))
     left_out = tuple(name for k, name in enumerate(names) if k not in set(data.columns))
-    return replace(found, map=replace(found.map, prepared=prepared, left_out=left_out))
+    return replace(found, map=replace(found.map, prepared=said, left_out=left_out))
 
 
 def clock_of(data: Prepared, times: Floats | None, rate: float | None) -> Floats | None:

@@ -1,6 +1,6 @@
 """Turns each channel into the series that the map models. The caller's samples are not changed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,10 @@ class Prepared:
     mean: Floats
     scale: Floats
     notes: list[list[str]]
+
+    def copy(self) -> "Prepared":
+        """One whose values and notes may be changed."""
+        return replace(self, values=self.values.copy(), notes=[list(said) for said in self.notes])
 
     def note(self, channels: Bools | Ints, text: str) -> None:
         for column in np.array(self.columns)[channels]:

@@ -54,45 +54,47 @@ class Past:
         self._sums = np.zeros((len(values), values.shape[1] + 1))
         np.cumsum(values, axis=1, out=self._sums[:, 1:])
         self._age = np.arange(len(starts)) - starts
-        self._edges: dict[tuple[int, int], tuple[Ints, Ints, Ints, Ints]] = {}
+        self._edges: dict[tuple[int, ...], tuple[Ints, Ints, Ints, Ints]] = {}
 
     def __len__(self) -> int:
         return len(self._starts)
 
-    def matrix(self, terms: Sequence[Term], first: Floats | None = None) -> Floats:
+    def matrix(
+        self, terms: Sequence[Term], first: Floats | None = None, rows: slice = slice(None)
+    ) -> Floats:
         """(terms, rows), after the rows of `first` if that is given."""
+        start, stop, _ = rows.indices(len(self))
         given = 0 if first is None else len(first)
-        out = np.empty((given + len(terms), len(self)))
+        out = np.empty((given + len(terms), stop - start))
         if first is not None:
-            out[:given] = first
+            out[:given] = first[:, rows]
         for row, term in zip(out[given:], terms, strict=True):
-            self._fill(row, *term)
+            self._fill(row, start, stop, *term)
         return out
 
     def pieces(self, terms: Sequence[Term], first: Floats) -> Iterator[tuple[slice, Floats]]:
         """`matrix` for some rows at a time, each after their slice, in bounded memory."""
-        reach, rows = max(term.far for term in terms), max(4096, PIECE_VALUES // len(terms))
-        for start in range(0, len(self), rows):
-            lead, stop = min(reach, start), start + rows
-            part = slice(start - lead, stop)
-            past = Past(self.values[:, part], np.maximum(self._starts[part] - part.start, 0))
-            yield slice(start, stop), past.matrix(terms, first[:, part])[:, lead:]
+        count = max(4096, PIECE_VALUES // len(terms))
+        for start in range(0, len(self), count):
+            rows = slice(start, start + count)
+            yield rows, self.matrix(terms, first, rows)
 
-    def _fill(self, row: Floats, channel: int, near: int, far: int) -> None:
-        values, sums, rows = self.values[channel], self._sums[channel], len(row)
-        width = far - near + 1
-        if far < rows and width == 1:
-            row[far:] = values[: rows - far]
-        elif far < rows:
-            np.subtract(sums[width : rows - near + 1], sums[: rows - far], out=row[far:])
-            row[far:] *= 1 / width
-        young, start, stop, lacking = self._edge(near, far)
+    def _fill(self, row: Floats, begin: int, end: int, channel: int, near: int, far: int) -> None:
+        values, sums, width = self.values[channel], self._sums[channel], far - near + 1
+        if (old := max(begin, far)) < end and width == 1:
+            row[old - begin :] = values[old - far : end - far]
+        elif old < end:
+            out = row[old - begin :]
+            np.subtract(sums[old - near + 1 : end - near + 1], sums[old - far : end - far], out=out)
+            out *= 1 / width
+        young, start, stop, lacking = self._edge(near, far, begin, end)
         row[young] = (sums[stop] - sums[start] + lacking * values[start]) / width
 
-    def _edge(self, near: int, far: int) -> tuple[Ints, Ints, Ints, Ints]:
-        if (near, far) not in self._edges:
-            young = np.flatnonzero(self._age < far)
-            start = self._starts[young]
-            stop = np.maximum(young - near + 1, start)
-            self._edges[near, far] = young, start, stop, far - near + 1 - (stop - start)
-        return self._edges[near, far]
+    def _edge(self, near: int, far: int, begin: int, end: int) -> tuple[Ints, Ints, Ints, Ints]:
+        """The rows whose lags reach back past their stretch, and how much of it they do cover."""
+        if (key := (near, far, begin, end)) not in self._edges:
+            young = np.flatnonzero(self._age[begin:end] < far)
+            start = self._starts[young + begin]
+            stop = np.maximum(young + begin - near + 1, start)
+            self._edges[key] = young, start, stop, far - near + 1 - (stop - start)
+        return self._edges[key]

@@ -11,7 +11,11 @@ LONGEST_WINDOW = 2**16
 WINDOW_VALUES = 2**21
 BUSY_VALUES_A_SECOND = 20_000
 """A feed that brings more is refitted on fewer rows and less often, so that it keeps up."""
+UNKNOWN_RATE = 400.0
+"""Taken for the cost alone, so that over 50 channels without a clock count as busy."""
 BUSY_WINDOW_VALUES = 2**19
+SMALL_VALUES = 2**17
+"""Without a clock, a fit of fewer values than this is repeated as often as on a slow feed."""
 BUSY_WINDOW_ROWS = 4096
 BUSY_SECONDS = 30.0
 NORMAL_SECONDS = 60.0
@@ -28,7 +32,7 @@ class Refits:
 
     @property
     def _busy(self) -> bool:
-        return self.channels * (self.rate or 0) > BUSY_VALUES_A_SECOND
+        return self.channels * (self.rate or UNKNOWN_RATE) > BUSY_VALUES_A_SECOND
 
     @property
     def window(self) -> int:
@@ -44,10 +48,6 @@ class Refits:
         return max(self.window, min(room, round(NORMAL_SECONDS * (self.rate or 0))))
 
     @property
-    def _growth(self) -> float:
-        return 1.0 if self._busy else 0.25
-
-    @property
     def _longest_wait(self) -> int:
         if self._busy:
             return max(self.window, round(BUSY_SECONDS * (self.rate or 0)))
@@ -57,7 +57,8 @@ class Refits:
 
     def wait(self, seen: int) -> int:
         """The samples until the next refit, after so many in all."""
-        return min(math.ceil(seen * self._growth), self._longest_wait)
+        doubles = self._busy and (self.rate or seen * self.channels > SMALL_VALUES)
+        return min(seen if doubles else math.ceil(seen / 4), self._longest_wait)
 
     @property
     def sharing_alpha(self) -> int:

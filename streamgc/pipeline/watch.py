@@ -1,8 +1,6 @@
 """Keeps the map of a stream up to date, and watches for incidents against it."""
 
-import logging
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,33 +12,20 @@ from streamgc.ingest.clocks.samples import SampleClock
 from streamgc.ingest.options.base import in_samples
 from streamgc.ingest.ring import RingBuffer, widened
 from streamgc.links.result import DirectLink, Map
+from streamgc.pipeline.refit_job import Refit, RefitJob
 from streamgc.pipeline.refits import FIRST_REFIT, Refits
 from streamgc.results.events import IncidentEvent, LinkEvent
 from streamgc.stats.arrays import Saved
 
 if TYPE_CHECKING:
     from streamgc.incidents.detector import Detector
-    from streamgc.incidents.model import Model
-    from streamgc.links.fitting import Fit
 
-log = logging.getLogger("streamgc")
 
 WatchEvent = LinkEvent | IncidentEvent
 
 _TIME, _SAMPLE, _VALUES = range(3)
 """The ring's columns."""
 RATE_ROWS = 1500
-GONE_SHARE = 8
-"""A channel that has been missing for the last of this many parts of the window has left."""
-
-
-@dataclass(frozen=True)
-class Refit:
-    """`model` is for incidents, and is not `learnt` in a long one. `map` is None after an error."""
-
-    map: Map | None
-    model: "Model | None" = None
-    learnt: bool = False
 
 
 @dataclass(frozen=True)
@@ -150,61 +135,25 @@ class Watch:
         self._ring = RingBuffer(self._refits.kept)
         self._ring.set_state(held | {"values": values})
 
-    def refit(self) -> Callable[[], Refit]:
-        """The work of the refit that is due. It touches nothing that the watch holds."""
+    def refit(self) -> RefitJob:
+        """The refit that is due. It shares nothing with the watch, so it may run on any thread."""
         if not self._stated and (self._rate is None or self.samples - self._first < RATE_ROWS):
             self._estimate_rate()
-        window, names = self._ring.latest(self._refits.kept), self._channels
-        samples, times = window[:, _VALUES:], window[:, _TIME]
-        first = int(np.argmax(window[:, _SAMPLE] >= self.samples - self._refits.window))
-        samples[
-            :,
-            np.isnan(samples[-max(FIRST_REFIT, (len(samples) - first) // GONE_SHARE) :]).all(
-                axis=0
-            ),
-        ] = np.nan
-        detector, knowledge, number = self._detector, self._settings.knowledge(), self.samples
-        normal = detector.normal(names, window[:, _SAMPLE]) if detector else None
-        alpha, before = (
-            self._settings.alpha / self._refits.sharing_alpha,
-            self._map or Map(channels=names),
+        kept, names = self._ring.latest(self._refits.kept), self._channels
+        detector, numbers = self._detector, kept[:, _SAMPLE]
+        return RefitJob(
+            stream=self._stream,
+            names=names,
+            samples=kept[:, _VALUES:],
+            times=kept[:, _TIME],
+            count=self.samples,
+            first=int(np.argmax(numbers >= self.samples - self._refits.window)),
+            rate=self._rate,
+            alpha=self._settings.alpha / self._refits.sharing_alpha,
+            knowledge=self._settings.knowledge(),
+            before=self._map or Map(channels=names),
+            normal=detector.normal(names, numbers) if detector else None,
         )
-
-        def learn(fit: "Fit") -> "Model | None":
-            from streamgc.incidents.model import fit_model
-
-            assert normal is not None
-            normal.training[~knowledge.explained(names)] = False
-            return fit_model(
-                samples, names, rate=self._rate, times=times, parents=fit.terms, normal=normal
-            )
-
-        def work() -> Refit:
-            from streamgc.links.fitting import fit_map
-
-            try:
-                fit = fit_map(
-                    samples[first:],
-                    names,
-                    rate=self._rate,
-                    times=times[first:],
-                    alpha=alpha,
-                    knowledge=knowledge,
-                    before=before,
-                )
-                return Refit(
-                    replace(fit.map, samples=number), learn(fit) if normal else None, bool(normal)
-                )
-            except (ArithmeticError, ValueError) as error:
-                log.error(
-                    "%s: the map keeps its last fit, after an internal error: %r",
-                    self._stream,
-                    error,
-                )
-                log.debug("%s: the refit failed", self._stream, exc_info=True)
-                return Refit(None)
-
-        return work
 
     def complete(self, refit: Refit) -> list[WatchEvent]:
         """Take the result of `refit`, and return the links that came and went."""
