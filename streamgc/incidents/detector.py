@@ -8,7 +8,8 @@ import numpy as np
 
 from streamgc.incidents.diagnosis import diagnose
 from streamgc.incidents.kernel import YOUNGEST, Tuning
-from streamgc.incidents.model import HISTORY, Model, Normal
+from streamgc.incidents.model import Model, Normal
+from streamgc.incidents.prediction import HISTORY
 from streamgc.incidents.result import Incident, Outcome, Suspect
 from streamgc.incidents.scorer import Scorer
 from streamgc.stats.arrays import Floats, Saved

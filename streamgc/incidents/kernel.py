@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc.incidents.model import ANGLE, COUNTER, HISTORY, KNOTS, SWITCH, Channels, Predictors
+from streamgc.incidents.model import ANGLE, COUNTER, SWITCH, Channels, Predictors
+from streamgc.incidents.prediction import HISTORY, KNOTS
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.jit import exact_kernel
 from streamgc.stats.spectral_lines import DAY
@@ -204,6 +205,10 @@ def _score_row(
                 predicted += part
                 if link >= 0:
                     readings.contributions[here, link] += part
+                    # A switch may act within the sample, or between two reports.
+                    moved = readings.since[source] < interval or row[source] != readings.raw[source]
+                    if channels.kind[source] == SWITCH and moved and row[source] == row[source]:
+                        readings.blind[k] = max(readings.blind[k], 1)
                     if readings.absent[source] > 2 * channels.overdue[source]:
                         readings.blind[k] = max(readings.blind[k], far + 1)
                     elif near == far and readings.missing[(now - near) & mask, source]:

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from streamgc.incidents.kernel import STEPS, Readings, Series, Tuning, advance, blank_series
-from streamgc.incidents.model import HISTORY, Channels, Model, Predictors
+from streamgc.incidents.model import Channels, Model, Predictors
+from streamgc.incidents.prediction import HISTORY
 from streamgc.incidents.result import Trace
 from streamgc.links.terms import SINGLE_LAGS, Term
 from streamgc.stats.arrays import Floats, Ints, Saved

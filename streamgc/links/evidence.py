@@ -60,7 +60,8 @@ def drift_allowance(contribution: Floats, scale: float) -> float:
     return DRIFT_ALLOWANCE * float(sums @ sums / width / energy)
 
 
-def weigh(contribution: Floats, errors: Floats) -> Evidence:
+def weigh(contribution: Floats, errors: Floats, stepwise: bool) -> Evidence:
+    """`stepwise` is for a source that is a switch or set point."""
     products, rows = contribution * errors, len(errors)
     total, energy = products.sum(), contribution @ contribution
     if not energy > 0 or not (if_absent := float(products @ products)) > 0:
@@ -68,11 +69,10 @@ def weigh(contribution: Floats, errors: Floats) -> Evidence:
     left = products - total / energy * contribution**2
     width = math.isqrt(rows)
     blocks = [np.add.reduceat(left, np.arange(0, rows, max(2, w))) for w in (width // 4, width)]
-    # The variance without the link is too large where there is one, and that with it too small
-    # where a few rows decide the fit. Blocks allow for errors that are not white.
-    variance = max(
-        math.sqrt(if_absent * (left @ left)), *(float(b @ b) for b in blocks), 1e-12 * if_absent
-    )
+    # The variance without the link is far too large where a few steps carry it, and that with it
+    # too small. Blocks allow for errors that are not white.
+    by_rows = math.sqrt(if_absent * (left @ left)) if stepwise else if_absent
+    variance = max(by_rows, *(float(block @ block) for block in blocks), 1e-12 * if_absent)
     sums = np.concatenate([[0], np.cumsum(products)])
     first = int((sums[width:] - sums[:-width]).argmax())
     best = products[first : first + width]
@@ -95,7 +95,9 @@ def strength(contribution: Floats, errors: Floats, scale: float = 1) -> float:
         contribution, errors = np.add.reduceat(contribution, at), np.add.reduceat(errors, at)
 
 
-def judge_lately(contribution: Floats, errors: Floats, bar: float, held: bool) -> tuple[float, int]:
+def judge_lately(
+    contribution: Floats, errors: Floats, bar: float, *, held: bool, stepwise: bool
+) -> tuple[float, int]:
     """The best score of the last half, quarter, ... of the rows, and where that stretch begins.
 
     The score is 0 if the link has ended: a stretch shows it to have lost half its size, and no
@@ -103,7 +105,7 @@ def judge_lately(contribution: Floats, errors: Floats, bar: float, held: bool) -
     """
     rows = len(errors)
     firsts = [rows - (rows >> k) for k in range(8) if rows >> k >= FEWEST_ROWS or k == 0]
-    found = {first: weigh(contribution[first:], errors[first:]) for first in firsts}
+    found = {first: weigh(contribution[first:], errors[first:], stepwise) for first in firsts}
     for first in reversed(firsts[1:]):
         late, early = found[first], contribution[:first]
         if late.score >= bar:

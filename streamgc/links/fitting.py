@@ -152,7 +152,12 @@ def _parents(
     likely = shortlists(past, shared, targets, [*terms, *factor_terms], possible)
     pairs = max(1, int(possible[:, [target.channel for target in targets]].sum()))
     rules = Rules(
-        source_price(len(terms)), alpha / pairs, len(ranges), furthest_lag(channels, rows), live
+        source_price(len(terms)),
+        alpha / pairs,
+        len(ranges),
+        furthest_lag(channels, rows),
+        live,
+        set(np.flatnonzero(data.switches).tolist()),
     )
     parents: dict[Pair, Parent] = {}
     for target in targets:

@@ -34,6 +34,7 @@ class Rules:
     spans: int
     furthest: int
     live: bool
+    switches: Collection[int]
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,9 @@ def find_parents(
             own = [term_at[t] for t in chosen if sources[t] == source]
             _, without = fit(given + [t for t in chosen if sources[t] != source])
             bar = _bar(own, rules) + evidence.drift_allowance(without - errors, target.scale)
-            margins[source], first = _margin(without - errors, without, bar, source in held, rules)
+            margins[source], first = _margin(
+                without - errors, without, bar, source in held, source in rules.switches, rules.live
+            )
             stretches[source] = (without - errors)[first:], without[first:]
         if not margins or margins[weakest := min(margins, key=margins.__getitem__)] >= 1:
             break
@@ -126,10 +129,10 @@ def _bar(terms: list[Term], rules: Rules) -> float:
 
 
 def _margin(
-    contribution: Floats, errors: Floats, bar: float, held: bool, rules: Rules
+    contribution: Floats, errors: Floats, bar: float, held: bool, stepwise: bool, live: bool
 ) -> tuple[float, int]:
     """The score over its bar, and the first of the rows that gave it."""
-    if not rules.live:
-        return evidence.weigh(contribution, errors).score / bar, 0
-    score, first = evidence.judge_lately(contribution, errors, bar, held)
+    if not live:
+        return evidence.weigh(contribution, errors, stepwise).score / bar, 0
+    score, first = evidence.judge_lately(contribution, errors, bar, held=held, stepwise=stepwise)
     return score / (max(evidence.LEAST_SCORE, bar - HELD_RELIEF) if held else bar), first
