@@ -11,30 +11,41 @@ _MOST_EXPLAINED = 0.99
 
 
 @part
-def _evidence(rows: float, order: int, level: float) -> float:
-    return -2 * math.log(level) + order * math.log1p(MIXTURE * rows)
+def mixture_cost(rows: float, order: int) -> float:
+    """p ln(1 + g n). The evidence that a boundary asks for is this plus 2 ln(1/level)."""
+    return order * math.log1p(MIXTURE * rows)
 
 
 @part
+def known_variance_for(evidence: float, rows: float) -> float:
+    """`known_variance_boundary`, from its evidence."""
+    return (1 + 1 / (MIXTURE * rows)) * evidence
+
+
+@part
+def upper_for(evidence: float, rows: float, freedom: float, order: int) -> tuple[float, bool]:
+    """`upper_boundary`, from its evidence."""
+    share = -math.expm1(-evidence / (freedom + order))
+    explained = min((1 + 1 / (MIXTURE * rows)) * share, _MOST_EXPLAINED)
+    return freedom * explained / (1 - explained), explained < _MOST_EXPLAINED
+
+
 def known_variance_boundary(rows: float, order: int, level: float) -> float:
     """(1 + 1/(g n)) (2 ln(1/level) + p ln(1 + g n)), for a chi-squared statistic.
 
     There the likelihood ratio, mixed over a normal prior on the coefficients, reaches 1/level,
     which by Ville's inequality it ever does with probability at most `level`.
     """
-    return (1 + 1 / (MIXTURE * rows)) * _evidence(rows, order, level)
+    return known_variance_for(mixture_cost(rows, order) - 2 * math.log(level), rows)
 
 
-@part
 def upper_boundary(rows: float, freedom: float, order: int, level: float) -> tuple[float, bool]:
     """The same boundary with the noise variance integrated out, and whether it can be crossed.
 
     `freedom` is the rows less the coefficients. T has an F law's long tail while that is small;
     this form allows for it, and tends to `known_variance_boundary`.
     """
-    share = -math.expm1(-_evidence(rows, order, level) / (freedom + order))
-    explained = min((1 + 1 / (MIXTURE * rows)) * share, _MOST_EXPLAINED)
-    return freedom * explained / (1 - explained), explained < _MOST_EXPLAINED
+    return upper_for(mixture_cost(rows, order) - 2 * math.log(level), rows, freedom, order)
 
 
 @part

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamgc.sequential.boundary import absence_margin, known_variance_boundary, upper_boundary
+from streamgc.sequential.boundary import absence_margin, known_variance_for, mixture_cost, upper_for
 from streamgc.sequential.intake import Intake, padded
 from streamgc.sequential.lanes import LANES
 from streamgc.sequential.settings import Settings
@@ -39,7 +39,10 @@ EVENTS_SHARE = 0.4
 ROWS_AN_EVENT = 10
 
 LIMITS = np.dtype(
-    [(name, "f8") for name in ("rows", "terms", "level", "upper", "lower", "bar")]
+    [
+        (name, "f8")
+        for name in ("rows", "terms", "level", "of_level", "of_alpha", "upper", "lower", "bar")
+    ]
     + [("reachable", "i8")]
 )
 
@@ -112,11 +115,16 @@ def find_limits(limits: Any, rows: float, terms: int, count: int, settings: Sett
     if rows == limits.rows and terms == limits.terms:  # Pairs differ only where their gaps do.
         return
     order, least = settings.order, max(rows, terms + 1.0)
-    level = settings.alpha / max(1, count * (count - 1))
-    limits.rows, limits.terms, limits.level = rows, terms, level
-    limits.bar = known_variance_boundary(least, order, level)
-    limits.upper, limits.reachable = upper_boundary(least, least - terms, order, level)
-    radius, bounded = upper_boundary(least, least - terms, order, settings.alpha)
+    if limits.level == 0:
+        limits.level = settings.alpha / max(1, count * (count - 1))
+        limits.of_level, limits.of_alpha = (
+            -2 * math.log(limits.level),
+            -2 * math.log(settings.alpha),
+        )
+    limits.rows, limits.terms, cost = rows, terms, mixture_cost(least, order)
+    limits.bar = known_variance_for(cost + limits.of_level, least)
+    limits.upper, limits.reachable = upper_for(cost + limits.of_level, least, least - terms, order)
+    radius, bounded = upper_for(cost + limits.of_alpha, least, least - terms, order)
     margin = absence_margin(radius, least - terms, settings.min_effect)
     limits.lower = margin * margin if bounded and margin > 0 else 0.0
 

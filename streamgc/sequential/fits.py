@@ -133,7 +133,7 @@ def _unpack(
         else:
             at = position(moments, which, e, target, tile)
             store(square, item(cells, e), load(sums, at))
-            prefetch(sums, at + len(moments.apart) * item(moments.strides, e))
+            prefetch(sums, at + item(moments.strides, e))
     for a in range(len(square)):
         pivot = load(square, (a * len(square) + a) * LANES)
         store(floors, a * LANES, pivot * spread(COLLINEAR_UNCENTRED))

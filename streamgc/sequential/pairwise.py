@@ -213,13 +213,14 @@ def _look(
 ) -> bool:
     """Measure the tiles that are `due`, or the others. Says whether the guard passed a pair."""
     terms, limits, passed = 2 * settings.order + 1, fits.limits[0], False
-    for j in range(len(fits.due)):
-        for tile in range(fits.due.shape[1]):
+    faults, now, (count, tiles) = fits.faults, intake.clock[0].samples, fits.due.shape
+    # Square by square, since the sums lie by tile and the pairs by target.
+    for square in range(tiles * tiles):
+        first, tile = square // tiles * LANES, square % tiles
+        for j in range(first, min(first + LANES, count)):
             if (fits.due[j, tile] != 0) == due:
                 measure(moments, fits, settings, pairs, j, tile)
-                crossing = set_thresholds(
-                    pairs, intake, settings, terms, fits.faults, limits, j, tile
-                )
+                crossing = set_thresholds(pairs, intake, settings, terms, faults, limits, j, tile)
                 if crossing and due and settings.guard:
-                    passed |= apply_guard(moments, fits, pairs, j, tile, intake.clock[0].samples)
+                    passed |= apply_guard(moments, fits, pairs, j, tile, now)
     return passed
