@@ -20,7 +20,7 @@ LAYERS = [
     {"stats"},
     {"systems"},
     {"arguments"},
-    {"errors", "limits", "moved"},
+    {"errors", "limits", "moved", "units"},
 ]
 
 

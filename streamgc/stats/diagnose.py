@@ -19,9 +19,10 @@ from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.drift import cointegrated, drifts
 from streamgc.stats.kinds import Nature, nature_of
 from streamgc.stats.shifts import loosely_shifted, shared_shifts
-from streamgc.stats.spectral_lines import DAY, Spectrum
+from streamgc.stats.spectral_lines import Spectrum
 from streamgc.stats.tails import rare_events, shared_volatility
 from streamgc.stats.whiteness import LARGEST_ORDER, coloured_residuals, own_residuals
+from streamgc.units import DAY
 
 EXAMINED_ROWS = 4096
 FEWEST_ROWS = 64

@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamgc.stats.arrays import Bools, Floats
+from streamgc.units import DAY
 
-DAY = 86400.0
 LOWEST_BIN = 4
 _PLACE_ERROR = 2.5
 """Over the root of a peak's height, this is about three standard errors of its place, in bins."""

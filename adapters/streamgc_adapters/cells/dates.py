@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from streamgc.stats.arrays import Bools, Floats, Ints
+from streamgc.units import DAY
 
-DAY = 86400.0
 LONGEST = 64
 LEAP_YEAR = 2000
 """The year of a date that names none: it has every day that there is."""
@@ -155,6 +155,6 @@ def _seconds(match: re.Match[str], digits: Ints, order: str, strict: bool) -> Fl
                 day, month = np.where(month > 12, [month, day], [day, month])
         days, exists = days_since_epoch(full_year(year) if short else year, month, day)
         valid &= exists
-        whole += days * 86400
+        whole += days * int(DAY)
     fraction = field("fraction") / 10 ** min(len(found.get("fraction", "")), 9)
     return np.where(valid, whole + fraction, np.nan)

@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamgc.stats.arrays import Floats
-from streamgc_adapters.cells.dates import DAY, parts_of, read_times
-
-UNITS = {"d": DAY, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-"""Seconds in each unit of time."""
+from streamgc.units import SECONDS_IN
+from streamgc_adapters.cells.dates import parts_of, read_times
 
 _UNIT_WORDS = {
     "d": "d|days?",
@@ -44,7 +42,7 @@ def named_unit(name: str) -> str | None:
 def ticks(time: float, unit: str | None = None) -> float:
     """Ticks a second. The size of an epoch time shows its unit, for any date since 1973."""
     if unit:
-        return float(round(1 / UNITS[unit])) if UNITS[unit] < 1 else 1 / UNITS[unit]
+        return float(round(1 / SECONDS_IN[unit])) if SECONDS_IN[unit] < 1 else 1 / SECONDS_IN[unit]
     return 1.0 if time < 1e11 else 1e3 if time < 1e14 else 1e6 if time < 1e17 else 1e9
 
 

@@ -14,6 +14,7 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.selection import check_channel_count, unique_names
 from streamgc.ingest.tally import Tally
+from streamgc.units import DAY, SECONDS_IN
 from streamgc_adapters.cells.roles import TIME, role_of
 from streamgc_adapters.formats.binary import BinaryRecording, Matrix, size_of
 from streamgc_adapters.formats.delimited.rows import missing_codes
@@ -130,5 +131,4 @@ class NpyRecording(BinaryRecording):
 
 
 # The units of numpy's datetime64, and of the `time_unit` option.
-_SECONDS = {"W": 604800, "D": 86400, "d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1.0}
-_SECONDS |= {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_SECONDS = SECONDS_IN | {"W": 7 * DAY, "D": DAY, "m": SECONDS_IN["min"]}

@@ -9,7 +9,7 @@ from streamgc.errors import InputError, import_extra
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Ignored
 from streamgc.ingest.tally import Tally
-from streamgc_adapters.cells.times import UNITS
+from streamgc.units import SECONDS_IN
 from streamgc_adapters.formats.binary import BLOCK_VALUES, size_of
 from streamgc_adapters.formats.delimited.lines import LineReader
 from streamgc_adapters.formats.packed import check_unpacked, naming, read_by_library
@@ -52,7 +52,7 @@ class ParquetRecording(TextRecording):
         arrow, kind = self._arrow, column.type
         if arrow.types.is_duration(kind):
             ticks = column.cast("int64").cast("float64", safe=False)
-            return arrow.array(ticks.to_numpy(zero_copy_only=False) * UNITS[kind.unit])
+            return arrow.array(ticks.to_numpy(zero_copy_only=False) * SECONDS_IN[kind.unit])
         if arrow.types.is_timestamp(kind) and kind.tz:
             return column.cast(arrow.timestamp(kind.unit))  # It is stored in UTC.
         if arrow.types.is_floating(kind):

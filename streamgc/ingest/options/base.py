@@ -7,8 +7,9 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from streamgc.errors import InputError
+from streamgc.units import SECONDS_IN
 
-_SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_SECONDS = SECONDS_IN | {"m": SECONDS_IN["min"]}
 _DURATION = re.compile(r"(\d+\.?\d*|\.\d+) ?(ms|s|min|m|h|d)")
 
 

@@ -15,7 +15,8 @@ from streamgc.stats.cycles import harmonics
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.kinds import nature_of
 from streamgc.stats.shifts import shared_shifts
-from streamgc.stats.spectral_lines import DAY, LOWEST_BIN, Spectrum
+from streamgc.stats.spectral_lines import LOWEST_BIN, Spectrum
+from streamgc.units import DAY
 
 _OVERLAP = 512
 _SLIGHT, _MARKED = 0.01, 0.1

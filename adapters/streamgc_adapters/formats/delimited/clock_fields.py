@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from streamgc.stats.arrays import Bools, Floats
-from streamgc_adapters.cells.dates import DAY, LEAP_YEAR, days_since_epoch, full_year
+from streamgc.units import DAY
+from streamgc_adapters.cells.dates import LEAP_YEAR, days_since_epoch, full_year
 from streamgc_adapters.cells.numbers import quantity
 
 RANGES = {

@@ -11,7 +11,7 @@ from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.selection import place_of
 from streamgc.stats.arrays import Floats
-from streamgc_adapters.cells.dates import DAY
+from streamgc.units import DAY
 from streamgc_adapters.cells.roles import TIME
 from streamgc_adapters.formats.delimited.clock_fields import is_valid
 from streamgc_adapters.formats.delimited.timing import Clock, numeric_clock

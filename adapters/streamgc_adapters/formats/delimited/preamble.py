@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from streamgc.limits import MAX_JSON_DEPTH, MAX_LINE_BYTES
-from streamgc_adapters.cells.times import UNITS, named_unit
+from streamgc.units import SECONDS_IN
+from streamgc_adapters.cells.times import named_unit
 
 _STATED_RATE = re.compile(
     r"\b(?:(?:sampl(?:e|ing)|scan|acquisition)[ _]?(?:rate|freq(?:uency)?)|s?rate|fs|sfreq"
@@ -58,7 +59,7 @@ def implied_rate(preamble: str) -> float | None:
         if "rate" in match.groupdict():
             return float(match["rate"]) or None
         unit = named_unit(match["unit"] or match["after"])
-        interval = float(match["number"].replace(",", ".")) * UNITS[unit or "s"]
+        interval = float(match["number"].replace(",", ".")) * SECONDS_IN[unit or "s"]
         if interval and (unit or not match["after"]):
             return float(f"{1 / interval:.9g}")
     return None

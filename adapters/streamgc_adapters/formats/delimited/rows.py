@@ -11,7 +11,8 @@ import numpy as np
 
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Bools, Floats
-from streamgc_adapters.cells.dates import DAY, LEAP_YEAR, LONGEST
+from streamgc.units import DAY
+from streamgc_adapters.cells.dates import LEAP_YEAR, LONGEST
 from streamgc_adapters.cells.numbers import quantity, read_number
 from streamgc_adapters.cells.words import is_missing
 from streamgc_adapters.formats.delimited.layout import Layout

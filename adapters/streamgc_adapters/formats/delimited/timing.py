@@ -10,8 +10,9 @@ import numpy as np
 from streamgc.errors import InputError
 from streamgc.ingest.stacking import restarts
 from streamgc.stats.arrays import Bools, Floats
-from streamgc_adapters.cells.dates import DAY, parts_of, read_times
-from streamgc_adapters.cells.times import UNITS, epoch_scale, named_unit
+from streamgc.units import DAY, SECONDS_IN
+from streamgc_adapters.cells.dates import parts_of, read_times
+from streamgc_adapters.cells.times import epoch_scale, named_unit
 from streamgc_adapters.formats.delimited.clock_fields import numbers_of, seconds_of
 from streamgc_adapters.formats.delimited.dialect import spread
 from streamgc_adapters.formats.delimited.preamble import (
@@ -111,8 +112,8 @@ def numeric_clock(column: int, name: str, numbers: Floats, unit: str | None) -> 
             if 9e8 < middle * 1e-7 - origin < 2.5e9:
                 return Clock((column,), "number", 1e-7, origin=origin)
     scale = epoch_scale(numbers)
-    if scale and (unit is None or math.isclose(scale, UNITS[unit])):
-        return Clock((column,), "number", UNITS[unit] if unit else scale, origin=0)
+    if scale and (unit is None or math.isclose(scale, SECONDS_IN[unit])):
+        return Clock((column,), "number", SECONDS_IN[unit] if unit else scale, origin=0)
     unit = unit or named_unit(name)
     step = _usual_step(numbers)
     for epoch in [_MODIFIED_JULIAN_EPOCH] if "mjd" in words else _DAY_COUNTS:
@@ -123,7 +124,7 @@ def numeric_clock(column: int, name: str, numbers: Floats, unit: str | None) -> 
     # A count that is far from its start and leaps by thousands, but not by minutes, is an uptime.
     if unit is None and middle > 1e6 and step >= 1000 and step % 60 and not (numbers % 1).any():
         unit = "ms" if step < 1100 else "us" if step < 1.1e6 else "ns"
-    return Clock((column,), "number", UNITS[unit or "s"])
+    return Clock((column,), "number", SECONDS_IN[unit or "s"])
 
 
 def _usual_step(numbers: Floats) -> float:
@@ -143,11 +144,11 @@ def checked_unit(
         notes.append(f"{name} is read as {whose} dates. If it counts seconds, give --time-unit s.")
     if clock.is_absolute or named_unit(name) or not step:
         return clock
-    for scale in UNITS.values():
+    for scale in SECONDS_IN.values():
         if rate and 0.7 < step * scale * rate < 1.4:
             return replace(clock, scale=scale)
     if step >= 2 and not (numbers % 1).any():
-        unit = next(unit for unit, scale in UNITS.items() if scale == clock.scale)
+        unit = next(unit for unit, scale in SECONDS_IN.items() if scale == clock.scale)
         notes.append(
             f"{name} states no unit, and is read in {unit}: a row every {step * clock.scale:g} s. "
             "If that is wrong, give --time-unit."
