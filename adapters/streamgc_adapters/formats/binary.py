@@ -1,5 +1,6 @@
 """What the binary formats share: bounded reads, and the choice of channels."""
 
+import math
 import stat
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from streamgc_adapters.formats.delimited.rows import missing_codes
 BLOCK_VALUES = 2**17
 """Values in a block. Files are read, not mapped, since mapped pages stay resident."""
 MOST_ANNOTATIONS = 100_000
+MOST_SIGNALS = 2**14
+"""A header that states more is taken for damaged."""
 
 
 def size_of(path: Path) -> int:
@@ -42,6 +45,15 @@ def decode_text(raw: bytes) -> str:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
         return raw.decode("cp1252", "replace")
+
+
+def stated_number(text: str | None, default: float = math.nan) -> float:
+    """A number written as text, or `default` if there is none or it could overflow a product."""
+    try:
+        number = float(text or "")
+    except ValueError:
+        return default
+    return number if abs(number) < 1e100 else default
 
 
 @dataclass(frozen=True)

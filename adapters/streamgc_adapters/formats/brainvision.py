@@ -1,6 +1,5 @@
 """BrainVision recordings: a `.vhdr` header, a data file and a `.vmrk` file of markers."""
 
-import math
 import os
 import re
 from bisect import bisect_left
@@ -17,14 +16,15 @@ from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_LINE_BYTES
 from streamgc_adapters.formats.binary import (
     BLOCK_VALUES,
+    MOST_SIGNALS,
     BinaryRecording,
     Matrix,
     decode_text,
     size_of,
+    stated_number,
 )
 
 LARGEST_HEADER = 2**25
-MOST_SIGNALS = 2**14
 _TYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}
 _DATA_SUFFIXES, _MARKER_SUFFIXES = (".eeg", ".dat"), (".vmrk",)
 
@@ -52,14 +52,6 @@ def _parts(entry: str, count: int) -> list[str]:
     return [part.replace("\\1", ",").strip() for part in (entry + "," * count).split(",")[:count]]
 
 
-def _number(text: str | None, default: float = math.nan) -> float:
-    try:
-        number = float(text or "")
-    except ValueError:
-        return default
-    return number if abs(number) < 1e100 else default
-
-
 def _beside(header: Path, name: str, suffixes: tuple[str, ...]) -> Path | None:
     """The named file in the header's folder; or, after a renaming, one with its stem."""
     name = PureWindowsPath(name.replace("$b", header.stem)).name
@@ -79,7 +71,9 @@ class BrainVisionRecording(BinaryRecording):
         size_of(path)
         header = _sections(path)
         common = header.get("common infos", {})
-        count, interval = (_number(common.get(k)) for k in ("numberofchannels", "samplinginterval"))
+        count, interval = (
+            stated_number(common.get(k)) for k in ("numberofchannels", "samplinginterval")
+        )
         if not (1 <= count <= MOST_SIGNALS and interval > 1e-3):
             raise self._refusal("it gives no usable NumberOfChannels or SamplingInterval")
         if common.get("datatype", "timedomain").lower() != "timedomain":
@@ -89,7 +83,7 @@ class BrainVisionRecording(BinaryRecording):
         described = header.get("channel infos", {})
         entries = [_parts(described.get(f"ch{k + 1}", ""), 3) for k in range(self._count)]
         self._kept = self.choose(unique_names(entry[0] for entry in entries))
-        self._gain = np.array([_number(entries[k][2], 1.0) for k in self._kept])
+        self._gain = np.array([stated_number(entries[k][2], 1.0) for k in self._kept])
         if (data := _beside(path, common.get("datafile", ""), _DATA_SUFFIXES)) is None:
             raise InputError(
                 f"The data file '{common.get('datafile', '')}' that {path} names is not in its "
@@ -100,7 +94,7 @@ class BrainVisionRecording(BinaryRecording):
         self._ascii = header.get("ascii infos", {})
         self._matrix: Matrix | None = None
         if common.get("dataformat", "binary").lower() == "binary":
-            stated = _number(common.get("datapoints"), 0)
+            stated = stated_number(common.get("datapoints"), 0)
             self._lay_out(common | header.get("binary infos", {}), by_column, int(stated))
         elif by_column:
             raise self._refusal("its data is text with a line for each channel")
@@ -127,10 +121,12 @@ class BrainVisionRecording(BinaryRecording):
             raise self._refusal(f"its BinaryFormat is not one of {', '.join(_TYPES).upper()}")
         big_endian = binary.get("usebigendianorder", "").lower() == "yes"
         dtype = np.dtype((">" if big_endian else "<") + kind)
-        offset, trailer = (int(_number(binary.get(k), 0)) for k in ("dataoffset", "trailersize"))
+        offset, trailer = (
+            int(stated_number(binary.get(k), 0)) for k in ("dataoffset", "trailersize")
+        )
         if min(offset, trailer) < 0:
             raise self._refusal("its DataOffset or TrailerSize is negative")
-        if any(_number(binary.get(key), 0) for key in ("channeloffset", "segmentheadersize")):
+        if any(stated_number(binary.get(key), 0) for key in ("channeloffset", "segmentheadersize")):
             raise self._refusal("its data has a header before each channel or segment")
         size = size_of(self._data) - offset - trailer
         self._rows, spare = divmod(size, dtype.itemsize * self._count)
@@ -154,12 +150,12 @@ class BrainVisionRecording(BinaryRecording):
         segments = set()
         for entry in _sections(path).get("marker infos", {}).values():
             kind, description, position, length = _parts(entry, 4)
-            if not (row := _number(position) - 1) >= 0:
+            if not (row := stated_number(position) - 1) >= 0:
                 continue
             if kind.lower() == "new segment":
                 segments.add(int(row))
             else:
-                duration = points * self._step if (points := _number(length, 0)) > 1 else 0.0
+                duration = points * self._step if (points := stated_number(length, 0)) > 1 else 0.0
                 text = "/".join(filter(None, [kind, description]))
                 self.annotate(row * self._step, duration, text)
         return sorted(segments - {0})
@@ -185,7 +181,9 @@ class BrainVisionRecording(BinaryRecording):
             done = end
 
     def _text_pieces(self) -> Iterator[np.ndarray]:
-        lines, columns = (_number(self._ascii.get(k), 0) for k in ("skiplines", "skipcolumns"))
+        lines, columns = (
+            stated_number(self._ascii.get(k), 0) for k in ("skiplines", "skipcolumns")
+        )
         size = size_of(self._data)
         rows: list[list[float]] = []
         with self._data.open("rb") as file:
@@ -197,7 +195,7 @@ class BrainVisionRecording(BinaryRecording):
                     detail = f"line {number + 1} has {len(cells)} of {self._count} values"
                     self.tally.reject("bad_row", detail)
                     cells = [""] * self._count
-                rows.append([_number(cells[k]) for k in self._kept])
+                rows.append([stated_number(cells[k]) for k in self._kept])
                 if len(rows) * len(self._kept) >= BLOCK_VALUES:
                     self.progress = file.tell() / size
                     yield np.array(rows)

@@ -1,11 +1,10 @@
 """The header of an EDF or BDF file (Kemp et al., 1992; Kemp and Olivan, 2003)."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
 from streamgc.errors import InputError
-from streamgc_adapters.formats.binary import decode_text, size_of
+from streamgc_adapters.formats.binary import decode_text, size_of, stated_number
 
 FIXED_BYTES = 256
 # Each field is stored for all signals before the next begins.
@@ -63,11 +62,7 @@ def _text(raw: bytes) -> str:
 
 
 def _number(raw: bytes) -> float:
-    try:
-        number = float(_text(raw).replace(",", "."))
-    except ValueError:
-        return math.nan
-    return number if abs(number) < 1e100 else math.nan
+    return stated_number(_text(raw).replace(",", "."))
 
 
 def read_header(path: Path) -> Header:

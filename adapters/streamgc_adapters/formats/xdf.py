@@ -19,11 +19,16 @@ from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.roles import MARKER
 from streamgc_adapters.formats import xdf_chunks as xdf
-from streamgc_adapters.formats.binary import BinaryRecording, decode_text, read_at, size_of
+from streamgc_adapters.formats.binary import (
+    MOST_SIGNALS,
+    BinaryRecording,
+    decode_text,
+    read_at,
+    size_of,
+)
 from streamgc_adapters.formats.delimited.timing import rate_note
 from streamgc_adapters.formats.xdf_clock import SMALLEST_STEP, ClockOffsets, Stamps, Step
 
-MOST_SIGNALS = 2**14
 LARGEST_HEADER = 2**23
 _TIMES_JUDGED = 2**16
 _STAMPS_APART = 16
