@@ -73,3 +73,8 @@ class Block:
             gap=self.gap and start == 0,
             position=self.position if stop >= len(self) else None,
         )
+
+
+def numbered_names(count: int) -> list[str]:
+    """The names of channels that have none: `ch0`, `ch1` and so on."""
+    return [f"ch{place}" for place in range(count)]

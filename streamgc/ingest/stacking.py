@@ -1,9 +1,14 @@
-"""Where the clock of a table starts over, as it does when trials or units lie stacked."""
+"""Signs that trials or units lie stacked in a table: a telling name, a clock that starts over."""
 
 import numpy as np
 
 from streamgc.stats.arrays import Floats, Ints
 
+TRIAL_WORDS = "trial|epoch|sweep|episode|repetition"
+UNIT_WORDS = (
+    "subject|subj|participant|patient|person|individual|animal|firm|country|session|run|segment"
+)
+"""What a column is called that names trials; or units that were recorded one after another."""
 SHORTEST_TRIAL = 5
 """Runs of fewer rows, on average, are disorder and not trials."""
 _STEPS_A_SLOT = 1.5

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from streamgc.ingest.block import numbered_names
 from streamgc.methods.preparation.signals import Signals, spans, survey
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
@@ -63,7 +64,7 @@ class Problem:
     @classmethod
     def of(cls, x: np.ndarray, order: int, **settings: Any) -> "Problem":
         """The problem for every column of `x` (samples, K), with none set aside."""
-        return cls(survey(x), tuple(f"ch{k}" for k in range(x.shape[1])), order, **settings)
+        return cls(survey(x), tuple(numbered_names(x.shape[1])), order, **settings)
 
     def of_channels(self, chosen: Ints) -> "Problem":
         """The same problem on some of its channels, in ascending order."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamgc.errors import InputError
-from streamgc.ingest.block import Block
+from streamgc.ingest.block import Block, numbered_names
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Ignored
 from streamgc.ingest.selection import check_channel_count, place_of, unique_names
@@ -97,7 +97,7 @@ class MatlabRecording(BinaryRecording):
         names: list[str] = []
         for name, width in widths.items():
             labels = next((each for each in lists if len(each) == width), None)
-            labels = labels or [f"ch{k}" for k in range(width)]
+            labels = labels or numbered_names(width)
             names += [name] if width == 1 else [f"{name}." * (not alone) + n for n in labels]
         return unique_names(names)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from streamgc.errors import InputError
-from streamgc.ingest.block import Block
+from streamgc.ingest.block import Block, numbered_names
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.selection import check_channel_count, unique_names
 from streamgc.ingest.tally import Tally
@@ -37,7 +37,7 @@ class NpyRecording(BinaryRecording):
         if self._fields:
             self._kept = self._choose_fields()
         else:
-            self._kept = self.choose([f"ch{k}" for k in range(matrix.columns)])
+            self._kept = self.choose(numbered_names(matrix.columns))
         stored = (size - matrix.offset) // matrix.dtype.itemsize
         if matrix.by_column:
             self._rows = min(matrix.rows, stored - max(self._kept) * matrix.rows)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamgc.ingest.block import numbered_names
 from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
 from streamgc.stats.arrays import Floats
 
@@ -77,7 +78,7 @@ def check_records(records: Sized) -> None:
 def numbered(width: int) -> tuple[str, ...]:
     """The keys of columns that have none."""
     check_width(width)
-    return tuple(f"ch{column}" for column in range(width))
+    return tuple(numbered_names(width))
 
 
 def tabulate(records: Iterable[tuple[float | None, str, float]]) -> Readings:

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamgc.arguments import as_number, check_flag, check_ordered, check_share, is_frame, is_whole
 from streamgc.errors import InputError, listed
+from streamgc.ingest.block import numbered_names
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
 from streamgc.methods.preparation.from_mne import is_mne, mne_tables
 from streamgc.methods.preparation.table import Table
@@ -119,7 +120,7 @@ def _tables(x: Any, names: list[str] | None, rate: float | None, trial: str | No
 
 
 def _named(values: np.ndarray, names: list[str] | None, rate: float | None) -> Table:
-    names = [f"ch{k}" for k in range(values.shape[1])] if names is None else names
+    names = numbered_names(values.shape[1]) if names is None else names
     return Table(values, tuple(names), rate)
 
 

@@ -12,18 +12,14 @@ from streamgc.errors import InputError, listed
 from streamgc.ingest.block import Block
 from streamgc.ingest.clocks.samples import SampleClock
 from streamgc.ingest.recording import Recording
-from streamgc.ingest.stacking import SHORTEST_TRIAL, restarts
+from streamgc.ingest.stacking import SHORTEST_TRIAL, TRIAL_WORDS, UNIT_WORDS, restarts
 from streamgc.methods.preparation.table import Clock, Table, gathered
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
 
 _NUMBERED = r"[ _.-]?(id|no|nr|num|number|index|idx|name|code)?"
-_TRIAL = re.compile(rf"(trial|epoch|sweep|episode|repetition){_NUMBERED}", re.IGNORECASE)
-_UNIT = re.compile(
-    r"(subject|subj|participant|patient|person|individual|animal|unit|firm|country|entity"
-    rf"|session|run|segment){_NUMBERED}",
-    re.IGNORECASE,
-)
+_TRIAL = re.compile(rf"({TRIAL_WORDS}){_NUMBERED}", re.IGNORECASE)
+_UNIT = re.compile(rf"({UNIT_WORDS}|unit|entity){_NUMBERED}", re.IGNORECASE)
 _HEAD_ROWS = 2**16
 _MOST_TRIED = 6
 """Columns without a telling name that are tried as the units' names. Each costs a reading."""
@@ -165,9 +161,8 @@ def stacking_notes(table: Table, recording: Recording) -> tuple[Diagnostic, ...]
 
 def _noted(parts: list[Table], message: str) -> list[Table]:
     undo = "For one series, give --trial none."
-    return [part.noting(Diagnostic("stacked", f"{message} {undo}")) for part in parts[:1]] + parts[
-        1:
-    ]
+    note = Diagnostic("stacked", f"{message} {undo}")
+    return [part.noting(note) for part in parts[:1]] + parts[1:]
 
 
 def _first_rows(blocks: Iterator[Block]) -> Iterator[Block]:

@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from streamgc.ingest.stacking import TRIAL_WORDS, UNIT_WORDS
 from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.roles import COUNTER, IDENTIFIER, TIME
 from streamgc_adapters.formats.delimited.clock_search import head_times
@@ -29,10 +30,7 @@ _NUMBERED_THING = re.compile(
     r"( ?(no|nr|num|number|code))?|(sensor|device|node|station|channel) ?(no|nr|num|number|code)"
 )
 # These follow one another, whatever their clocks say.
-_TRIAL = re.compile(
-    r"(trial|epoch|sweep|episode|repetition|subject|subj|participant|patient|person|individual"
-    r"|animal|firm|country|session|run|segment|condition|block)s?( ?\w+)?"
-)
+_TRIAL = re.compile(rf"({TRIAL_WORDS}|{UNIT_WORDS}|condition|block)s?( ?\w+)?")
 _OF_SERIES = re.compile(r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alt(itude)?|uid")
 _MOST_CANDIDATES = 8
 
