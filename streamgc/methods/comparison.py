@@ -23,7 +23,7 @@ from streamgc.methods.preparation.strays import without_strays
 from streamgc.methods.preparation.table import Table
 from streamgc.methods.problem import Problem, Progress
 from streamgc.stats.arrays import Bools, Floats, Ints
-from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.diagnostic import Diagnostic, with_notes
 from streamgc.stats.tolerances import EXACT
 
 MOST_PERMUTATIONS = 100_000
@@ -130,7 +130,7 @@ class Comparison:
         return f"<Comparison: {self.summary()[0]}>"
 
     def __str__(self) -> str:
-        return "\n".join([*self.summary(), *(f"Note: {each.message}" for each in self.warnings)])
+        return with_notes(self.summary(), self.warnings)
 
 
 def compare(

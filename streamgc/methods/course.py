@@ -15,10 +15,8 @@ from streamgc.methods.preparation.inputs import as_table
 from streamgc.methods.preparation.table import Table, Trials
 from streamgc.methods.problem import Progress
 from streamgc.stats.arrays import Bools, Floats, Ints
-from streamgc.stats.diagnostic import Diagnostic
-from streamgc.stats.network import Network
-
-_LINKS_PRINTED = 20
+from streamgc.stats.diagnostic import Diagnostic, with_notes
+from streamgc.stats.network import LINKS_PRINTED, Network
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +77,7 @@ class TimeCourse:
             f"{self.window} samples, centred from {self._span(0, len(self.times) - 1)}"
         ]
         for i, j in sorted(pairs, key=lambda pair: -strength[:, pair[0], pair[1]].max())[
-            :_LINKS_PRINTED
+            :LINKS_PRINTED
         ]:
             runs = np.flatnonzero(np.diff(significant[:, i, j], prepend=False, append=False))
             spans = ", ".join(self._span(first, stop - 1) for first, stop in runs.reshape(-1, 2))
@@ -88,8 +86,8 @@ class TimeCourse:
                 f"  {names[i]} -> {names[j]}: {spans}; "
                 f"strongest at {self._span(peak, peak)} ({strength[peak, i, j]:.3f})"
             )
-        if len(pairs) > _LINKS_PRINTED:
-            lines.append(f"  and {len(pairs) - _LINKS_PRINTED} weaker")
+        if len(pairs) > LINKS_PRINTED:
+            lines.append(f"  and {len(pairs) - LINKS_PRINTED} weaker")
         return lines
 
     def _span(self, first: int, last: int) -> str:
@@ -101,7 +99,7 @@ class TimeCourse:
         return f"<TimeCourse: {self.summary()[0]}>"
 
     def __str__(self) -> str:
-        return "\n".join([*self.summary(), *(f"Note: {each.message}" for each in self.warnings)])
+        return with_notes(self.summary(), self.warnings)
 
 
 def time_course(

@@ -6,9 +6,7 @@ from typing import Any
 
 from streamgc.methods.preparation.signals import Signals
 from streamgc.stats.arrays import Floats
-from streamgc.stats.diagnostic import Diagnostic
-
-_ROWS = 4096
+from streamgc.stats.diagnostic import EXAMINED_ROWS, Diagnostic
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +24,10 @@ class Examination:
     @classmethod
     def of(cls, signals: Signals, *settings: Any) -> "Examination":
         """`settings` are the fields from `names` on."""
-        rows = signals.read(max(len(signals) - _ROWS, 0), len(signals))
+        rows = signals.read(max(len(signals) - EXAMINED_ROWS, 0), len(signals))
         # Odd, so that a cycle of a round number of samples is not met at one phase only.
-        stride = -(-len(signals) // _ROWS) | 1
-        overview = (signals.thinned(stride), stride) if len(signals) > _ROWS else None
+        stride = -(-len(signals) // EXAMINED_ROWS) | 1
+        overview = (signals.thinned(stride), stride) if len(signals) > EXAMINED_ROWS else None
         return cls(rows * signals.scale + signals.mean, overview, *settings)
 
     def __call__(self) -> tuple[Diagnostic, ...]:

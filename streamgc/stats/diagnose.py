@@ -15,7 +15,7 @@ from streamgc.errors import listed
 from streamgc.stats import tolerances
 from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.dependence import dependent_channels
-from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.diagnostic import EXAMINED_ROWS, Diagnostic
 from streamgc.stats.drift import cointegrated, drifts
 from streamgc.stats.kinds import Nature, nature_of
 from streamgc.stats.shifts import loosely_shifted, shared_shifts
@@ -24,7 +24,6 @@ from streamgc.stats.tails import rare_events, shared_volatility
 from streamgc.stats.whiteness import LARGEST_ORDER, coloured_residuals, own_residuals
 from streamgc.units import DAY
 
-EXAMINED_ROWS = 4096
 FEWEST_ROWS = 64
 ROWS_PER_COEFFICIENT = 5
 DEPENDENT = tolerances.DEPENDENT  # The released name.

@@ -1,7 +1,11 @@
 """A finding about the data that bears on how far results can be trusted."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+
+EXAMINED_ROWS = 4096
+"""Findings rest on so many of the latest rows."""
 
 _WORDS = "filter|method|trial"
 _NUMBERS = "order|memory|min-effect|alpha|rate"
@@ -51,3 +55,8 @@ class Diagnostic:
     def in_python(self) -> "Diagnostic":
         """The same, with its advice spelt as Python's keywords and not as flags."""
         return replace(self, message=in_python(self.message))
+
+
+def with_notes(lines: Iterable[str], warnings: Iterable[Diagnostic]) -> str:
+    """A result as it is printed: its lines, then one for each warning."""
+    return "\n".join([*lines, *(f"Note: {warning.message}" for warning in warnings)])

@@ -9,12 +9,12 @@ import numpy as np
 
 from streamgc.errors import import_extra
 from streamgc.stats.arrays import Bools, Floats, Ints
-from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.diagnostic import Diagnostic, with_notes
 
 if TYPE_CHECKING:
     from streamgc.stats.spectral import Spectra
 
-_LINKS_PRINTED = 20
+LINKS_PRINTED = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -191,7 +191,7 @@ class Network:
 
     def __str__(self) -> str:
         links = self.links
-        shown = links[:_LINKS_PRINTED]
+        shown = links[:LINKS_PRINTED]
         arrows = [f"{link.source} -> {link.target}" for link in shown]
         lines = [self._headline()]
         for arrow, link in zip(arrows, shown, strict=True):
@@ -209,8 +209,7 @@ class Network:
             reasons = list(dict.fromkeys(self.untestable.values()))
             more = "; ..." if len(reasons) > 3 else ""
             lines.append(f"{len(self.untestable)} pairs untestable: {'; '.join(reasons[:3])}{more}")
-        lines += [f"Note: {warning.message}" for warning in self.warnings]
-        return "\n".join(lines)
+        return with_notes(lines, self.warnings)
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         """IPython and Jupyter show the links."""

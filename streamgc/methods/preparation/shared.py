@@ -12,7 +12,7 @@ from streamgc.errors import listed
 from streamgc.methods.preparation.signals import Signals, spans
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.cycles import harmonics
-from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.diagnostic import EXAMINED_ROWS, Diagnostic
 from streamgc.stats.kinds import nature_of
 from streamgc.stats.shifts import shared_shifts
 from streamgc.stats.spectral_lines import LOWEST_BIN, Spectrum
@@ -24,7 +24,6 @@ _SLIGHT, _MARKED = 0.01, 0.1
 are left in. Over the second, more are looked for on less evidence, up to `_ROUNDS` times."""
 _ROUNDS = 3
 _HARMONICS = 12
-_EXAMINED_ROWS = 4096
 _ROWS_A_DAY = 8
 
 
@@ -111,7 +110,7 @@ def _shifts(signals: Signals, order: int, expected: Bools | None = None) -> tupl
 def _plain(signals: Signals, found: Bools) -> Bools:
     """Those `found`, if two or more, but for counters and angles, which need their filters."""
     if found.sum() > 1:
-        rows = signals.read(max(len(signals) - _EXAMINED_ROWS, 0), len(signals))
+        rows = signals.read(max(len(signals) - EXAMINED_ROWS, 0), len(signals))
         for k in np.flatnonzero(found):
             kind = nature_of(rows[:, k] * signals.scale[k] + signals.mean[k]).kind
             found[k] = kind not in ("counter", "angle")
@@ -122,8 +121,8 @@ def _daily(signals: Signals, rate: float) -> Bools:
     period = rate * DAY
     if period <= 3 or len(signals) < LOWEST_BIN * period:
         return np.zeros(len(signals.columns), dtype=bool)
-    stride = max(min(len(signals) // _EXAMINED_ROWS, int(period / _ROWS_A_DAY)), 1)
-    z = np.nan_to_num(signals.thinned(stride)[-2 * _EXAMINED_ROWS :])
+    stride = max(min(len(signals) // EXAMINED_ROWS, int(period / _ROWS_A_DAY)), 1)
+    z = np.nan_to_num(signals.thinned(stride)[-2 * EXAMINED_ROWS :])
     return Spectrum(z.T).daily(rate / stride)
 
 
