@@ -33,7 +33,10 @@ def traps():
 
 def f1(found, truth):
     """A same-sample pair counts as a link, the way that it leans."""
-    said = {(pair.source, pair.target) for pair in [*found.links, *found.same_sample]}
+    return scored({(pair.source, pair.target) for pair in found.links + found.same_sample}, truth)
+
+
+def scored(said, truth):
     return 2 * len(said & truth) / (len(said) + len(truth))
 
 

@@ -2,7 +2,7 @@
 
 from streamgc.batch.playback import Playback
 from streamgc.batch.whole import read_whole
-from streamgc.config.options import KnowledgeOptions
+from streamgc.config.options import EngineOptions, KnowledgeOptions, MapOptions
 from streamgc.links.finding import find_links
 from streamgc.results.events import WarningEvent
 from streamgc.results.exporter import Exporter
@@ -14,6 +14,8 @@ def map_playback(playback: Playback, exporter: Exporter) -> Snapshot:
     settings, whole = playback.settings, read_whole(playback)
     known = settings.model_dump(include=set(KnowledgeOptions.model_fields))
     found = find_links(whole.table, alpha=settings.alpha, **known)
+    unused = {*EngineOptions.model_fields, *MapOptions.model_fields} - {"alpha", "map", *known}
+    shaping = {key: value for key, value in settings.shaping().items() if key not in unused}
     snapshot = Snapshot.blank(
         playback.stream,
         found.channels,
@@ -23,7 +25,7 @@ def map_playback(playback: Playback, exporter: Exporter) -> Snapshot:
         map=found,
         gaps=whole.gaps,
         warnings=found.warnings,
-        settings=settings.shaping() | {"command": "links", "incidents": False},
+        settings=shaping | {"command": "links", "incidents": False},
         health=Health(rejected=whole.tally.rejected, dropped=whole.tally.dropped),
     )
     last = (playback.stream, whole.samples - 1, whole.time)

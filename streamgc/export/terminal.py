@@ -27,6 +27,16 @@ from streamgc.stats.state import State
 log = logging.getLogger("streamgc")
 
 MERE_NOTES = {"order_chosen", "trials"}
+MAP_ALLOWS_FOR = {
+    "angle",
+    "counter",
+    "cycle",
+    "hum",
+    "level_shift",
+    "not_white",
+    "trend",
+    "unit_root",
+}
 
 
 def stdout_console() -> Console:
@@ -42,7 +52,11 @@ class WarningLog(Exporter):
         for event in events:
             if isinstance(event, WarningEvent):
                 level = logging.INFO if event.diagnostic.kind in MERE_NOTES else logging.WARNING
-                log.log(level, "%s: %s", event.stream, event.diagnostic.message)
+                message = event.diagnostic.message
+                mapped = snapshot.settings.get("map") and "command" not in snapshot.settings
+                if mapped and event.diagnostic.kind in MAP_ALLOWS_FOR:
+                    message += " (That is for the test of every pair. The map needs no option.)"
+                log.log(level, "%s: %s", event.stream, message)
 
 
 class Terminal(Exporter):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -25,6 +26,8 @@ from streamgc.stats.network import Network
 
 Output = DecisionEvent | WatchEvent | WarningEvent | WindowJob
 
+SIDE_BY_SIDE_VALUES = 2**15
+"""A block this large is worth a thread, so that the map works beside the sequential test."""
 QUIET_SAMPLES = 65_536
 """A warning is announced again only after it has not held for this long."""
 LOST_ON_THE_WAY = ("overload", "undelivered", "unsaved")
@@ -149,18 +152,29 @@ class Pipeline:
                 block = replace(block, channels=inference.channels, values=block.values[:, :width])
             if not watched:
                 self._watch(block, inference.samples)
-            done = 0
-            while done < len(block):
-                check = inference.next_check
-                part = block.rows(done, done + check - inference.samples)
-                done += len(part)
-                outputs += self._issued(inference.feed(part))
-                if inference.samples == check:
-                    outputs += self._diagnose(inference)
+            if self.watch and self.watches_inline and block.values.size >= SIDE_BY_SIDE_VALUES:
+                with ThreadPoolExecutor(1, "streamgc-map") as thread:
+                    watching = thread.submit(self.watch.work)
+                    outputs += self._infer(inference, block)
+                watching.result()
+            else:
+                outputs += self._infer(inference, block)
         if self.watch and self.watches_inline:
             self.watch.work()
             outputs += self.watch.take()
         return in_sample_order(outputs)
+
+    def _infer(self, inference: Inference, block: Block) -> list[Output]:
+        outputs: list[Output] = []
+        done = 0
+        while done < len(block):
+            check = inference.next_check
+            part = block.rows(done, done + check - inference.samples)
+            done += len(part)
+            outputs += self._issued(inference.feed(part))
+            if inference.samples == check:
+                outputs += self._diagnose(inference)
+        return outputs
 
     def _watch(self, block: Block, first: int) -> None:
         if self.watch is None and self.settings.map:
