@@ -40,6 +40,10 @@ class SilenceWatch:
             self._marked = now
         self._last, self.last_sample = now, time.time()
 
+    def samples_wait(self) -> None:
+        """Some have come, and the engine is not ready. That says nothing of the feed's pauses."""
+        self._last = time.monotonic()
+
     def get_state(self) -> Saved:
         return {"last_sample": self.last_sample, "pauses": list(self._pauses)}
 

@@ -236,8 +236,8 @@ class LiveStream:
             if self._map_first and is_compiling():
                 await self._run_map_until(lambda: halfway.is_set() or warming.done(), worker)
                 return
-            if self._inbox.samples and self._outlet.silent:
-                self._silence.heard()
+            if self._inbox.samples:
+                self._silence.samples_wait()
             now = self._health()
             health = replace(first.health, sources=now.sources, queue_depth=now.queue_depth)
             self._outlet.publish(self._outlet.take_snapshot(partial(replace, first, health=health)))

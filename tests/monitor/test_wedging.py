@@ -125,6 +125,20 @@ async def test_a_hurried_stream_waits_for_neither_compiler_nor_fit(
     await task
 
 
+async def test_a_feed_whose_samples_wait_for_the_compiler_is_not_silent(
+    file, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(stream, "warm_up", lambda *_: threading.Event().wait(0.6))
+    text = 'source = "plant.csv"\nmethod = "none"\nmap = false\nstale_after = 0.05'
+    [settings], seen, waiting = config_of(tmp_path, text).streams.values(), Seen(), []
+    seen.publish = lambda snapshot, _: waiting.append(snapshot.health)
+    task = asyncio.create_task((live := LiveStream("lab", settings, seen)).run())
+    await until(lambda: live._samples == 1000)
+    live.stop()
+    await task
+    assert not any(health.silent for health in waiting if health.queue_depth)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
