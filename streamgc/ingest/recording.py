@@ -96,6 +96,11 @@ class Recording(ABC):
         """
         return self.blocks()
 
+    def note(self, text: str) -> None:
+        """Tell the user, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+
     def close(self) -> None:  # noqa: B027 (most formats hold nothing open)
         """Release the file."""
 

@@ -137,8 +137,3 @@ class BinaryRecording(Recording):
             self.note(f"Only the first {MOST_ANNOTATIONS:,} annotations are kept.")
         elif np.isfinite(time + duration):
             self.annotations.append(Annotation(time, duration, text[:1000]))
-
-    def note(self, text: str) -> None:
-        """Tell the user, once."""
-        if text not in self.notes:
-            self.notes.append(text)

@@ -116,15 +116,15 @@ class TextRecording(Recording):
         self._ordered = not trials
         self._sparse = isinstance(reader, TableReader) and reader.layout.sparse
         if not trials and self._is_out_of_order(times):
-            self._note("The rows are not in time order, so they are sorted.")
+            self.note("The rows are not in time order, so they are sorted.")
             self._sort_rows()
             times = times_of(list(islice(self._pivoted(), 2)))
             self.progress = 0.0
         elif self._backwards:
-            self._note("The newest row comes first, so the rows are read in reverse.")
+            self.note("The newest row comes first, so the rows are read in reverse.")
         self.rate = reader.rate or (None if self._sparse else rate_of(times))
         if note := rate_note(reader.rate, times):
-            self._note(note)
+            self.note(note)
 
     def _is_out_of_order(self, times: Floats) -> bool:
         """Judged by the head's `times`, and those of some rows from all over a plain file."""
@@ -218,7 +218,7 @@ class TextRecording(Recording):
                 yield block
         self.progress = 1.0
         if turns and self._ordered:
-            self._note(
+            self.note(
                 f"The clock steps back {turns:,} time{'s' * (turns > 1)}, and the rows are read as "
                 "they stand. If they overlap or are out of order, sort the file; if they are "
                 "several series, give --layout long."
@@ -226,9 +226,9 @@ class TextRecording(Recording):
         self.annotations.sort(key=lambda annotation: annotation.time)
         self.notes += self._reader.warnings() + suspects.warnings()
         if len(self.annotations) >= MAX_ANNOTATIONS:
-            self._note(f"Only the first {MAX_ANNOTATIONS} marks are kept as annotations.")
+            self.note(f"Only the first {MAX_ANNOTATIONS} marks are kept as annotations.")
         if self._lines.guessed and not "".join(self.channels).isascii():
-            self._note(
+            self.note(
                 "The text is not UTF-8 and is read as cp1252. If names look wrong, give --encoding."
             )
 
@@ -264,7 +264,7 @@ class TextRecording(Recording):
                     yield lines
             except EOFError:
                 reader.rest()
-                self._note("The gzip file is cut off. It is read up to its last whole line.")
+                self.note("The gzip file is cut off. It is read up to its last whole line.")
             except (zlib.error, gzip.BadGzipFile) as error:
                 raise InputError(f"The gzip file is damaged ({error}). Copy it again.") from error
 
@@ -304,10 +304,6 @@ class TextRecording(Recording):
                 reader = LineReader(self.options.encoding, known=self._lines.encoding)
                 lines += reader.feed(file.read(length + 4))[1:][-4:]
         return lines
-
-    def _note(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
 
     def close(self) -> None:
         self._chunks.close()

@@ -63,7 +63,7 @@ class PrometheusHistory(Recording):
 
     async def _fetch(self) -> None:
         request = self._request
-        async with Client(request, self._note) as client:
+        async with Client(request, self.note) as client:
             now = await client.now()
             end = min(request.end(now) or now, now)
             length = end - request.start(now, 0)
@@ -79,7 +79,7 @@ class PrometheusHistory(Recording):
                     f"The range has {last - first:,} steps of {step:g} s, and the limit is "
                     f"{MAX_STEPS:,}. Shorten it, or give a longer --resolution."
                 )
-            pager = Pager(self._queries, step, self._note)
+            pager = Pager(self._queries, step, self.note)
             await pager.survey(client, end)
             while first <= last:
                 page = await _patiently(pager, client, first, last)
@@ -88,9 +88,9 @@ class PrometheusHistory(Recording):
         if not self._places:
             raise self._nothing()
         for number in sorted(set(range(len(self._queries))) - {key[0] for key in self._places}):
-            self._note(f"'{self._queries[number].expression}' gives no series in this range.")
+            self.note(f"'{self._queries[number].expression}' gives no series in this range.")
         if counters := [metric for metric, counts in pager.counters.items() if counts]:
-            self._note(f"Counters are read as their increase a second: {listed(counters)}.")
+            self.note(f"Counters are read as their increase a second: {listed(counters)}.")
 
     def _keep(self, page: Page) -> None:
         places = [self._places.setdefault(key, len(self._places)) for key in page.keys]
@@ -106,9 +106,9 @@ class PrometheusHistory(Recording):
             "Check the names, and --range, --start or --end."
         )
 
-    def _note(self, note: str) -> None:
-        if note not in self.notes and len(self.notes) < _MOST_NOTES:
-            self.notes.append(note)
+    def note(self, text: str) -> None:
+        if len(self.notes) < _MOST_NOTES:
+            super().note(text)
 
     def blocks(self) -> Iterator[Block]:
         self._file.seek(0)
