@@ -16,6 +16,7 @@ from streamgc.methods.registry import METHODS
 from streamgc.results.events import ChangeEvent, WindowEvent
 from streamgc.results.snapshot import Snapshot
 from streamgc.stats.state import State
+from streamgc.units import SECONDS_IN
 
 _STYLES = {
     State.CAUSAL: "bold green",
@@ -39,9 +40,8 @@ def arrow(source: str, target: str) -> str:
 def pace(rate: float) -> str:
     if rate >= 0.5:
         return f"{rate:.5g} Hz"
-    units = {"d": 86400, "h": 3600, "min": 60, "s": 1}
-    unit = next(name for name, seconds in units.items() if 1 / rate >= 0.999 * seconds)
-    return f"one every {1 / rate / units[unit]:.4g} {unit}"
+    unit = next(name for name, seconds in SECONDS_IN.items() if 1 / rate >= 0.999 * seconds)
+    return f"one every {1 / rate / SECONDS_IN[unit]:.4g} {unit}"
 
 
 def table(*headings: str, right: Iterable[str] = ()) -> Table:

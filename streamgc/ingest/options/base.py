@@ -29,6 +29,13 @@ def _split(value: Any) -> Any:
     return value
 
 
+def number_or_nan(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
 def parse_seconds(value: Any) -> Any:
     if not isinstance(value, str):
         return value
@@ -44,10 +51,7 @@ def parse_length(value: Any) -> int | str:
     text = str(value).strip()
     if _DURATION.fullmatch(text) and parse_seconds(text) > 0:
         return text
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
+    number = number_or_nan(text)
     if number >= 1 and number.is_integer():
         return int(number)
     raise ValueError(f"'{text}' is neither a number of samples (400) nor a duration (2s, 6h)")

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic import Field, field_validator
 
 from streamgc.errors import InputError
-from streamgc.ingest.options.base import Names, Options, Seconds, parse_length
+from streamgc.ingest.options.base import Names, Options, Seconds, number_or_nan, parse_length
 
 FILTERS = (
     "difference, detrend[:LENGTH], season:PERIOD, increase[:INTERVAL], angle[:TURN[/CENTRE]], "
@@ -27,13 +27,6 @@ class FilterSpec(NamedTuple):
 
     name: str
     argument: Any = 0
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
 
 
 def _length(text: str) -> int | str | None:
@@ -66,7 +59,7 @@ def parse_filter(spec: str) -> FilterSpec:
                 return FilterSpec(name, length)
             fix = "needs a length in samples or a duration, such as detrend:200 or detrend:6h"
         case "season":
-            if 2 <= (period := _number(argument)) < math.inf:
+            if 2 <= (period := number_or_nan(argument)) < math.inf:
                 return FilterSpec(name, period)
             if isinstance(length := _length(argument), str):
                 return FilterSpec(name, length)
@@ -77,16 +70,16 @@ def parse_filter(spec: str) -> FilterSpec:
             fix = "takes the time between a counter's reports, such as increase:6 or increase:5m"
         case "angle":
             size, centred, middle = (argument or "360").partition("/")
-            turn, centre = math.tau if size == "rad" else _number(size), _number(middle)
+            turn, centre = math.tau if size == "rad" else number_or_nan(size), number_or_nan(middle)
             if 0 < turn < math.inf and (math.isfinite(centre) or not centred):
                 return FilterSpec(name, (turn, centre))
             fix = "takes a full turn, and perhaps a centre, such as angle:rad or angle:360/10"
         case "highpass" | "notch":
-            if 0 < (hertz := _number(argument.removesuffix("hz"))) < math.inf:
+            if 0 < (hertz := number_or_nan(argument.removesuffix("hz"))) < math.inf:
                 return FilterSpec(name, hertz)
             fix = f"needs a frequency in Hz, such as {name}:{50 if name == 'notch' else 0.5}"
         case "decimate":
-            if 1 <= (factor := _number(argument)) <= MAX_DECIMATION and factor.is_integer():
+            if 1 <= (factor := number_or_nan(argument)) <= MAX_DECIMATION and factor.is_integer():
                 return FilterSpec(name, factor)
             fix = f"needs a whole factor from 1 to {MAX_DECIMATION}, such as decimate:4"
         case _:
