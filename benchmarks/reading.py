@@ -4,9 +4,6 @@ A recording ten times longer may take eleven times as long, at the same peak mem
 Each replay is a process of its own. Run with `python -m benchmarks.reading [ROWS]`.
 """
 
-import json
-import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -14,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.usage import measured
 from streamgc.stats.arrays import Floats
 
 ROWS = 200_000
@@ -68,14 +66,10 @@ FORMATS: dict[str, tuple[str, Callable[[Path, int], None]]] = {
 def replay(path: Path, rows: int) -> tuple[float, float]:
     """The CPU seconds and peak MiB of `streamgc replay`, which must account for every row."""
     command = [str(Path(sys.executable).with_name("streamgc")), "replay", str(path), "--json"]
-    events = path.with_suffix(".events")
-    with events.open("w") as output, subprocess.Popen(command, stdout=output) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode or json.loads(events.read_text().splitlines()[-1])["samples"] != rows:
+    summary, seconds, memory = measured(command, path.with_suffix(".events"))
+    if summary is None or summary["samples"] != rows:
         raise RuntimeError(f"the replay of {path.name} failed, or lost samples")
-    per_mib = 2**20 if sys.platform == "darwin" else 2**10
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / per_mib
+    return seconds, memory
 
 
 def main() -> int:

@@ -6,14 +6,14 @@ OTHER_TREE is a checkout of another commit, whose `analyze` is measured on the s
 """
 
 import io
-import json
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+
+from benchmarks.usage import measured
 
 MEGABYTES = 256
 MOST_MIB, MOST_GROWTH = 550, 1.25
@@ -42,17 +42,11 @@ def peak(command: str, path: Path, tree: Path) -> float:
     start = "from streamgc.cli.main import main; main()"
     arguments = [sys.executable, "-c", start, verb, str(path), "--json", *flags]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [tree, tree / "adapters"]))}
-    events = path.with_suffix(".events")
-    with (
-        events.open("w") as output,
-        subprocess.Popen(arguments, stdout=output, cwd=tree, env=environment) as process,
-    ):
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    links = [] if process.returncode else json.loads(events.read_text().splitlines()[-1])["links"]
+    result, _, memory = measured(arguments, path.with_suffix(".events"), cwd=tree, env=environment)
+    links = [] if result is None else result["links"]
     if [(link["source"], link["target"]) for link in links[:1]] != [("ch0", "ch1")]:
         raise RuntimeError(f"'{command}' failed on {path.name}, or missed the link")
-    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return memory
 
 
 def main() -> int:

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.programs import skip_for_lack
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -17,8 +19,7 @@ settings.load_profile("seeded")
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("isolated") and not only_loopback():
-        reason = "needs a loopback-only network: run it through tests/loopback-only"
-        (pytest.fail if os.environ.get("STREAMGC_TEST_NO_SKIPS") else pytest.skip)(reason)
+        skip_for_lack("needs a loopback-only network: run it through tests/loopback-only")
 
 
 def only_loopback():
