@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.speed import release
 from streamgc.stats.threads import single_threaded_blas
 
-GROUPS = ["sequential", "linear", "surrogate", "replay"]
+GROUPS = ["sequential", "linear", "surrogate", "replay", "map"]
 
 
 def _seconds(value: float) -> str:

@@ -125,7 +125,7 @@ def incidents(snapshot: Snapshot) -> list[Text]:
     return [
         Text(f"\n{counted(snapshot.incident_count, 'incident')}{latest}", "bold"),
         *(
-            plain(f"  {incident_sentence(i, rate, dated=True)}{_others(i)} ({ending(i, rate)})")
+            plain(f"  {incident_sentence(i, rate, dated=True)}{_others(i)}: {ending(i, rate)}")
             for i in shown
         ),
     ]

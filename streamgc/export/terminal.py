@@ -31,7 +31,7 @@ MAP_ALLOWS_FOR = {
     "angle",
     "counter",
     "cycle",
-    "hum",
+    "mains_hum",
     "level_shift",
     "not_white",
     "trend",
