@@ -90,13 +90,15 @@ def demo(sides: list[dict[str, str]], _folder: Path) -> Iterator[Comparison]:
 
 
 def _time_to_first_link(environment: dict[str, str]) -> float:
+    """A link of the map or a decision, whichever comes first."""
     command = [sys.executable, "-m", "streamgc", "demo", "--json", "--duration", "120"]
     with tempfile.TemporaryDirectory() as cache:
         start, cold = time.monotonic(), environment | {"NUMBA_CACHE_DIR": cache}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
         with subprocess.Popen(command, env=cold, **pipes) as process:
             try:
-                next(line for line in process.stdout if json.loads(line).get("state") == "causal")
+                states = (json.loads(line).get("state") for line in process.stdout)
+                next(state for state in states if state in {"found", "causal"})
                 return time.monotonic() - start
             finally:
                 process.kill()

@@ -72,9 +72,9 @@ def diagnose(
         found.append(Diagnostic("stray_readings", message, chosen))
     if chosen := tuple(names[i] for i in np.flatnonzero(channels["shifts"].any(axis=1))):
         message = (
-            f"The levels of {listed(chosen, 5)} shifted, which makes channels seem to predict each "
-            "other. The sequential test started those pairs again after the shift, so their "
-            "decisions rest on fewer samples."
+            f"The levels of {listed(chosen, 5)} shifted, or swung far for a while, which can make "
+            "channels seem to predict each other. The sequential test started those pairs again "
+            "afterwards, so their decisions rest on fewer samples."
         )
         found.append(Diagnostic("pairs_restarted", message, chosen))
     return tuple(found)
