@@ -12,7 +12,7 @@ from streamgc.incidents.model import ANGLE, COUNTER, SWITCH, Channels, Predictor
 from streamgc.incidents.prediction import HISTORY, KNOTS
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.jit import exact_kernel
-from streamgc.stats.spectral_lines import DAY
+from streamgc.units import DAY
 
 WINDOWS = 9
 """Sums are over 1, 2, 4, ... 256 steps."""

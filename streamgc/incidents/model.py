@@ -21,8 +21,8 @@ from streamgc.links.terms import Past, Term
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.cycles import harmonics
 from streamgc.stats.kinds import held, overdue, since_change
-from streamgc.stats.spectral_lines import DAY
 from streamgc.stats.strays import stray_limit
+from streamgc.units import DAY
 
 SIGNAL, SWITCH, COUNTER, ANGLE = range(4)
 SHORTEST_DAYS = 2

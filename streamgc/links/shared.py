@@ -10,7 +10,8 @@ from streamgc.links.regression import solve
 from streamgc.links.words import span
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.cycles import harmonics
-from streamgc.stats.spectral_lines import DAY, Spectrum
+from streamgc.stats.spectral_lines import Spectrum
+from streamgc.units import DAY
 
 SPECTRUM_ROWS = 4096
 FEWEST_SPECTRUM_ROWS = 256

@@ -1,6 +1,8 @@
 """Links and lengths of time, as an engineer would say them."""
 
-_UNITS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3}
+from streamgc.units import SECONDS_IN
+
+_UNITS = {unit: size for unit, size in SECONDS_IN.items() if size >= SECONDS_IN["ms"]}
 
 
 def counted(count: int, noun: str) -> str:
