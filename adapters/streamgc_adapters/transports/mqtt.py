@@ -4,12 +4,10 @@ import asyncio
 import logging
 import math
 import re
-import secrets
 import time
 import zlib
 from collections.abc import Collection, Sequence
 from typing import Any, Self
-from urllib.parse import unquote
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
@@ -19,17 +17,21 @@ from paho.mqtt.properties import Properties
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import SourceOptions
-from streamgc.ingest.source import Publisher, UnsendableError
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.payloads import make_decoder
 from streamgc_adapters.payloads.sparkplug import rebirth_request
-from streamgc_adapters.transports.address import Address, parse_address
 from streamgc_adapters.transports.backlog import Backlog
-from streamgc_adapters.transports.mqtt_access import login, tls_context
-from streamgc_adapters.transports.mqtt_client import ANSWER_SECONDS, Connection, connect
+from streamgc_adapters.transports.mqtt_access import (
+    address_and_topic,
+    check_access,
+)
+from streamgc_adapters.transports.mqtt_client import ANSWER_SECONDS, Connection, connect, random_id
 from streamgc_adapters.transports.mqtt_deliveries import Deliveries
+from streamgc_adapters.transports.mqtt_publisher import MqttPublisher
 from streamgc_adapters.transports.mqtt_subscription import Subscription
 from streamgc_adapters.transports.sockets import BatchSource
+
+__all__ = ["MqttPublisher", "MqttSource"]  # The entry points name both here.
 
 log = logging.getLogger("streamgc")
 
@@ -47,29 +49,6 @@ _EVENT = re.compile(
     rb'{"type":"(decision|window|change|warning|summary|link|incident)","stream":"(\\.|[^"])*",'
     rb'"(sample|samples|start)":'
 )
-_PUBLISH_OVERHEAD = 10
-"""The most that a PUBLISH packet has besides its topic and its payload."""
-_REFUSED_FOR_GOOD = {"Packet too large", "Payload format invalid"}
-
-
-def _parse(url: str, kind: type[aiomqtt.Wildcard], rule: str) -> tuple[Address, str]:
-    secure = url.lower().startswith("mqtts")
-    address = parse_address(url, default_port=8883 if secure else 1883, path="TOPIC")
-    topic = unquote(address.path)
-    try:
-        kind(topic)
-    except ValueError:
-        raise InputError(f"'{topic}' is not a valid topic: {rule}.") from None
-    return address, topic
-
-
-def _check_access(address: Address, options: SourceOptions) -> None:
-    login(address, options)
-    tls_context(address, options)
-
-
-def _random_id() -> str:
-    return f"streamgc{secrets.token_hex(7)}"  # Every broker must take 23 letters and digits.
 
 
 class MqttSource(BatchSource):
@@ -86,9 +65,9 @@ class MqttSource(BatchSource):
     ) -> None:
         super().__init__(url, options=options, tally=tally, position=position)
         rule = "+ and # each stand for a whole level, and # comes last"
-        self._address, self._topic = _parse(url, aiomqtt.Wildcard, rule)
+        self._address, self._topic = address_and_topic(url, aiomqtt.Wildcard, rule)
         self._decoder = make_decoder(options, tally, self._topic, position)
-        self._identifier = (options.client_id or _random_id()).replace("{topic}", self._topic)
+        self._identifier = (options.client_id or random_id()).replace("{topic}", self._topic)
         self._session = f"the client id '{self._identifier}' at {self._address.endpoint}"
         self._backlog = Backlog(tally)
         self._backlog.gap = position is not None  # Unless receipts can tell.
@@ -116,7 +95,7 @@ class MqttSource(BatchSource):
         return [self._session]
 
     def check_setup(self) -> None:
-        _check_access(self._address, self.options)
+        check_access(self._address, self.options)
 
     def forget_channels(self, names: Collection[str]) -> None:
         self._decoder.forget(names)
@@ -334,41 +313,3 @@ class MqttSource(BatchSource):
                 await connection.unless_lost(
                     connection.publish(*rebirth_request(node, time.time()))
                 )
-
-
-class MqttPublisher(Publisher):
-    """Publishes to a topic. At QoS 1, `send` returns once the broker has the message."""
-
-    def __init__(self, url: str, *, options: SourceOptions) -> None:
-        super().__init__(url, options=options)
-        self._address, self._topic = _parse(url, aiomqtt.Topic, "one to publish to has no + or #")
-
-    def check_setup(self) -> None:
-        _check_access(self._address, self.options)
-
-    async def __aenter__(self) -> Self:
-        # Not `client_id`: the broker would disconnect the source that uses it.
-        self._connection = await connect(self._address, self.options, _random_id())
-        self._room = self._connection.max_packet - len(self._topic.encode()) - _PUBLISH_OVERHEAD
-        self.max_bytes = int(min(type(self).max_bytes, self._room))
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        await self._connection.close()
-
-    async def send(self, message: bytes) -> None:
-        connection, broker = self._connection, f"The broker at {self._address}"
-        if len(message) > self._room:
-            raise UnsendableError(
-                f"{broker} takes packets of up to {connection.max_packet:,} bytes, and a message "
-                f"has {len(message):,}. Raise its limit (max_packet_size in Mosquitto)."
-            )
-        qos = min(self.options.qos, connection.max_qos)
-        await connection.unless_lost(connection.publish(self._topic, message, qos))
-        if (refusal := connection.refusal) in _REFUSED_FOR_GOOD:
-            raise UnsendableError(f"{broker} refused {len(message):,} bytes ({refusal}).")
-        if refusal:
-            raise InputError(
-                f"{broker} refused a message for '{self._topic}' ({refusal}). "
-                "Check what the user may write."
-            )

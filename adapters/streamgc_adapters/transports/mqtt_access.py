@@ -1,12 +1,15 @@
-"""The credentials and certificates for a broker. They are read anew for each connection."""
+"""A broker's address; and its credentials and certificates, read anew for each connection."""
 
 import os
 import ssl
+from urllib.parse import unquote
+
+import aiomqtt
 
 from streamgc.errors import InputError
 from streamgc.ingest.options import SourceOptions
 from streamgc_adapters.transports.access import client_context, named_password
-from streamgc_adapters.transports.address import Address
+from streamgc_adapters.transports.address import Address, parse_address
 
 USERNAME_VARIABLE = "STREAMGC_MQTT_USERNAME"
 PASSWORD_VARIABLE = "STREAMGC_MQTT_PASSWORD"
@@ -42,3 +45,19 @@ def tls_context(address: Address, options: SourceOptions) -> ssl.SSLContext | No
     context = client_context(options)
     context.sslsocket_class = _TidySocket
     return context
+
+
+def address_and_topic(url: str, kind: type[aiomqtt.Wildcard], rule: str) -> tuple[Address, str]:
+    secure = url.lower().startswith("mqtts")
+    address = parse_address(url, default_port=8883 if secure else 1883, path="TOPIC")
+    topic = unquote(address.path)
+    try:
+        kind(topic)
+    except ValueError:
+        raise InputError(f"'{topic}' is not a valid topic: {rule}.") from None
+    return address, topic
+
+
+def check_access(address: Address, options: SourceOptions) -> None:
+    login(address, options)
+    tls_context(address, options)

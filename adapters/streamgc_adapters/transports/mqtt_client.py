@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import secrets
 import ssl
 import struct
 import sys
@@ -270,3 +271,7 @@ async def connect(
         connection = Connection(address, listener, clean_session=clean, **common)
         await connection.open()
     return connection
+
+
+def random_id() -> str:
+    return f"streamgc{secrets.token_hex(7)}"  # Every broker must take 23 letters and digits.
