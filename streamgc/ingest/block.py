@@ -6,6 +6,10 @@ from typing import Any
 
 from streamgc.stats.arrays import Floats, Saved
 
+MAX_VALUES = 2**22
+"""The most that a queue of blocks may weigh. It bounds memory where rows are wide."""
+_BLOCK_OVERHEAD = 64
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Block:
@@ -78,3 +82,8 @@ class Block:
 def numbered_names(count: int) -> list[str]:
     """The names of channels that have none: `ch0`, `ch1` and so on."""
     return [f"ch{place}" for place in range(count)]
+
+
+def queue_weight(block: Block) -> int:
+    """The memory that a block takes, counted in values. Rows may come one to a block."""
+    return block.values.size + _BLOCK_OVERHEAD

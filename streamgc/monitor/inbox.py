@@ -5,17 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from streamgc.ingest.block import Block
+from streamgc.ingest.block import MAX_VALUES, Block, queue_weight
 from streamgc.ingest.tally import Tally
 
-MAX_VALUES = 2**22
-"""Bounds memory where rows are wide, or come one to a block."""
 BATCH_VALUES = 2**17
-_BLOCK_OVERHEAD = 64
-
-
-def _weight(block: Block) -> int:
-    return block.values.size + _BLOCK_OVERHEAD
 
 
 class Inbox:
@@ -60,7 +53,7 @@ class Inbox:
         self.on_put(source, block)
         self._blocks.append((source, block))
         self.samples += len(block)
-        self._weight += _weight(block)
+        self._weight += queue_weight(block)
         self.wakeup.set()
 
     def offer(self, source: int, block: Block) -> None:
@@ -86,7 +79,7 @@ class Inbox:
         blocks, weight = self._recovered or self._blocks, 0
         while blocks and weight < BATCH_VALUES:
             batch.append(blocks.popleft())
-            weight += _weight(batch[-1][1])
+            weight += queue_weight(batch[-1][1])
         if blocks is self._blocks:
             self.samples -= sum(len(block) for _, block in batch)
             self._weight -= weight

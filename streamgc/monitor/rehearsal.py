@@ -15,12 +15,13 @@ from streamgc.config.paths import event_files
 from streamgc.errors import InputError
 from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
 from streamgc.ingest.filters import FilterChain
-from streamgc.ingest.options.clock import needs_rate, parse_filter
+from streamgc.ingest.options.clock import parse_filter
 from streamgc.ingest.tally import Tally
 from streamgc.methods.analysis import analyze
 from streamgc.methods.preparation.inputs import as_bands
 from streamgc.methods.registry import rows_needed
 from streamgc.pipeline.inference import Inference
+from streamgc.pipeline.preparation import uses_rate
 from streamgc.pipeline.windows import fit_arguments
 from streamgc.results.snapshot import Snapshot
 
@@ -56,7 +57,7 @@ def rehearse(settings: StreamSettings, seen: Snapshot | None = None) -> None:
     if rate is not None:
         rate = FilterChain(settings.filter, rate).rate
         as_bands(settings.bands, rate)
-    elif seen is not None and seen.time is None and _needs_rate(settings):
+    elif seen is not None and seen.time is None and uses_rate(settings):
         raise InputError(
             "Durations, bands and filters in Hz need the sample rate, and the feed does not show "
             "it. Give rate, or give lengths in samples."
@@ -75,11 +76,6 @@ def _raw_rate(seen: Snapshot) -> float | None:
         return None
     filters = map(parse_filter, seen.settings.get("filter", ()))
     return seen.rate * math.prod(float(by) for name, by in filters if name == "decimate")
-
-
-def _needs_rate(settings: StreamSettings) -> bool:
-    timed = _without_durations(settings) != settings
-    return timed or bool(settings.bands) or needs_rate(settings.filter)
 
 
 def _without_durations(settings: StreamSettings) -> StreamSettings:

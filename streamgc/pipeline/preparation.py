@@ -26,7 +26,8 @@ FEWEST_ABSENT = 2048
 """A channel has gone for good after a memory without it, but never fewer samples than this."""
 
 
-def _uses_rate(settings: StreamSettings) -> bool:
+def uses_rate(settings: StreamSettings) -> bool:
+    """Whether any length, band or filter is given in seconds or Hz."""
     lengths = [settings.hop, settings.window, settings.step, settings.memory]
     lengths += [length for method in settings.method for length in (method.window, method.step)]
     durations = any(isinstance(length, str) and length != "inf" for length in lengths)
@@ -53,7 +54,7 @@ class Preparation:
         """With `forgets`, channels that have gone for good are left out of the blocks."""
         self._forgets = forgets
         self._stream, self._settings, self._tally = stream, settings, tally
-        self._uses_rate = _uses_rate(settings)
+        self._uses_rate = uses_rate(settings)
         self.aligner = Aligner(settings, tally, rate_hint=rate_hint, sources=sources)
         filters = map(parse_filter, settings.filter)
         self._decimation = math.prod(float(by) for name, by in filters if name == "decimate")

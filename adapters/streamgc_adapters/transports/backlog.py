@@ -2,12 +2,9 @@
 
 from dataclasses import replace
 
-from streamgc.ingest.block import Block
+from streamgc.ingest.block import MAX_VALUES, Block, queue_weight
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.payloads.batching import merge
-
-MAX_VALUES = 2**22
-_BLOCK_OVERHEAD = 64
 
 
 class Backlog:
@@ -33,7 +30,7 @@ class Backlog:
                 self.gap = True
                 continue
             self._blocks.append(replace(block, gap=True) if self.gap else block)
-            self._weight += block.values.size + _BLOCK_OVERHEAD
+            self._weight += queue_weight(block)
             self.gap = False
 
     def take(self) -> list[Block]:
