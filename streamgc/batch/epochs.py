@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from fnmatch import fnmatchcase
+from itertools import compress
 
 import numpy as np
 
 from streamgc.config.trials import TrialOptions
 from streamgc.errors import InputError, listed
 from streamgc.ingest.recording import Annotation
+from streamgc.ingest.wildcards import matches
 from streamgc.methods.preparation.table import Table
 from streamgc.stats.arrays import Floats
 from streamgc.stats.diagnostic import Diagnostic
@@ -85,10 +86,10 @@ def _chosen(annotations: Sequence[Annotation], patterns: Sequence[str]) -> list[
     """Case and spaces do not matter, and "S 1" also names "Stimulus/S  1"."""
     counts = Counter(mark.text for mark in annotations)
     texts: set[str] = set()
+    plain = [_plain(text) for text in counts]
     for pattern in patterns:
-        glob = _plain(pattern).replace("[", "[[]")
-        found = {text for text in counts if fnmatchcase(_plain(text), glob)}
-        found = found or {text for text in counts if fnmatchcase(_plain(text), f"*/{glob}")}
+        found = set(compress(counts, matches(_plain(pattern), plain)))
+        found = found or set(compress(counts, matches(f"*/{_plain(pattern)}", plain)))
         if not found:
             known = listed((f"'{text}' ({n})" for text, n in counts.most_common()), _TEXTS_SHOWN)
             raise InputError(

@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from functools import lru_cache, partial
 
 import numpy as np
@@ -15,6 +14,7 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.options.base import in_samples
 from streamgc.ingest.options.clock import MAX_INTERVAL, FilterSpec, chosen_channels, parse_filter
 from streamgc.ingest.season import Season
+from streamgc.ingest.wildcards import any_matches
 from streamgc.stats.arrays import Floats, Saved
 from streamgc.stats.kinds import held, increase, overdue, unwrapped
 
@@ -80,12 +80,8 @@ class _Stage:
 @lru_cache(maxsize=256)
 def _matching(chosen: tuple[str, ...], channels: tuple[str, ...]) -> list[int]:
     """The columns that are named, or that fit a pattern which is itself no channel's name."""
-    patterns = [each for each in chosen if each not in channels]
-    return [
-        k
-        for k, name in enumerate(channels)
-        if name in chosen or any(fnmatchcase(name, pattern) for pattern in patterns)
-    ]
+    fits = any_matches((each for each in chosen if each not in channels), channels)
+    return [k for k, name in enumerate(channels) if name in chosen or fits[k]]
 
 
 def _difference(x: Floats, state: Floats) -> None:

@@ -205,6 +205,13 @@ def test_a_filter_applies_to_the_chosen_channels_only(caplog):
     assert "names pump, but the channels are Pump 1" in caplog.text
 
 
+def test_a_unit_in_square_brackets_is_text_in_a_pattern():
+    x, names = noise(), ("meter [kWh]", "depth", "pump [kWh]", "flow")
+    y = FilterChain(["difference@*[kWh]"], None).apply(Block(names, x)).values
+    np.testing.assert_equal(y[1:, ::2], np.diff(x[:, ::2], axis=0))
+    np.testing.assert_equal(y[:, 1::2], x[:, 1::2])
+
+
 def test_both_parts_of_a_complex_signal_are_filtered():
     specs = "highpass:1 difference@b decimate:2"
     y = filtered(specs, noise() + 1j * noise(1))
