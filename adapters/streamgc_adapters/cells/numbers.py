@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
+import numpy as np
+
 from streamgc_adapters.cells.words import SWITCHES, is_missing
 
 MARKS = {"point": ".", "comma": ","}
@@ -120,3 +122,9 @@ def decimal_mark(cells: Sequence[str], separator: str) -> tuple[str, str | None]
     if "," in ambiguous:
         return "." if separator == "," or "." in ambiguous else ",", ambiguous[","]
     return ".", None
+
+
+def with_float32(codes: Iterable[float]) -> list[float]:
+    """The codes for a missing value, and what a float32 makes of them: -999.9 is -999.90002."""
+    with np.errstate(over="ignore"):
+        return list(dict.fromkeys(x for code in codes for x in (code, float(np.float32(code)))))

@@ -11,6 +11,7 @@ import numpy as np
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.stats.arrays import Floats
+from streamgc_adapters.cells.numbers import with_float32
 
 
 class MissingCodes:
@@ -19,9 +20,8 @@ class MissingCodes:
     def __init__(self, options: ReadOptions) -> None:
         self._codes: set[float] = set()
         for code in options.missing:
-            with suppress(ValueError), np.errstate(over="ignore"):
-                # Sent as a float32, -999.9 is no longer quite that.
-                self._codes |= {float(code), float(np.float32(code))}
+            with suppress(ValueError):
+                self._codes.update(with_float32([float(code)]))
 
     def blank(self, values: Floats) -> Floats:
         """`values`, with NaN written over each code."""

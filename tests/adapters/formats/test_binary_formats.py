@@ -6,6 +6,7 @@ import tracemalloc
 import edfio
 import mne
 import numpy as np
+import polars as pl
 import pyedflib
 import pytest
 import pyxdf
@@ -144,6 +145,19 @@ def test_npy_reads_in_any_layout(tmp_path, array):
     )
     np.testing.assert_equal(values, np.where(X[0, 0] == X, np.nan, X)[:, [0, 2]])
     assert recording.channels == ("ch0", "ch2")
+
+
+@pytest.mark.parametrize("suffix", ["npy", "parquet", "csv"])
+def test_a_missing_code_is_found_after_a_float32_has_rounded_it(tmp_path, suffix):
+    x, path = (X / 8).astype("f4"), tmp_path / f"r.{suffix}"
+    x[3, 0], x[4, 1] = -999.9, -999.8
+    if suffix == "npy":
+        write_npy(path, x)
+    elif suffix == "parquet":
+        pl.DataFrame(x, schema=["a", "b", "c"]).write_parquet(path)
+    else:
+        np.savetxt(path, x, delimiter=",", header="a,b,c", comments="")
+    assert np.argwhere(np.isnan(read(path, missing=-999.9)[1])).tolist() == [[3, 0]]
 
 
 def test_npy_records_give_names_and_times(tmp_path):

@@ -13,7 +13,7 @@ from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Bools, Floats
 from streamgc.units import DAY
 from streamgc_adapters.cells.dates import LEAP_YEAR, LONGEST
-from streamgc_adapters.cells.numbers import quantity, read_number
+from streamgc_adapters.cells.numbers import quantity, read_number, with_float32
 from streamgc_adapters.cells.words import is_missing
 from streamgc_adapters.formats.delimited.layout import Layout
 from streamgc_adapters.formats.delimited.lines import TOO_LONG, TOO_LONG_CAUSE
@@ -315,4 +315,5 @@ class RowParser:
 
 def missing_codes(missing: Sequence[str]) -> list[float]:
     """The numbers among the user's codes for a missing value."""
-    return [found[0] for code in missing if (found := quantity(code, ".")) and not found[1]]
+    found = filter(None, (quantity(code, ".") for code in missing))
+    return with_float32(number for number, unit in found if not unit)
