@@ -25,6 +25,7 @@ def swell(rng, rows=2000, depth=0.15):
 
 
 def band_pass(x, low=1, high=40, rate=250):
+    """Without delay, as EEG is filtered. It loses 412 samples."""
     taps = signal.firwin(413, [low, high], pass_zero=False, fs=rate)
     return signal.fftconvolve(x, taps[:, None], mode="valid", axes=0)
 

@@ -1,9 +1,10 @@
 """Signals for the sequential test's tests and studies. Each is (samples, channels)."""
 
 import numpy as np
-from scipy.signal import fftconvolve, firwin, lfilter
+from scipy.signal import lfilter
 
 from streamgc import SequentialTest, State
+from tests.support.misleading import band_pass
 
 
 def watch(x, **settings):
@@ -76,12 +77,6 @@ def gappy(rng, samples, channels=2):
 def rare_events(rng, samples, channels=2):
     """0 or 1, with 0.5% to 3% of ones."""
     return 1.0 * (rng.random((samples, channels)) < rng.uniform(0.005, 0.03))
-
-
-def band_pass(x):
-    """1 to 40 Hz at 250 Hz, without delay, as EEG is filtered. It loses 412 samples."""
-    taps = firwin(413, [1, 40], pass_zero=False, fs=250)
-    return fftconvolve(x, taps[:, None], mode="valid", axes=0)
 
 
 def band_passed(rng, samples, channels=2):
