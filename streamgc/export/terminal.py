@@ -11,6 +11,7 @@ from rich.text import Text
 
 from streamgc.export import map_text, text
 from streamgc.export.printable import printable
+from streamgc.pipeline.refits import FIRST_REFIT
 from streamgc.results.events import (
     ChangeEvent,
     DecisionEvent,
@@ -123,7 +124,11 @@ class Terminal(Exporter):
 
     def _summary(self, snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> RenderableType:
         if (found := snapshot.map) is None:
-            return text.summary(snapshot, changes)
+            too_short = bool(snapshot.settings.get("map")) and snapshot.samples < FIRST_REFIT
+            early = Text(
+                f"\nThe live map needs {FIRST_REFIT} samples. 'streamgc links' needs fewer."
+            )
+            return Group(text.summary(snapshot, changes), *[early] * too_short)
         hint = Text("\n--decisions adds the test of every pair, and the windows.", "dim")
         return Group(
             text.headline(snapshot),

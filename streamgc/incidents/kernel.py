@@ -213,6 +213,9 @@ def _score_row(
                         readings.blind[k] = max(readings.blind[k], far + 1)
                     elif near == far and readings.missing[(now - near) & mask, source]:
                         readings.blind[k] = max(readings.blind[k], 1)
+            if kind == ANGLE:  # A whole turn is no error, though a jittery vane may slip one.
+                whole = turn / channels.scale[k]
+                value -= whole * math.floor((value - predicted) / whole + 0.5)
             error = value - predicted if reports else np.nan
 
         # A large step waits one report: it is a stray unless the next is as far away.

@@ -132,7 +132,8 @@ def _fit(
         data.values[k, rows],
     )
     gram, latest = design @ design.T, len(shared) + len(sources)
-    wanders = _reversion(gram, design @ values, values, latest) < LEAST_REVERSION
+    turns = data.natures[k].kind == "angle" and data.natures[k].centre is None
+    wanders = turns or _reversion(gram, design @ values, values, latest) < LEAST_REVERSION
     if wanders:  # Predict its change, from terms that a shift of its level leaves as they are.
         values = values - design[latest]
         design[latest + 1 :] -= design[latest]

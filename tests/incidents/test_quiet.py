@@ -50,6 +50,13 @@ def an_angle_that_wraps(rng):
     return np.c_[(8 * rng.standard_normal(ROWS)).cumsum() % 360, noise(rng, ROWS, 1)], None
 
 
+def a_jittery_vane(rng):
+    heading = 3 * rng.standard_normal(ROWS).cumsum() + 15 * rng.standard_normal(ROWS)
+    for start in (2000, 3500):  # It swings right round in a calm.
+        heading[start : start + 3] -= [90, 180, 270]
+    return np.c_[heading % 360, noise(rng, ROWS, 1)], None
+
+
 def stray_readings(rng):
     x = drive(noise(rng, ROWS, 3), 0, 1, 2.0) + 230
     x[[900, 2000, 3100], [0, 1, 0]] = [0, -9999, 1e30]
@@ -80,6 +87,7 @@ ORDINARY = [
     a_counter_that_resets,
     a_battery_and_an_uptime,
     an_angle_that_wraps,
+    a_jittery_vane,
     stray_readings,
     missing_readings,
     blinks,
