@@ -41,6 +41,8 @@ FEWEST_REPORTS = 60
 UNTRIED_ROWS = 800
 """A relation to parents may sway more than its first rows show: by up to this many deviations of
 the errors, over the number of those rows."""
+VANE_SWAY = 0.5
+"""A direction grows erratic whenever what it is the direction of, such as wind, dies down."""
 SWAY_ROWS = 24
 MOST_SWAY = 0.25
 SWAY_MARGIN = 4.0
@@ -85,7 +87,12 @@ def fit_channel(
         wider = fit(list(dict.fromkeys([*given, *whole])), whole_past=True)
         if wider and _sway(wider) < sway:
             fitted = wider
-    return fitted._replace(sway=sway)
+    return fitted._replace(sway=max(sway, VANE_SWAY * _turns(data, k)))
+
+
+def _turns(data: Prepared, k: int) -> bool:
+    """Whether it is an angle that goes right round."""
+    return data.natures[k].kind == "angle" and data.natures[k].centre is None
 
 
 def _sway(fit: Fitted) -> float:
@@ -132,8 +139,7 @@ def _fit(
         data.values[k, rows],
     )
     gram, latest = design @ design.T, len(shared) + len(sources)
-    turns = data.natures[k].kind == "angle" and data.natures[k].centre is None
-    wanders = turns or _reversion(gram, design @ values, values, latest) < LEAST_REVERSION
+    wanders = _turns(data, k) or _reversion(gram, design @ values, values, latest) < LEAST_REVERSION
     if wanders:  # Predict its change, from terms that a shift of its level leaves as they are.
         values = values - design[latest]
         design[latest + 1 :] -= design[latest]
