@@ -18,6 +18,8 @@ SMALL_VALUES = 2**17
 """Without a clock, a fit of fewer values than this is repeated as often as on a slow feed."""
 BUSY_WINDOW_ROWS = 4096
 BUSY_SECONDS = 30.0
+QUICKEST_SECONDS = 10.0
+"""A long window need not be refitted more often than this, however fast its samples come."""
 NORMAL_SECONDS = 60.0
 """A fault takes seconds to show on a fast feed, and must not become the normal meanwhile."""
 
@@ -51,13 +53,15 @@ class Refits:
     def _longest_wait(self) -> int:
         if self._busy:
             return max(self.window, round(BUSY_SECONDS * (self.rate or 0)))
-        return max(
-            SHORTEST_WINDOW // 4, round(self.window * min(max(self.channels / 128, 1 / 16), 1 / 4))
-        )
+        by_width = self.window * max(self.channels / 128, 1 / 16)
+        wanted = max(by_width, QUICKEST_SECONDS * (self.rate or 0))
+        return round(max(SHORTEST_WINDOW / 4, min(wanted, self.window / 4)))
 
     def wait(self, seen: int) -> int:
         """The samples until the next refit, after so many in all."""
-        doubles = self._busy and (self.rate or seen * self.channels > SMALL_VALUES)
+        if self._busy and self.rate:
+            return min(3 * seen, self._longest_wait)
+        doubles = self._busy and seen * self.channels > SMALL_VALUES
         return min(seen if doubles else math.ceil(seen / 4), self._longest_wait)
 
     @property

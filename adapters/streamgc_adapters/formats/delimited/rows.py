@@ -315,5 +315,6 @@ class RowParser:
 
 def missing_codes(missing: Sequence[str]) -> list[float]:
     """The numbers among the user's codes for a missing value."""
-    found = filter(None, (quantity(code, ".") for code in missing))
+    # A word such as "off" stands for itself, and not for every 0.
+    found = filter(None, (quantity(code, ".") for code in missing if any(map(str.isdigit, code))))
     return with_float32(number for number, unit in found if not unit)
