@@ -26,7 +26,7 @@ def run(faults: list[str], seed: int, *, counter: bool, upto: int = 0) -> tuple[
         return trial.finish(upto), trial.sent
 
 
-def main(count: int = 200, seed: int = 0) -> int:
+def accounts_for_all(count: int, seed: int) -> bool:
     faults = random.Random(seed).choices(KINDS, k=count)
     events, sent = run(faults, seed, counter=True)
     summary = events[-1]
@@ -38,15 +38,23 @@ def main(count: int = 200, seed: int = 0) -> int:
         f"Messages left out: {summary['rejected_messages']}",
         flush=True,
     )
-    events, sent = run(["sigkill"] * (count // 4), seed, counter=False)
+    return missing == 0
+
+
+def kills_change_nothing(count: int, seed: int) -> bool:
+    events, sent = run(["sigkill"] * count, seed, counter=False)
     killed, unbroken = results(events), results(run([], seed, counter=False, upto=sent)[0])
     differing = [key for key in killed if killed[key] != unbroken[key]]
     print(
-        f"{count // 4} kills alone: {killed['samples']:,} of {sent:,} samples were processed, with "
+        f"{count} kills alone: {killed['samples']:,} of {sent:,} samples were processed, with "
         f"{killed['gaps']} gaps, {len(killed['links'] or ())} links and {killed['incidents']} "
         f"incidents. Differences from an unbroken run: {', '.join(differing) or 'none'}."
     )
-    return int(missing != 0 or killed["samples"] != sent or bool(differing))
+    return killed["samples"] == sent and not differing
+
+
+def main(count: int = 200, seed: int = 0) -> int:
+    return int(not all([accounts_for_all(count, seed), kills_change_nothing(count // 4, seed)]))
 
 
 if __name__ == "__main__":

@@ -44,18 +44,6 @@ def messages(day: int) -> Iterator[bytes]:
     return (line for *_, line in sorted(sent))
 
 
-def wait_until_idle(process: psutil.Process) -> None:
-    """The map runs behind the samples, and would keep up with a real feed."""
-    while any(thread.status() == psutil.STATUS_RUNNING for thread in threads(process)):
-        time.sleep(0.05)
-
-
-def threads(process: psutil.Process) -> Iterator[psutil.Process]:
-    for _ in range(3):
-        time.sleep(0.01)
-        yield from (psutil.Process(thread.id) for thread in process.threads())
-
-
 def main(days: int = 365) -> int:
     port, daily = free_port(), []
     with tempfile.TemporaryDirectory() as name:
@@ -69,7 +57,7 @@ def main(days: int = 365) -> int:
                     peer.sendall(b"".join(messages(day)))
                     while daemon.metric("samples_total") < (day + 1) * A_DAY - 100:
                         time.sleep(0.3)
-                    wait_until_idle(process)
+                    daemon.wait_until_idle()  # The map would keep up with a real feed.
                     lines = daemon.get("/metrics")[1].splitlines()
                     stored = sum(path.stat().st_size for path in folder.glob("*.checkpoint"))
                     series = sum(not line.startswith("#") for line in lines)

@@ -174,7 +174,8 @@ class LiveStream:
         health = self._outlet.latest.health
         health = replace(health, dropped={**health.dropped, **self._tally.dropped})
         snapshot = replace(self._outlet.latest, health=health)
-        self._outlet.publish(snapshot, [SummaryEvent(snapshot)])
+        worker.write_events(summary := [SummaryEvent(snapshot)])
+        self._outlet.publish(snapshot, summary)
 
     def _count_unhandled(self, samples: int = 0) -> None:
         if self._state is None:

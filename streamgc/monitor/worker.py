@@ -222,11 +222,15 @@ class Worker:
 
     def _release(self) -> list[Event]:
         events, self._events = self._events, []
+        self.write_events(events)
+        return events
+
+    def write_events(self, events: Sequence[Event]) -> None:
+        """To the stream's files."""
         if self._files and (lines := json_lines(events)):
             for file in self._files:
                 with self._writing("events", file.path):
                     file.write(lines)
-        return events
 
     @contextmanager
     def _writing(self, kind: str, where: object) -> Iterator[None]:

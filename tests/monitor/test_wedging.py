@@ -87,7 +87,8 @@ async def test_a_hurried_stream_waits_for_neither_compiler_nor_fit(
     tmp_path, monkeypatch, stuck, kept
 ):
     entered, done, port, seen = threading.Event(), threading.Event(), free_port(), Seen()
-    [settings] = config_of(tmp_path, f'source = "tcp-listen://127.0.0.1:{port}"').streams.values()
+    text = f'source = "tcp-listen://127.0.0.1:{port}"\nevents = "events.jsonl"'
+    [settings] = config_of(tmp_path, text).streams.values()
     state = tmp_path if kept else None
     live = LiveStream("lab", settings, seen, state=state)
 
@@ -114,6 +115,7 @@ async def test_a_hurried_stream_waits_for_neither_compiler_nor_fit(
         await task
         done.set()
     assert isinstance(summary := seen.events[-1], SummaryEvent)
+    assert (tmp_path / "events.jsonl").read_text().count('"type":"summary"') == 1
     if not kept:
         assert summary.snapshot.samples + summary.snapshot.health.dropped.get("shutdown", 0) == 600
         return

@@ -12,6 +12,7 @@ import urllib.request
 from dataclasses import dataclass
 from unittest import mock
 
+import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamgc.cli.main import main
@@ -130,6 +131,17 @@ class Daemon:
             raise TimeoutError(
                 f"{error}; it is {self.metric(name, **labels)}\n{self.log}"
             ) from None
+
+    def wait_until_idle(self):
+        """Until the map and the windows, which run behind the samples, have caught up."""
+        process, quiet = psutil.Process(self.process.pid), []
+
+        def has_been_quiet():
+            states = [psutil.Process(thread.id).status() for thread in process.threads()]
+            quiet.append(psutil.STATUS_RUNNING not in states)
+            return quiet[-3:] == [True] * 3
+
+        wait_until(has_been_quiet, "the daemon to be idle", timeout=1200)
 
     def stop(self):
         """SIGTERM, which must end it cleanly. Returns its events."""

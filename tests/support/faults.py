@@ -15,7 +15,7 @@ from tests.support.broker import Broker
 from tests.support.commands import Daemon, strict_json
 from tests.support.disk import filled, small_disk
 from tests.support.plant import messages, plant
-from tests.support.programs import wait_until
+from tests.support.programs import is_listening, wait_until
 
 KINDS = ("sigkill", "sigterm", "sighup", "broker_restart", "broker_crash", "full_disk", "blocked")
 ROUND = 3000
@@ -31,6 +31,11 @@ def numbered(start, count):
     return messages(values[start % ROUND :][:count], counter=start)
 
 
+def _lasting_port():
+    """One that the kernel gives to no other socket while the daemon is down."""
+    return next(port for port in random.sample(range(20_000, 32_000), 50) if not is_listening(port))
+
+
 class Trial:
     """Use as `with Trial(...) as trial`, call faults by their names in `KINDS`, then `finish`.
 
@@ -44,7 +49,7 @@ class Trial:
         self._broker_busy, self._reading = threading.Lock(), threading.Event()
         self._fed = threading.Event()
         self._feeder = threading.Thread(target=self._feed)
-        self._queue = 65_536
+        self._queue, self._port = 65_536, _lasting_port()
         self.sent = 0
 
     def __enter__(self):
@@ -82,7 +87,8 @@ class Trial:
         self._config.with_suffix(".new").replace(self._config)
 
     def _start(self):
-        self.daemon = Daemon(self._folder, "--config", self._config, stdout=subprocess.PIPE)
+        arguments = ["--config", self._config]
+        self.daemon = Daemon(self._folder, *arguments, port=self._port, stdout=subprocess.PIPE)
         output = self.daemon.process.stdout
         fcntl.fcntl(output, fcntl.F_SETPIPE_SZ, 4096)
 
@@ -209,7 +215,8 @@ class Trial:
         self._await_reading()
         self.send(max(100, upto - self.sent))  # A loss shows only when something follows it.
         with contextlib.suppress(TimeoutError):
-            wait_until(lambda: self._accounted() >= self.sent, "the last sample")
+            wait_until(lambda: self._accounted() >= self.sent, "the last sample", timeout=600)
+        self.daemon.wait_until_idle()  # After SIGTERM it would leave the rest for its next start.
         self._end(signal.SIGTERM)
         self._end = lambda _how: None
         return strict_json(self._events.read_text())
