@@ -59,9 +59,10 @@ class Outlet:
 
     def take_snapshot(self, make: Callable[[], Snapshot]) -> Snapshot:
         """What `make` gives, without its decisions if the feed is silent."""
-        began = time.thread_time()
+        # A snapshot can wait long for the compiler, which is no silence of the feed.
+        asked, began = time.monotonic(), time.thread_time()
         snapshot = self.latest = make()
-        self.unshown, silent = 0, self._silence.is_silent(snapshot.rate)
+        self.unshown, silent = 0, self._silence.is_silent(snapshot.rate, asked)
         if silent and not self.silent:
             log.warning("%s: the feed is silent, so no decision is current", self._stream)
         elif self.silent and not silent:

@@ -54,10 +54,11 @@ class SilenceWatch:
         if self.last_sample is not None:
             self._last = time.monotonic() - max(0.0, time.time() - self.last_sample)
 
-    def is_silent(self, rate: float | None) -> bool:
+    def is_silent(self, rate: float | None, at: float | None = None) -> bool:
+        """Now, or `at` a monotonic time."""
         usual = float(np.median(self._pauses)) if len(self._pauses) >= 3 else 0.0
         automatic = max(SHORTEST_SILENCE, PAUSES * usual, PAUSES / (rate or np.inf))
-        return time.monotonic() - self._last > (self._limit or automatic)
+        return (at or time.monotonic()) - self._last > (self._limit or automatic)
 
 
 def without_decisions(snapshot: Snapshot, reason: str) -> Snapshot:

@@ -5,6 +5,7 @@ import fcntl
 import os
 import signal
 import threading
+import time
 from functools import partial
 from pathlib import Path
 
@@ -14,10 +15,13 @@ from streamgc.cli.reloading import Reloader
 from streamgc.config.loading import load_config
 from streamgc.monitor import stream
 from streamgc.monitor.daemon import Daemon as Streams
+from streamgc.monitor.outlet import Outlet
+from streamgc.monitor.silence import SilenceWatch
 from streamgc.monitor.sinks import EventFile
 from streamgc.monitor.stream import LiveStream
 from streamgc.results.events import SummaryEvent
 from streamgc.results.exporter import Exporter
+from streamgc.results.snapshot import Snapshot
 from tests.support.commands import Daemon, streamgc
 from tests.support.feeds import until
 from tests.support.plant import csv_text, lines, plant
@@ -139,6 +143,18 @@ async def test_a_feed_whose_samples_wait_for_the_compiler_is_not_silent(
     live.stop()
     await task
     assert not any(health.silent for health in waiting if health.queue_depth)
+
+
+def test_a_slow_snapshot_is_no_silence(monkeypatch):
+    clock = [1.0]
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+    outlet = Outlet("lab", Seen(), SilenceWatch(30), lambda _: None)
+
+    def slow():
+        clock[0] += 60
+        return Snapshot.blank("lab")
+
+    assert [outlet.take_snapshot(slow).health.silent for _ in range(2)] == [False, True]
 
 
 @pytest.mark.parametrize(
