@@ -6,6 +6,7 @@ the sum of u e over the root of its variance, which is estimated from the same p
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import chdtri
@@ -20,6 +21,7 @@ FEWEST_ROWS = 100
 MOST_STRENGTH = 20.0
 NEW_SLOPE = 1.5
 """A link that is this much larger in a late stretch is new, and its strength is that stretch's."""
+STRETCH_PRICE = 8.0
 WANDERING = 150
 """A target wanders if its variance is that of its errors times the rows over this, or more."""
 SLOW_STRETCHES = 24
@@ -105,19 +107,28 @@ def judge_lately(
     """
     rows = len(errors)
     firsts = [rows - (rows >> k) for k in range(8) if rows >> k >= FEWEST_ROWS or k == 0]
-    found = {first: weigh(contribution[first:], errors[first:], stepwise) for first in firsts}
-    for first in reversed(firsts[1:]):
-        late, early = found[first], contribution[:first]
-        if late.score >= bar:
-            break
-        before = float(early @ errors[:first]) / max(float(early @ early), 1e-300)
-        margin = (3.5 if held else 2.5) * late.slope_error
-        if late.score < LEAST_SCORE and late.slope + margin < max(1.0, before) / 2:
+
+    @cache
+    def found(first: int) -> Evidence:
+        return weigh(contribution[first:], errors[first:], stepwise)
+
+    def slope(rows: slice) -> float:
+        part = contribution[rows]
+        return float(part @ errors[rows]) / max(float(part @ part), 1e-300)
+
+    slopes = {first: slope(slice(first, None)) for first in firsts[1:]}
+    for first, late in slopes.items():
+        half = max(1.0, slope(slice(first))) / 2
+        if late >= half or found(first).score >= LEAST_SCORE:
+            continue
+        has_shrunk = late + (3.5 if held else 2.5) * found(first).slope_error < half
+        if has_shrunk and all(found(later).score < bar for later in slopes if later > first):
             return 0.0, 0
     # A part of the rows has had one more chance for each stretch tried.
-    scores = {
-        f: e.score if f == 0 else math.sqrt(max(max(e.score, 0) ** 2 - 8, 0))
-        for f, e in found.items()
+    scores = {0: found(0).score} | {
+        first: math.sqrt(max(max(found(first).score, 0) ** 2 - STRETCH_PRICE, 0))
+        for first, late in slopes.items()
+        if late > NEW_SLOPE
     }
     first = max(scores, key=scores.__getitem__)
-    return scores[first], first if found[first].slope > NEW_SLOPE else 0
+    return scores[first], first

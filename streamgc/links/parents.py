@@ -92,22 +92,29 @@ def find_parents(
         chosen = chosen_for(values)
     products = design @ values
 
-    def fit(model: list[int]) -> tuple[Floats, Floats]:
+    used = given + chosen
+    kept = design[used]
+
+    def fit(model: list[int]) -> Floats:
         weights = np.zeros(len(gram))
         weights[model] = solve(gram[np.ix_(model, model)], products[model])
-        return weights, values - weights @ design
+        return weights
 
     while True:
-        weights, errors = fit(given + chosen)
+        weights, candidates = fit(given + chosen), list(dict.fromkeys(sources[chosen].tolist()))
+        lesser = [fit(given + [t for t in chosen if sources[t] != s]) for s in candidates]
+        errors, *withouts = values - np.array([weights, *lesser])[:, used] @ kept
         margins, stretches = {}, {}
-        for source in dict.fromkeys(sources[chosen].tolist()):
-            own = [term_at[t] for t in chosen if sources[t] == source]
-            _, without = fit(given + [t for t in chosen if sources[t] != source])
-            bar = _bar(own, rules) + evidence.drift_allowance(without - errors, target.scale)
-            margins[source], first = _margin(
-                without - errors, without, bar, source in held, source in rules.switches, rules.live
+        for source, without in zip(candidates, withouts, strict=True):
+            own, contribution = (
+                [term_at[t] for t in chosen if sources[t] == source],
+                without - errors,
             )
-            stretches[source] = (without - errors)[first:], without[first:]
+            bar = _bar(own, rules) + evidence.drift_allowance(contribution, target.scale)
+            margins[source], first = _margin(
+                contribution, without, bar, source in held, source in rules.switches, rules.live
+            )
+            stretches[source] = contribution[first:], without[first:]
         if not margins or margins[weakest := min(margins, key=margins.__getitem__)] >= 1:
             break
         chosen = [t for t in chosen if sources[t] != weakest]

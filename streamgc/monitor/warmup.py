@@ -8,9 +8,13 @@ from importlib import import_module
 import numpy as np
 from numba.core import event
 
-from streamgc.config.options import EngineOptions
+from streamgc.config.options import EngineOptions, StreamSettings
 from streamgc.errors import InputError
+from streamgc.ingest.block import Block
 from streamgc.methods.analysis import analyze
+from streamgc.pipeline.refits import FIRST_REFIT
+from streamgc.pipeline.watch import Watch
+from streamgc.pipeline.watch_queue import WatchQueue
 from streamgc.sequential.engine import SequentialTest
 
 RIVER_DELAY = 5.0
@@ -37,18 +41,23 @@ def is_compiling() -> bool:
 
 
 def warm_up(options: EngineOptions, halfway: Callable[[], object] = lambda: None) -> None:
-    """Run the sequential test and the main method once, so that no real window waits for that.
+    """Run the sequential test, the map and the main method once, so that no sample waits for that.
 
-    `halfway` is called between the two.
+    `halfway` is called before the method.
     """
     main = options.method[0].name if options.method else None
-    if (key := (options.guard, options.conditional, main)) in _warm:
+    watched = {key: getattr(options, key, False) for key in ("map", "incidents")}
+    if (key := (options.guard, options.conditional, main, *watched.values())) in _warm:
         return
     _warm.add(key)
     noise = np.random.default_rng(0).standard_normal((256, 2))
     noise[1:, 1] += 2 * noise[:-1, 0]  # Announcing a link takes a kernel of its own.
     test = SequentialTest(["a", "b"], 1, guard=options.guard, conditional=options.conditional)
     test.update(noise)
+    if watched["map"]:
+        queue = WatchQueue(Watch("", StreamSettings.model_validate(watched), None, 0, stated=True))
+        queue.put(Block(("a", "b"), noise[: FIRST_REFIT + 1]))
+        queue.work()
     halfway()
     if main is not None:
         with contextlib.suppress(InputError):

@@ -15,7 +15,7 @@ UNKNOWN_RATE = 400.0
 """Taken for the cost alone, so that over 50 channels without a clock count as busy."""
 BUSY_WINDOW_VALUES = 2**19
 SMALL_VALUES = 2**17
-"""Without a clock, a fit of fewer values than this is repeated as often as on a slow feed."""
+"""A fit of more values than this (twice this, unless the feed is busy) waits for more growth."""
 BUSY_WINDOW_ROWS = 4096
 BUSY_SECONDS = 30.0
 QUICKEST_SECONDS = 10.0
@@ -26,11 +26,15 @@ NORMAL_SECONDS = 60.0
 
 @dataclass(frozen=True)
 class Refits:
-    """Often at first, and then as often as their cost allows. `memory` is None for no limit."""
+    """Often at first, and then as often as their cost allows. `memory` is None for no limit.
+
+    Each of the map's `links` and same-sample pairs adds about a channel's worth to the cost.
+    """
 
     channels: int
     memory: int | None
     rate: float | None
+    links: int = 0
 
     @property
     def _busy(self) -> bool:
@@ -53,7 +57,7 @@ class Refits:
     def _longest_wait(self) -> int:
         if self._busy:
             return max(self.window, round(BUSY_SECONDS * (self.rate or 0)))
-        by_width = self.window * max(self.channels / 128, 1 / 16)
+        by_width = self.window * max((self.channels + self.links) / 128, 1 / 16)
         wanted = max(by_width, QUICKEST_SECONDS * (self.rate or 0))
         return round(max(SHORTEST_WINDOW / 4, min(wanted, self.window / 4)))
 
@@ -61,8 +65,9 @@ class Refits:
         """The samples until the next refit, after so many in all."""
         if self._busy and self.rate:
             return min(3 * seen, self._longest_wait)
-        doubles = self._busy and seen * self.channels > SMALL_VALUES
-        return min(seen if doubles else math.ceil(seen / 4), self._longest_wait)
+        costly = seen * (self.channels + self.links) > SMALL_VALUES * (1 if self._busy else 2)
+        share = (1 if self._busy else 1 / 2) if costly else 1 / 4
+        return min(math.ceil(seen * share), self._longest_wait)
 
     @property
     def sharing_alpha(self) -> int:

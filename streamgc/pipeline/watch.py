@@ -1,6 +1,6 @@
 """Keeps the map of a stream up to date, and watches for incidents against it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -157,7 +157,9 @@ class Watch:
 
     def complete(self, refit: Refit) -> list[WatchEvent]:
         """Take the result of `refit`, and return the links that came and went."""
-        self._next_refit = self.samples + self._refits.wait(self.samples - self._first)
+        links = len(refit.map.links) + len(refit.map.same_sample) if refit.map else 0
+        wait = replace(self._refits, links=links).wait(self.samples - self._first)
+        self._next_refit = self.samples + wait
         if self._detector and refit.learnt:
             self._detector.adopt(refit.model, self.samples)
         elif self._detector:
