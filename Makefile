@@ -9,8 +9,9 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/streamgc demo $(ARGS)
 
+# Many tests wait on other processes, so three at once suit two cores.
 test: .venv/developing
-	tests/loopback-only $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	tests/loopback-only $(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: .venv/developing
 	$(BIN)/ruff check .

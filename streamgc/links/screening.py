@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import blas
 
 from streamgc.links.own_past import Target
 from streamgc.links.regression import choose, solve
@@ -18,6 +19,7 @@ FURTHEST = 512
 LAGGED_PAIRS = 2**22
 """Bounds pairs times lags in the search for distant lags."""
 DISTANT_SOURCES = 3
+TARGETS_AT_ONCE = 8
 
 
 def source_spans(channels: int, reach: int) -> list[tuple[int, int]]:
@@ -58,8 +60,8 @@ def distant_lags(errors: Floats, rows: np.ndarray, allowed: Bools) -> dict[int, 
     later = np.ascontiguousarray(spectra[:, :, :-1] + signs * spectra[:, :, 1:])
     least = math.sqrt((source_price(channels * furthest) + 4) / count)
     found = {}
-    for first in range(0, channels, 32):
-        products = (later[:, first : first + 32] @ earlier).transpose(1, 2, 0)
+    for first in range(0, channels, TARGETS_AT_ONCE):
+        products = (later[:, first : first + TARGETS_AT_ONCE] @ earlier).transpose(1, 2, 0)
         for target, product in enumerate(products, first):
             sizes = np.abs(fft.irfft(product)[:, SINGLE_LAGS + 1 : furthest + 1])
             peaks = sizes.max(axis=1) * allowed[:, target]
@@ -81,14 +83,19 @@ def shortlists(
     for row, target in zip(errors, targets, strict=True):
         row[target.rows] = target.errors * target.weights
     width = len(shared) + len(terms)
-    gram, products = np.zeros((width, width)), np.zeros((width, len(targets)))
+    gram, products = np.zeros((width, width), order="F"), np.zeros((width, len(targets)))
     for rows, design in past.pieces(terms, shared):
-        gram += design @ design.T
+        gram = blas.dsyrk(1.0, design.T, 1.0, gram, trans=1, overwrite_c=True)
         products += design @ errors[:, rows].T
     fixed = len(shared) + sum(term.channel >= len(allowed) for term in terms)
-    explained = solve(gram[:fixed, :fixed], gram[:fixed, fixed:]).T
+    # In place and one triangle only, since this matrix is the largest thing that a fit holds.
+    corner = np.triu(gram[:fixed, :fixed])
+    explained = solve(corner + np.triu(corner, 1).T, gram[:fixed, fixed:]).T
     products = (products[fixed:] - explained @ products[:fixed]).T
-    gram = gram[fixed:, fixed:] - explained @ gram[:fixed, fixed:]
+    shares, gram = gram[:fixed, fixed:], gram[fixed:, fixed:].T
+    for term, row in enumerate(gram):
+        row[: term + 1] -= explained[: term + 1] @ shares[:, term]
+        gram[:term, term] = row[:term]
     sources = np.array([term.channel for term in terms[fixed - len(shared) :]])
     price = source_price(len(sources)) - LENIENCE
     found = {}

@@ -10,7 +10,7 @@ from streamgc.stats.arrays import Floats, Ints
 SINGLE_LAGS = 4
 REACH = 128
 """The means go back this far. A sharp delay is found further back still, by `distant_lags`."""
-PIECE_VALUES = 2**21
+PIECE_VALUES = 2**18
 ROWS_A_LAG = 12
 """A mean over more than this share of the rows is more a trend than a lag."""
 
@@ -74,7 +74,7 @@ class Past:
 
     def pieces(self, terms: Sequence[Term], first: Floats) -> Iterator[tuple[slice, Floats]]:
         """`matrix` for some rows at a time, each after their slice, in bounded memory."""
-        count = max(4096, PIECE_VALUES // len(terms))
+        count = max(512, PIECE_VALUES // len(terms))
         for start in range(0, len(self), count):
             rows = slice(start, start + count)
             yield rows, self.matrix(terms, first, rows)

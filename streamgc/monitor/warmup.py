@@ -20,6 +20,7 @@ from streamgc.sequential.engine import SequentialTest
 RIVER_DELAY = 5.0
 
 _warm: set[object] = set()
+_first_half = threading.Lock()
 
 
 class _Compiling(event.Listener):
@@ -47,17 +48,20 @@ def warm_up(options: EngineOptions, halfway: Callable[[], object] = lambda: None
     """
     main = options.method[0].name if options.method else None
     watched = {key: getattr(options, key, False) for key in ("map", "incidents")}
-    if (key := (options.guard, options.conditional, main, *watched.values())) in _warm:
-        return
-    _warm.add(key)
-    noise = np.random.default_rng(0).standard_normal((256, 2))
-    noise[1:, 1] += 2 * noise[:-1, 0]  # Announcing a link takes a kernel of its own.
-    test = SequentialTest(["a", "b"], 1, guard=options.guard, conditional=options.conditional)
-    test.update(noise)
-    if watched["map"]:
-        queue = WatchQueue(Watch("", StreamSettings.model_validate(watched), None, 0, stated=True))
-        queue.put(Block(("a", "b"), noise[: FIRST_REFIT + 1]))
-        queue.work()
+    with _first_half:  # A second stream waits for the first one's.
+        if (key := (options.guard, options.conditional, main, *watched.values())) in _warm:
+            return
+        _warm.add(key)
+        noise = np.random.default_rng(0).standard_normal((256, 2))
+        noise[1:, 1] += 2 * noise[:-1, 0]  # Announcing a link takes a kernel of its own.
+        test = SequentialTest(["a", "b"], 1, guard=options.guard, conditional=options.conditional)
+        test.update(noise)
+        if watched["map"]:
+            queue = WatchQueue(
+                Watch("", StreamSettings.model_validate(watched), None, 0, stated=True)
+            )
+            queue.put(Block(("a", "b"), noise[: FIRST_REFIT + 1]))
+            queue.work()
     halfway()
     if main is not None:
         with contextlib.suppress(InputError):

@@ -79,6 +79,7 @@ def test_the_gas_furnace_drives_its_carbon_dioxide(data):
 
 def test_network_strength_tells_the_seizure_from_what_came_before(data):
     options = ["--window", 400, "--step", 100, "--order", 3, "--method", "mbts", "--json"]
+    options.append("--no-map")
     events = streamgc("replay", data / "eeg_michigan" / "eeg_21ch_100hz.csv", *options).events
     windows = [event for event in events if event["type"] == "window"]
     assert len(windows) == 497
@@ -87,10 +88,11 @@ def test_network_strength_tells_the_seizure_from_what_came_before(data):
     assert roc_auc_score([0] * len(before) + [1] * len(during), before + during) >= 0.97
 
 
-def test_the_first_change_is_the_seizure(data):
+def test_the_first_change_and_the_first_incident_are_the_seizure(data):
     options = ["--rate", 100, "--window", "4s", "--step", "1s", "--order", 3, "--json"]
     events = streamgc("replay", data / "eeg_michigan" / "eeg_21ch_100hz.csv", *options).events
     assert 33600 <= next(e for e in events if e["type"] == "change")["sample"] <= 37000
+    assert 33400 <= next(e for e in events if e["type"] == "incident")["sample"] <= 37000
 
 
 @pytest.mark.parametrize(

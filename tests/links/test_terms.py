@@ -24,7 +24,7 @@ def test_pieces_make_up_the_matrix(monkeypatch):
         np.ones((1, 5000)),
     )
     pieces = [piece for _, piece in past.pieces(TERMS, first)]
-    assert len(pieces) == 2
+    assert len(pieces) == 10
     assert np.allclose(np.hstack(pieces), past.matrix(TERMS, first))
 
 

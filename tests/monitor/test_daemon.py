@@ -128,9 +128,11 @@ def test_a_peer_that_drops_stalls_or_sends_garbage_loses_nothing_uncounted(tmp_p
 def test_a_flood_is_shed_in_bounded_memory_while_metrics_and_other_streams_carry_on(tmp_path):
     (tmp_path / "calm.csv").write_text(csv_text(plant(100)))
     port, config = free_port(), tmp_path / "daemon.toml"
+    # A refit of the flood's map would for a moment hold as much as the samples that are shed.
     config.write_text(
         f'method = "none"\n[streams.calm]\nsource = "calm.csv"\n'
         f'[streams.flood]\nsource = "udp://127.0.0.1:{port}"\nhop = 1\norder = 10\nqueue = 200'
+        "\nmap = false"
     )
     values = plant(32 * 20).reshape(-1, 20).round(3).tolist()
     message = json.dumps({f"c{number}": row for number, row in enumerate(values)}).encode()
