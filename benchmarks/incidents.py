@@ -3,8 +3,12 @@
 python -m benchmarks.incidents [PART ...]; exits with 1 if a figure is missed.
 """
 
+import resource
+import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -162,7 +166,20 @@ def cost():
     print(
         f"Incidents add {shares[1000]:.0%} of CPU time at 1 kHz, {shares[None]:.0%} with no rate."
     )
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder) / "x.npy", x)
+        for flags in (["--rate", "1000"], []):
+            share = _command(path, *flags) / _command(path, *flags, "--no-incidents") - 1
+            print(f"To the whole of `replay {' '.join(flags)}` they add {share:.0%}.")
     return max(shares.values()) <= 0.25
+
+
+def _command(path, *flags):
+    """The CPU seconds of a replay in a process of its own."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [sys.executable, "-m", "streamgc", "replay", path, "--json", *flags]
+    subprocess.run(command, capture_output=True, check=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ LARGEST_VALUE = 1e6
 """In standard deviations. A larger value would leave the running sums without precision."""
 AFTER_MISSING = 2
 _LEAST_WEIGHT = 1e-6
+_INVERSE_ROOTS = 2.0 ** (-np.arange(WINDOWS) / 2)
 # The mean and deviation of sqrt|z| for a normal z, which is nearly normal itself.
 _ROOT_MEAN, _ROOT_DEVIATION = 0.8222, 0.3492
 
@@ -301,6 +302,7 @@ def _sum_row(
         step, learnt = series.steps[s], series.learnt[s]
         sums[s, step & mask, 0] = sums[s, (step - 1) & mask, 0] + score
         sums[s, step & mask, 1] = sums[s, (step - 1) & mask, 1] + weight
+        fading = 1 - 0.1 / tuning.memory
         caution = tuning.bar * (1 + tuning.warm_up / 3 / max(learnt, 1))
         for w in range(tuning.windows[group, 0], tuning.windows[group, 1] + 1):
             length = 1 << w
@@ -308,20 +310,28 @@ def _sum_row(
             if learning and step >= age + length and learnt >= age + length:
                 end, start = (step - age) & mask, (step - age - length) & mask
                 old = sums[s, end, 0] - sums[s, start, 0]
-                old /= math.sqrt(sums[s, end, 1] - sums[s, start, 1] + _LEAST_WEIGHT)
+                old *= (
+                    1 / math.sqrt(sums[s, end, 1] - sums[s, start, 1] + _LEAST_WEIGHT)
+                    if group == 2
+                    else _INVERSE_ROOTS[w]
+                )
                 old = max(old, 0.0) if group == 1 else abs(old)  # Noise may only grow.
                 square = old * old * (2 if group == 1 else 1)
                 share = 1 / min(learnt - age - length + 1, tuning.memory)
                 series.variance[s, w] += share * (square - series.variance[s, w])
-                series.record[s, w] = max(old, series.record[s, w] * (1 - 0.1 / tuning.memory))
+                series.record[s, w] = max(old, series.record[s, w] * fading)
             if learnt < tuning.warm_up + 2 * length * (w > 4) or step < length:
                 continue
             end, start = step & mask, (step - length) & mask
             latest = sums[s, end, 0] - sums[s, start, 0]
-            latest /= math.sqrt(sums[s, end, 1] - sums[s, start, 1] + _LEAST_WEIGHT)
+            latest *= (
+                1 / math.sqrt(sums[s, end, 1] - sums[s, start, 1] + _LEAST_WEIGHT)
+                if group == 2
+                else _INVERSE_ROOTS[w]
+            )
             spread = math.sqrt(max(series.variance[s, w], 1.0))
             bar = max(SPREADS * spread, RECORDS * series.record[s, w]) * caution
-            bar = max(bar, allowances[s] * math.sqrt(length) * tuning.bar)
+            bar = max(bar, allowances[s] * length * _INVERSE_ROOTS[w] * tuning.bar)
             series.ratio[s, w] = (max(latest, 0.0) if group == 1 else abs(latest)) / bar
             if series.ratio[s, w] >= 1 and not series.alarmed[s]:
                 series.alarmed[s] = alarm = True

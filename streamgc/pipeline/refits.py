@@ -69,6 +69,12 @@ class Refits:
         share = (1 if self._busy else 1 / 2) if costly else 1 / 4
         return min(math.ceil(seen * share), self._longest_wait)
 
+    def relearns(self, seen: int) -> bool:
+        """Whether incidents learn at this refit: only at every third, if busy and with no clock."""
+        if not self._busy or self.rate or seen < 2 * self.window:
+            return True
+        return seen // self.window % 3 == 0
+
     @property
     def sharing_alpha(self) -> int:
         """The most refits in any `ALPHA_SAMPLES`, which is in the first."""

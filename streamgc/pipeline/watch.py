@@ -141,6 +141,8 @@ class Watch:
             self._estimate_rate()
         kept, names = self._ring.latest(self._refits.kept), self._channels
         detector, numbers = self._detector, kept[:, _SAMPLE]
+        due = self._refits.relearns(self.samples - self._first)
+        learns = detector is not None and (due or detector.wants_refit or not detector.is_watching)
         return RefitJob(
             stream=self._stream,
             names=names,
@@ -152,7 +154,7 @@ class Watch:
             alpha=self._settings.alpha / self._refits.sharing_alpha,
             knowledge=self._settings.knowledge(),
             before=self._map or Map(channels=names),
-            normal=detector.normal(names, numbers) if detector else None,
+            normal=detector.normal(names, numbers) if detector and learns else None,
         )
 
     def complete(self, refit: Refit) -> list[WatchEvent]:
