@@ -18,7 +18,7 @@ MOVED = {
     "methods.group_path": "methods.penalised.group_path",
     "methods.hygiene": "methods.preparation.hygiene",
     "methods.information": "methods.nonlinear.information",
-    "methods.inputs": "methods.preparation.inputs",
+    "methods.inputs": "tables.inputs",
     "methods.lag_search": "methods.penalised.lag_search",
     "methods.lasso": "methods.penalised.lasso",
     "methods.lasso_covtest": "methods.penalised.lasso_covtest",
@@ -55,6 +55,8 @@ MOVED = {
     "monitor.settings": "config.options",
     "monitor.snapshot": "results.snapshot",
     "monitor.windows": "pipeline.windows",
+    "stats.diagnose": "channels.diagnose",
+    "stats.spectral_lines": "channels.spectral_lines",
 }
 MOVED_ADAPTERS = {
     "formats.delimited.dates": "cells.dates",

@@ -14,12 +14,13 @@ LAYERS = [
     {"results"},
     {"config"},
     {"incidents"},
-    {"links"},
-    {"sequential", "methods"},
+    {"links", "sequential", "methods"},
+    {"tables"},
     {"ingest"},
+    {"channels"},
     {"stats"},
     {"systems"},
-    {"arguments"},
+    {"arguments", "words"},
     {"errors", "limits", "moved", "units"},
 ]
 

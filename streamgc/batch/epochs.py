@@ -7,13 +7,13 @@ from itertools import compress
 
 import numpy as np
 
+from streamgc.channels.wildcards import matches
 from streamgc.config.trials import TrialOptions
 from streamgc.errors import InputError, listed
 from streamgc.ingest.recording import Annotation
-from streamgc.ingest.wildcards import matches
-from streamgc.methods.preparation.table import Table
 from streamgc.stats.arrays import Floats
 from streamgc.stats.diagnostic import Diagnostic
+from streamgc.tables.table import Table
 
 _TEXTS_SHOWN = 12
 _CLUMP = 64

@@ -13,11 +13,11 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.discovery import open_recording
 from streamgc.ingest.recording import Recording
 from streamgc.ingest.tally import Tally
-from streamgc.methods.preparation.stacked import Stack, stacking_notes
-from streamgc.methods.preparation.table import Table, gathered
-from streamgc.methods.preparation.trials import joined_trials
 from streamgc.pipeline.preparation import Preparation
 from streamgc.storage.recording import End
+from streamgc.tables.stacked import Stack, stacking_notes
+from streamgc.tables.table import Table, gathered
+from streamgc.tables.trials import joined_trials
 
 
 @dataclass(frozen=True)

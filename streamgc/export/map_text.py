@@ -9,9 +9,9 @@ from streamgc.errors import listed
 from streamgc.export.text import LISTED, plain, table
 from streamgc.incidents.result import Incident
 from streamgc.links.result import Map
-from streamgc.links.words import counted, duration, span
 from streamgc.results.events import IncidentEvent, LinkEvent
 from streamgc.results.snapshot import Snapshot
+from streamgc.words import counted, duration, span
 
 EPOCH_FROM, EPOCH_UNTIL = 1e8, 1e11
 """Times between these are dates. Smaller ones count seconds from the start of a recording."""

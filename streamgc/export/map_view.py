@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from streamgc.export.drawing.head import head_places
+from streamgc.export.drawing.layout import flow_places
 from streamgc.export.groups import groupings
 from streamgc.export.history import History
 from streamgc.export.views import time_axis
 from streamgc.incidents.result import Incident
-from streamgc.links.head import head_places
-from streamgc.links.layout import flow_places
 from streamgc.links.result import DirectLink, Map
 from streamgc.links.words import arrow_label, link_in_words, pair_in_words
 

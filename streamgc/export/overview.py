@@ -13,8 +13,8 @@ from streamgc.export.map_view import map_view
 from streamgc.export.views import feed_view, pairs_view, strength_view
 from streamgc.incidents.result import Incident
 from streamgc.links.result import Map
-from streamgc.links.words import span
 from streamgc.results.snapshot import Snapshot
+from streamgc.words import span
 
 LISTED_EVENTS = 100
 FEW_CHANNELS = 12

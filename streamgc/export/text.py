@@ -11,12 +11,12 @@ from rich.table import Table
 from rich.text import Text
 
 from streamgc.export.printable import printable
-from streamgc.links.words import counted
 from streamgc.methods.registry import METHODS
 from streamgc.results.events import ChangeEvent, WindowEvent
 from streamgc.results.snapshot import Snapshot
 from streamgc.stats.state import State
 from streamgc.units import SECONDS_IN
+from streamgc.words import counted
 
 _STYLES = {
     State.CAUSAL: "bold green",

@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamgc.channels.cycles import harmonics
+from streamgc.channels.kinds import held, overdue, since_change
+from streamgc.channels.prepare import Prepared, prepare
+from streamgc.channels.strays import stray_limit
 from streamgc.incidents.prediction import (
     HISTORY,
     KNOTS,
@@ -15,13 +19,9 @@ from streamgc.incidents.prediction import (
     score_table,
 )
 from streamgc.links.fitting import clock_of
-from streamgc.links.preparation import Prepared, prepare
 from streamgc.links.shared import MOST_HARMONICS, daily_harmonics
 from streamgc.links.terms import Past, Term
 from streamgc.stats.arrays import Bools, Floats, Ints
-from streamgc.stats.cycles import harmonics
-from streamgc.stats.kinds import held, overdue, since_change
-from streamgc.stats.strays import stray_limit
 from streamgc.units import DAY
 
 SIGNAL, SWITCH, COUNTER, ANGLE = range(4)

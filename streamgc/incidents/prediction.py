@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from streamgc.channels.prepare import Prepared
 from streamgc.links.own_past import SPARE_ROWS, at_rows
-from streamgc.links.preparation import Prepared
 from streamgc.links.regression import choose, clipped, robust_deviation, solve
 from streamgc.links.terms import REACH, ROWS_A_LAG, Past, Term, own_terms, spans
 from streamgc.stats.arrays import Bools, Floats

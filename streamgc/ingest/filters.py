@@ -8,15 +8,15 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from streamgc.channels.kinds import held, increase, overdue, unwrapped
+from streamgc.channels.wildcards import any_matches
 from streamgc.errors import InputError, listed
 from streamgc.ingest import filter_kernels as kernels
 from streamgc.ingest.block import Block
 from streamgc.ingest.options.base import in_samples
 from streamgc.ingest.options.clock import MAX_INTERVAL, FilterSpec, chosen_channels, parse_filter
 from streamgc.ingest.season import Season
-from streamgc.ingest.wildcards import any_matches
 from streamgc.stats.arrays import Floats, Saved
-from streamgc.stats.kinds import held, increase, overdue, unwrapped
 
 log = logging.getLogger("streamgc")
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from streamgc.channels.cycles import harmonics
 from streamgc.ingest.filter_kernels import MISSED, SCALE, SEEN
 from streamgc.stats.arrays import Floats
-from streamgc.stats.cycles import harmonics
 from streamgc.stats.jit import exact_kernel
 from streamgc.stats.tolerances import SPIKE, SPIKE_AT_START
 

@@ -11,9 +11,9 @@ from streamgc.errors import InputError
 from streamgc.links.fitting import FEWEST_ROWS, fit_map
 from streamgc.links.knowledge import Knowledge
 from streamgc.links.result import Map
-from streamgc.methods.preparation.inputs import Table, as_table
 from streamgc.stats.arrays import Floats
 from streamgc.stats.diagnostic import Diagnostic
+from streamgc.tables.inputs import Table, as_table
 
 MOST_VALUES = 2**20
 LEAST_ROWS = 20_000

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from streamgc.channels.kinds import held
+from streamgc.channels.prepare import Prepared, prepare
 from streamgc.links.knowledge import Knowledge
 from streamgc.links.own_past import Target, as_target
 from streamgc.links.parents import Parent, Rules, find_parents
-from streamgc.links.preparation import Prepared, prepare
 from streamgc.links.pruning import Pair, direct_pairs
 from streamgc.links.result import DirectLink, Map, SameSample
 from streamgc.links.same_sample import find_together, unit_rows
@@ -22,7 +23,6 @@ from streamgc.links.screening import (
 from streamgc.links.shared import factors, shared_terms
 from streamgc.links.terms import ROWS_A_LAG, Past, Term, spans
 from streamgc.stats.arrays import Bools, Floats
-from streamgc.stats.kinds import held
 
 FEWEST_ROWS = 40
 FACTOR_REACH = 8

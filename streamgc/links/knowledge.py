@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamgc.channels.wildcards import any_matches, matches
 from streamgc.errors import InputError, listed
-from streamgc.ingest.wildcards import any_matches, matches
 from streamgc.stats.arrays import Bools
 
 

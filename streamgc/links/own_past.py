@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamgc.links.preparation import Prepared
+from streamgc.channels.prepare import Prepared
 from streamgc.links.regression import clipped, solve
 from streamgc.links.terms import Past, Term, own_terms
 from streamgc.stats.arrays import Floats, Ints

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -112,9 +113,8 @@ class Map:
         return "\n".join([self.headline, *lines])
 
     def _repr_svg_(self) -> str:
-        from streamgc.links.drawing import map_svg
-
-        return map_svg(self)
+        # Notebooks ask the map itself, but drawing lies in a layer above it.
+        return str(import_module("streamgc.export.drawing.svg").map_svg(self))
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamgc.links.preparation import Prepared
+from streamgc.channels.cycles import harmonics
+from streamgc.channels.prepare import Prepared
+from streamgc.channels.spectral_lines import Spectrum
 from streamgc.links.regression import solve
-from streamgc.links.words import span
 from streamgc.stats.arrays import Floats, Ints
-from streamgc.stats.cycles import harmonics
-from streamgc.stats.spectral_lines import Spectrum
 from streamgc.units import DAY
+from streamgc.words import span
 
 SPECTRUM_ROWS = 4096
 FEWEST_SPECTRUM_ROWS = 256

@@ -22,11 +22,9 @@ from streamgc.methods.preparation.assembly import (
 )
 from streamgc.methods.preparation.frozen import without_frozen
 from streamgc.methods.preparation.hygiene import Screening, screen
-from streamgc.methods.preparation.inputs import as_bands, as_table, check_hooks, check_settings
 from streamgc.methods.preparation.shared import without_shared
 from streamgc.methods.preparation.signals import Signals, survey
 from streamgc.methods.preparation.strays import without_strays
-from streamgc.methods.preparation.table import Table
 from streamgc.methods.problem import Fit, Problem, Progress
 from streamgc.methods.registry import DEFAULT_METHOD, METHODS, check_options, rows_needed
 from streamgc.stats.arrays import Floats
@@ -34,6 +32,8 @@ from streamgc.stats.bands import Band
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.network import Network
 from streamgc.stats.spectral import Spectra
+from streamgc.tables.inputs import as_bands, as_table, check_hooks, check_settings
+from streamgc.tables.table import Table
 
 __all__ = ["analyze", "check_options", "rows_needed"]
 

@@ -17,14 +17,14 @@ from streamgc.arguments import check_count, check_flag
 from streamgc.errors import InputError, import_extra, listed
 from streamgc.limits import MAX_ORDER
 from streamgc.methods.preparation.hygiene import screen
-from streamgc.methods.preparation.inputs import as_table, check_hooks, check_settings
 from streamgc.methods.preparation.signals import survey
 from streamgc.methods.preparation.strays import without_strays
-from streamgc.methods.preparation.table import Table
 from streamgc.methods.problem import Problem, Progress
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic, with_notes
 from streamgc.stats.tolerances import EXACT
+from streamgc.tables.inputs import as_table, check_hooks, check_settings
+from streamgc.tables.table import Table
 
 MOST_PERMUTATIONS = 100_000
 _MOST_SUMS = 2**28

@@ -11,12 +11,12 @@ from streamgc.arguments import check_share
 from streamgc.errors import InputError, import_extra
 from streamgc.ingest.options.base import in_samples, parse_length
 from streamgc.methods.analysis import analyze
-from streamgc.methods.preparation.inputs import as_table
-from streamgc.methods.preparation.table import Table, Trials
 from streamgc.methods.problem import Progress
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic, with_notes
 from streamgc.stats.network import LINKS_PRINTED, Network
+from streamgc.tables.inputs import as_table
+from streamgc.tables.table import Table, Trials
 
 
 @dataclass(frozen=True, eq=False, repr=False)

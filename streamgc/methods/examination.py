@@ -31,7 +31,7 @@ class Examination:
         return cls(rows * signals.scale + signals.mean, overview, *settings)
 
     def __call__(self) -> tuple[Diagnostic, ...]:
-        from streamgc.stats.diagnose import diagnose
+        from streamgc.channels.diagnose import diagnose
 
         found = diagnose(
             self.latest, self.names, self.order, self.rate, self.allowed_for, self.overview

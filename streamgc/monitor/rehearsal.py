@@ -18,12 +18,12 @@ from streamgc.ingest.filters import FilterChain
 from streamgc.ingest.options.clock import parse_filter
 from streamgc.ingest.tally import Tally
 from streamgc.methods.analysis import analyze
-from streamgc.methods.preparation.inputs import as_bands
 from streamgc.methods.registry import rows_needed
 from streamgc.pipeline.inference import Inference
 from streamgc.pipeline.preparation import uses_rate
 from streamgc.pipeline.windows import fit_arguments
 from streamgc.results.snapshot import Snapshot
+from streamgc.tables.inputs import as_bands
 
 log = logging.getLogger("streamgc")
 

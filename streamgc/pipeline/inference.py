@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 
+from streamgc.channels.diagnose import diagnose
 from streamgc.config.options import EngineOptions
 from streamgc.ingest.block import Block
 from streamgc.ingest.options.base import in_samples
@@ -12,7 +13,6 @@ from streamgc.pipeline.windows import Schedule, WindowJob
 from streamgc.results.events import DecisionEvent
 from streamgc.sequential.engine import SequentialTest, Transition
 from streamgc.stats.arrays import Saved
-from streamgc.stats.diagnose import diagnose
 from streamgc.stats.diagnostic import Diagnostic
 
 CHECKED_SAMPLES = 2048

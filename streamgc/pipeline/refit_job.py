@@ -62,9 +62,9 @@ class RefitJob:
             return Refit(None)
 
     def _fit(self) -> Refit:
+        from streamgc.channels.prepare import prepare
         from streamgc.incidents.model import fit_model
         from streamgc.links.fitting import fit_map
-        from streamgc.links.preparation import prepare
 
         window = self.samples[self.first :]
         lately = window[-max(FIRST_REFIT, len(window) // GONE_SHARE) :]

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamgc.channels.streaming import SUSPECT_FIELDS, note_step, was_stray
 from streamgc.sequential.lanes import LANES
 from streamgc.sequential.settings import Settings
-from streamgc.sequential.suspects import SUSPECT_FIELDS, note_step, was_stray
 from streamgc.stats.arrays import Floats
 from streamgc.stats.jit import part
 from streamgc.stats.tolerances import SPIKE, WARM_UP_JUMPS

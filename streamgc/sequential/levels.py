@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from streamgc.channels.kinds import STEPWISE_SHARE
 from streamgc.sequential.intake import BLOCK, BLOCKS, RECENT, Intake
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.jit import driver, part
-from streamgc.stats.kinds import STEPWISE_SHARE
 
 # Stretches end now, and double in length from this one to all that is kept.
 _SHORTEST_STRETCH = 128

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamgc.channels.streaming import SUSPECT_FIELDS
 from streamgc.errors import InputError
 from streamgc.sequential.lanes import LANES
 from streamgc.sequential.settings import Settings
-from streamgc.sequential.suspects import SUSPECT_FIELDS
 
 # What the first release lacked, for which a new test's values are right.
 _ADDED = {

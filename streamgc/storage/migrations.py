@@ -40,6 +40,7 @@ class Migration:
 
 MIGRATIONS = {
     1: Migration(new_settings={"keep_strays": True}, new_state={"watch": None}, conversions=()),
+    2: Migration(),
 }
 """The step from each format to the next."""
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streamgc.channels.cycles import harmonics
+from streamgc.channels.kinds import nature_of
+from streamgc.channels.shifts import shared_shifts
+from streamgc.channels.spectral_lines import LOWEST_BIN, Spectrum
 from streamgc.errors import listed
 from streamgc.methods.preparation.signals import Signals, spans
 from streamgc.stats.arrays import Bools, Floats, Ints
-from streamgc.stats.cycles import harmonics
 from streamgc.stats.diagnostic import EXAMINED_ROWS, Diagnostic
-from streamgc.stats.kinds import nature_of
-from streamgc.stats.shifts import shared_shifts
-from streamgc.stats.spectral_lines import LOWEST_BIN, Spectrum
 from streamgc.units import DAY
 
 _OVERLAP = 512

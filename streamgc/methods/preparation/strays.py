@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from streamgc.channels.kinds import held, nature_of
+from streamgc.channels.strays import STRAY_QUANTILE, STRAY_SIZE, strays
 from streamgc.errors import listed
 from streamgc.methods.preparation.signals import Signals, spans, survey
 from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.jit import kernel
-from streamgc.stats.kinds import held, nature_of
-from streamgc.stats.strays import STRAY_QUANTILE, STRAY_SIZE, strays
 
 _REPEATED = 2
 """The interval at which `strays` also finds a reading that was repeated once or twice."""

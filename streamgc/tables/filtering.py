@@ -9,7 +9,7 @@ import numpy as np
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.filters import FilterChain
-from streamgc.methods.preparation.table import Table
+from streamgc.tables.table import Table
 
 _BLOCK_ROWS = 65_536
 

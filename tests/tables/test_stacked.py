@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from streamgc import InputError
-from streamgc.methods.preparation.inputs import as_table
+from streamgc.tables.inputs import as_table
 from tests.support.trials import trials
 
 X = trials(0, 8, 40, levels=5, channels=2)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamgc.channels.kinds import FEWEST_READINGS
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.jit import kernel
-from streamgc.stats.kinds import FEWEST_READINGS
 
 _SHORTEST_BLOCK = 4  # Written out in `_suspects`.
 _FEWEST_BLOCKS = 16

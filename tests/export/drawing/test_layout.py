@@ -5,8 +5,8 @@ import mne
 import numpy as np
 import pytest
 
-from streamgc.links.head import head_places
-from streamgc.links.layout import flow_places
+from streamgc.export.drawing.head import head_places
+from streamgc.export.drawing.layout import flow_places
 from tests.support.maps import chain, map_of
 from tests.support.snapshots import AWKWARD
 

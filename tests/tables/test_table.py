@@ -6,7 +6,7 @@ from streamgc.ingest.align import Aligner
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ClockOptions
 from streamgc.ingest.tally import Tally
-from streamgc.methods.preparation import table as tables
+from streamgc.tables import table as tables
 from tests.support.trials import trials
 
 X = trials(0, 1, 6000)[0]

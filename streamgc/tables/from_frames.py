@@ -12,9 +12,9 @@ from streamgc.ingest.align import Aligner
 from streamgc.ingest.frames import Frame, columns_of, for_frames, left_out, open_frame
 from streamgc.ingest.options import ClockOptions
 from streamgc.ingest.tally import Tally
-from streamgc.methods.preparation.stacked import Stack, stacking_notes
-from streamgc.methods.preparation.table import Table, gathered
 from streamgc.stats.diagnostic import Diagnostic
+from streamgc.tables.stacked import Stack, stacking_notes
+from streamgc.tables.table import Table, gathered
 
 
 def frame_tables(

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import fdtrc
 
+from streamgc.channels.strays import strays
 from streamgc.errors import InputError, listed
-from streamgc.methods.preparation.levels import relevel
-from streamgc.methods.preparation.table import Table, Trials
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
-from streamgc.stats.strays import strays
+from streamgc.tables.levels import relevel
+from streamgc.tables.table import Table, Trials
 
 EVOKED_LEVEL = 0.01
 """The chance of removing a mean response that is not there, which costs one trial's worth."""

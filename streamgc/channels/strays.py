@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from streamgc.channels.kinds import FEWEST_READINGS, held, overdue
 from streamgc.stats.arrays import Bools, Floats
-from streamgc.stats.kinds import FEWEST_READINGS, held, overdue
 
 STRAY_QUANTILE = 0.98
 """The size of step that counts as large but ordinary. Up to one reading in 100 may be a stray."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamgc.errors import InputError
-from streamgc.methods.preparation.table import Table
+from streamgc.tables.table import Table
 
 
 def is_mne(x: object) -> bool:

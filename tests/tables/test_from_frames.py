@@ -8,7 +8,7 @@ import pytest
 from streamgc import InputError
 from streamgc.batch.playback import open_playback
 from streamgc.batch.whole import read_whole
-from streamgc.methods.preparation.inputs import as_table
+from streamgc.tables.inputs import as_table
 
 ROWS = 240
 X = np.random.default_rng(0).standard_normal((ROWS, 2))

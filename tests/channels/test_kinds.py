@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from streamgc.stats.kinds import increase, nature_of
-from streamgc.stats.strays import strays
+from streamgc.channels.kinds import increase, nature_of
+from streamgc.channels.strays import strays
 
 RNG = np.random.default_rng(0)
 NOISE, ROWS = RNG.standard_normal(3000), np.arange(3000)

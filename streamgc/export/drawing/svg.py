@@ -4,9 +4,10 @@ import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from streamgc.links.head import head_places
-from streamgc.links.layout import Place, dot_graph, inches, point
-from streamgc.links.words import arrow_label, counted
+from streamgc.export.drawing.head import head_places
+from streamgc.export.drawing.layout import Place, dot_graph, inches, point
+from streamgc.links.words import arrow_label
+from streamgc.words import counted
 
 if TYPE_CHECKING:
     from streamgc.links.result import Map

@@ -13,9 +13,9 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.clocks.samples import SampleClock
 from streamgc.ingest.recording import Recording
 from streamgc.ingest.stacking import SHORTEST_TRIAL, TRIAL_WORDS, UNIT_WORDS, restarts
-from streamgc.methods.preparation.table import Clock, Table, gathered
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
+from streamgc.tables.table import Clock, Table, gathered
 
 _NUMBERED = r"[ _.-]?(id|no|nr|num|number|index|idx|name|code)?"
 _TRIAL = re.compile(rf"({TRIAL_WORDS}){_NUMBERED}", re.IGNORECASE)

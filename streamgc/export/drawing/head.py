@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from streamgc.links.layout import Place
+from streamgc.export.drawing.layout import Place
 
 # How many tenths of the way from the nose to the back of the head each row crosses the midline.
 _ROWS = {"FP": 1, "AF": 2, "F": 3, "FC": 4, "FT": 4, "C": 5, "T": 5, "CP": 6, "TP": 6}

@@ -7,11 +7,11 @@ The mean of the samples so far (recursive mean adjustment) has no future in it, 
 
 import numpy as np
 
+from streamgc.channels.kinds import nature_of
+from streamgc.channels.strays import strays
 from streamgc.errors import listed
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
-from streamgc.stats.kinds import nature_of
-from streamgc.stats.strays import strays
 
 LONG_MEMORY = 0.015
 """A memory of this share of a trial begins to show in the rate of false links..."""

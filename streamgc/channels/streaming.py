@@ -1,11 +1,11 @@
-"""The rule of `stats.strays` for a stream: a far reading is suspect until the next one is in."""
+"""The rule of `strays.py` for a stream: a far reading is suspect until the next one is in."""
 
 import math
 from typing import Any
 
+from streamgc.channels.kinds import FEWEST_READINGS
+from streamgc.channels.strays import STRAY_QUANTILE, STRAY_SIZE
 from streamgc.stats.jit import part
-from streamgc.stats.kinds import FEWEST_READINGS
-from streamgc.stats.strays import STRAY_QUANTILE, STRAY_SIZE
 from streamgc.stats.tolerances import SPIKE
 
 # A row in which every channel reads 0 is a reboot sooner than chance, so it need not be as far.

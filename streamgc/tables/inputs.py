@@ -13,11 +13,11 @@ from streamgc.arguments import as_number, check_flag, check_ordered, check_share
 from streamgc.errors import InputError, listed
 from streamgc.ingest.block import numbered_names
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
-from streamgc.methods.preparation.from_mne import is_mne, mne_tables
-from streamgc.methods.preparation.table import Table
-from streamgc.methods.preparation.trials import joined_trials
 from streamgc.stats.bands import Band, checked_band, parse_bands
 from streamgc.stats.diagnostic import Diagnostic, in_python
+from streamgc.tables.from_mne import is_mne, mne_tables
+from streamgc.tables.table import Table
+from streamgc.tables.trials import joined_trials
 
 __all__ = ["Table", "as_bands", "as_table", "check_hooks", "check_settings"]
 
@@ -84,7 +84,7 @@ def as_table(
 def _filtered(table: Table, specs: str | Sequence[str] | None) -> Table:
     if specs is None:
         return table
-    from streamgc.methods.preparation.filtering import filtered
+    from streamgc.tables.filtering import filtered
 
     try:
         return filtered(table, specs)
@@ -111,7 +111,7 @@ def _tables(x: Any, names: list[str] | None, rate: float | None, trial: str | No
     if is_mne(x):
         return [replace(part, values=_as_array(part.values)) for part in mne_tables(x, names, rate)]
     if is_frame(x):
-        from streamgc.methods.preparation.from_frames import frame_tables
+        from streamgc.tables.from_frames import frame_tables
 
         return frame_tables(x, names, rate, trial)
     if _is_trials(x):

@@ -11,15 +11,15 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from streamgc.channels.kinds import Nature, nature_of
+from streamgc.channels.shifts import loosely_shifted, shared_shifts
+from streamgc.channels.spectral_lines import Spectrum
 from streamgc.errors import listed
 from streamgc.stats import tolerances
 from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.dependence import dependent_channels
 from streamgc.stats.diagnostic import EXAMINED_ROWS, Diagnostic
 from streamgc.stats.drift import cointegrated, drifts
-from streamgc.stats.kinds import Nature, nature_of
-from streamgc.stats.shifts import loosely_shifted, shared_shifts
-from streamgc.stats.spectral_lines import Spectrum
 from streamgc.stats.tails import rare_events, shared_volatility
 from streamgc.stats.whiteness import LARGEST_ORDER, coloured_residuals, own_residuals
 from streamgc.units import DAY

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from streamgc.stats.diagnose import diagnose
+from streamgc.channels.diagnose import diagnose
 
 NAMES = tuple("abcdefgh")
 T = np.arange(2048)[:, None]

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamgc.links.words import counted, span
+from streamgc.channels.kinds import Nature, held, increase, nature_of, since_change, unwrapped
+from streamgc.channels.strays import strays
 from streamgc.stats.arrays import Bools, Floats, Ints
-from streamgc.stats.kinds import Nature, held, increase, nature_of, since_change, unwrapped
-from streamgc.stats.strays import strays
+from streamgc.words import counted, span
 
 AFTER_GAP = 2
 """Rows after a missing one that are not predicted, since the channel's own past is unknown."""

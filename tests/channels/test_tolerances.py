@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamgc import SequentialTest, State, analyze
-from streamgc.stats.diagnose import diagnose
+from streamgc.channels.diagnose import diagnose
 from tests.support.linear import one_link
 
 

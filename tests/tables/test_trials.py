@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from streamgc import InputError, analyze
-from streamgc.methods.preparation.inputs import as_table
 from streamgc.methods.registry import METHODS
+from streamgc.tables.inputs import as_table
 from tests.support.trials import LINK, pairs, trials
 
 LINEAR = [name for name, method in METHODS.items() if not method.module.startswith("nonlinear")]

@@ -1,0 +1,1 @@
+"""Arrays, frames, trials and MNE objects as one table of samples."""

@@ -1,0 +1,23 @@
+"""Counts and lengths of time, as an engineer would say them."""
+
+from streamgc.units import SECONDS_IN
+
+_UNITS = {unit: size for unit, size in SECONDS_IN.items() if size >= SECONDS_IN["ms"]}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """In the largest unit of which there is a whole one, or at least two."""
+    for unit, size in _UNITS.items():
+        amount = seconds / size
+        if amount >= 2 or abs(amount - 1) < 0.02 or (unit == "s" and amount > 1):
+            break
+    return f"{amount:.0f} {unit}" if amount >= 10 else f"{amount:.2g} {unit}"
+
+
+def span(samples: int, rate: float | None) -> str:
+    """A number of samples, as a time where the rate is known."""
+    return duration(samples / rate) if rate else counted(samples, "sample")
