@@ -1,76 +1,64 @@
-"""The one way numba kernels are declared."""
+"""The one way numba kernels are declared.
 
+It leans on private names of numba, so pyproject.toml caps that at the newest version tested.
+"""
+
+import contextlib
 import gc
 import logging
-import pickle
-import zlib
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
 from numba.core import compiler, event
-from numba.core.caching import IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
+
+from streamgc.stats.kernel_cache import KernelCache
+from streamgc.stats.kernel_sources import file_digest, note_sources
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without `nnan` and `ninf`: NaN means missing here, and kernels must be able to test for it.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _SHORT = 300  # A part of fewer bytes of bytecode, a few lines, is always inlined.
+_MANGLED = "_Z"  # Starts the name of each compiled Python function, and none of numba's runtime.
 
 
-class _CheckedCacheFiles(IndexDataCacheFile):
-    """Takes a damaged cache file for a missing one, so that it is compiled and written anew.
+class _SelfContained(JITCodeLibrary):
+    """A kernel that runs its own copy of each function that it calls.
 
-    A power cut can leave files empty, cut off or partly zeroed. Machine code with a hole in it
-    still unpickles, and then crashes the process, so it carries a checksum after the pickle.
+    Each copy is optimised again with its caller, and may add in another order. numba leaves the
+    copies under one name, and the linker takes whichever it has met: the callee itself if that was
+    just compiled, and the copy if only the caller was loaded from the cache.
     """
 
-    def _dump(self, obj: object) -> bytes:
-        data = bytes(super()._dump(obj))
-        return data + _checksum(data)
-
-    def _load_index(self) -> Any:
-        try:
-            with Path(self._index_path).open("rb") as file:
-                pickle.load(file)  # numba's version, which has no checksum.
-                intact = _is_intact(file.read())
-            return super()._load_index() if intact else {}
-        except Exception:  # Unpickling damaged bytes can raise nearly anything.
-            return {}
-
-    def _load_data(self, name: str) -> Any:
-        data = (Path(self._cache_path) / name).read_bytes()
-        return pickle.loads(data) if _is_intact(data) else None
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith(_MANGLED):
+                function.linkage = "internal"
 
 
-def _checksum(data: bytes) -> bytes:
-    return zlib.crc32(data, 1).to_bytes(4, "big")
-
-
-def _is_intact(data: bytes) -> bool:
-    return data[-4:] == _checksum(data[:-4])
-
-
-def _cache_files(compiled: object) -> Any:
-    """numba has no public way to choose how they are read. NUMBA_DISABLE_JIT leaves none."""
-    return getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _SelfContained(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(func)
 
 
 def _compile(function: F, **options: Any) -> F:
+    note_sources(function)
+    recipe = (file_digest(__file__), *options)
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the package nor the home folder can hold a cache.
-        return cast(F, numba.njit(**options)(function))
-    if files := _cache_files(compiled):
-        files.__class__ = _CheckedCacheFiles
+    compiled = numba.njit(pipeline_class=_Compiler, **options)(function)
+    # It fails where neither the package nor the home folder can hold a cache.
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = KernelCache(function, recipe)
     return cast(F, compiled)
 
 
@@ -85,15 +73,8 @@ def exact_kernel(function: F) -> F:
 
 
 def driver(function: F) -> F:
-    """An `exact_kernel` made of parts. It allocates nothing, and so counts no references.
-
-    Its parts may be anywhere in its folder, so a change to any file there compiles it anew.
-    """
-    compiled = _compile(function, _nrt=False)
-    if files := _cache_files(compiled):
-        sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
-        files._source_stamp = [_checksum(path.read_bytes()) for path in sources]
-    return compiled
+    """An `exact_kernel` made of parts. It allocates nothing, and so counts no references."""
+    return _compile(function, _nrt=False)
 
 
 class _Unfinished(JITCodeLibrary):
@@ -135,6 +116,8 @@ def fast_part(function: F) -> F:
 
 
 def _declare_part(function: F, fastmath: object) -> F:
+    note_sources(function)
+
     @cache
     def compiled(arguments: tuple[Any, ...]) -> Any:
         flags, target = compiler.Flags(), cpu_target.target_context

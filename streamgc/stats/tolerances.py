@@ -1,8 +1,4 @@
-"""What a spike is, when channels are dependent, and when one is constant.
-
-Kernels are compiled with these values, and numba's cache does not notice a change in this file:
-after one, delete the `__pycache__` folders.
-"""
+"""What a spike is, when channels are dependent, and when one is constant."""
 
 # Spikes, which are taken as missing.
 
