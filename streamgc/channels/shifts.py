@@ -6,9 +6,13 @@ import numpy as np
 
 from streamgc.channels.kinds import FEWEST_READINGS
 from streamgc.stats.arrays import Bools, Floats, Ints
-from streamgc.stats.jit import kernel
 
-_SHORTEST_BLOCK = 4  # Written out in `_suspects`.
+SLIGHT = 0.01
+"""A shift that makes less than this share of a channel's variance, such as an artefact in a long
+recording, is left in."""
+_MATTERS = 0.05
+"""The `largest_shifts` are looked for in stretches of at least this share of the rows."""
+_SHORTEST_BLOCK = 4
 _FEWEST_BLOCKS = 16
 _GAP = 4.0
 """Two blocks' means must clear the two before by this many mean changes between blocks."""
@@ -47,30 +51,50 @@ class Shift(NamedTuple):
     channels: Bools
 
 
-def shared_shifts(z: Floats, order: int, expected: bool = False) -> list[Shift]:
+def shared_shifts(
+    z: Floats, order: int, expected: bool = False, shortest: float = 0
+) -> list[Shift]:
     """The shifts in standardised (samples, channels) `z`, where NaN is missing.
 
     One is passed over if a switch moved with it, or any channel did in the `order` rows before:
-    that channel may be its cause. Where shifts are `expected`, less evidence will do.
+    that channel may be its cause. Where shifts are `expected`, less evidence will do. Levels
+    that last under `shortest` rows are not looked for.
     """
-    suspects = np.empty((len(z) * z.shape[1] // _SHORTEST_BLOCK + z.shape[1], 3), dtype=np.int32)
-    if not (count := _suspects(z, expected, suspects)):
-        return []
     shifts: list[Shift] = []
     seen = np.zeros(z.shape, dtype=bool)
-    waiting = suspects[:count].tolist()
+    waiting = _suspects(z, expected, shortest)
     while waiting:  # The widest first.
         channel, start, stop = waiting.pop()
-        if stop - start < 2 * _LASTING or seen[start + 1 : stop, channel].any():
+        if stop - start < max(2 * _LASTING, shortest) or seen[start + 1 : stop, channel].any():
             continue
         window = z[start:stop]
-        split = _clear_split(window, channel, expected)
+        split = int(_clear_splits(window[:, [channel]], expected)[0])
         if split and (found := _shift_at(window, split, order, expected)):
             rows, moved = found
             seen[start + split] |= moved
             shifts += [Shift(start + row, moved) for row in rows]
-            waiting += [[channel, start, start + split], [channel, start + split, stop]]
+            waiting += [(channel, start, start + split), (channel, start + split, stop)]
     return sorted(shifts, key=lambda shift: shift.row)
+
+
+def largest_shifts(z: Floats, order: int, most: int) -> list[Shift]:
+    """Of the `shared_shifts`, those that matter most to two channels, and more than slightly."""
+    found = shared_shifts(z, order, shortest=_MATTERS * len(z))
+    # One that takes several rows counts once.
+    if not (
+        shifts := [s for k, s in enumerate(found) if not k or s.row > found[k - 1].row + _RAMP]
+    ):
+        return []
+    known = ~np.isnan(z)
+    sums, counts = np.cumsum(np.where(known, z, 0), axis=0), np.cumsum(known, axis=0)
+
+    def share(shift: Shift) -> float:
+        before, rows = counts[shift.row - 1], counts[-1]
+        excess = sums[shift.row - 1] - sums[-1] * before / np.maximum(rows, 1)
+        shares = excess**2 / np.maximum(before * (rows - before), 1)
+        return float(np.sort(shares[shift.channels])[-2])
+
+    return sorted((s for s in shifts if share(s) > SLIGHT), key=share, reverse=True)[:most]
 
 
 def loosely_shifted(z: Floats) -> Bools:
@@ -82,8 +106,8 @@ def loosely_shifted(z: Floats) -> Bools:
     blocks = z[len(z) % length :].reshape(-1, length, z.shape[1])
     counts = np.count_nonzero(~np.isnan(blocks), axis=1)
     z = np.nansum(blocks, axis=1) / np.where(counts, counts, np.nan)
-    splits = np.array([_clear_split(z, k, True) for k in range(z.shape[1])])
-    evidence = np.array([_compare(z, k, split)[1] for k, split in enumerate(splits.tolist())])
+    splits = _clear_splits(z, True)
+    evidence = _compare(z, splits)[1]
     near = (np.abs(splits[:, None] - splits) < _NEAR * len(z)) & (splits > 0)
     np.fill_diagonal(near, False)
     pairs = near & near.T & (evidence[:, None] + evidence > 2 * _FIRST + 2 * np.log(near.size))
@@ -92,8 +116,7 @@ def loosely_shifted(z: Floats) -> Bools:
 
 def _shift_at(window: Floats, split: int, order: int, expected: bool) -> tuple[range, Bools] | None:
     """The rows and the channels of a shift at `split`, if two or more move and none causes it."""
-    size, evidence = np.empty((2, window.shape[1]))
-    _compare_all(window, split, size, evidence)
+    size, evidence = _compare(window, split)
     moved = evidence > _MEMBER + (0 if expected else 2 * np.log(window.shape[1]))
     if moved.sum() < 2:
         return None
@@ -157,131 +180,102 @@ def _changes(x: Floats, span: int) -> tuple[Floats, Floats]:
     return changes, _SLACK * sizes[len(sizes) // 2]
 
 
-@kernel
-def _clear_split(x: Floats, channel: int, expected: bool) -> int:
-    """The row at which two levels fit the channel best, if that is beyond chance; else 0."""
-    total, count = 0.0, 0
-    for t in range(len(x)):
-        if not np.isnan(x[t, channel]):
-            total, count = total + x[t, channel], count + 1
-    split, best, excess, before = 0, 0.0, 0.0, 0
-    last, largest, steps = np.nan, 0.0, 0.0
-    for t in range(len(x)):
-        if not np.isnan(x[t, channel]):
-            gain = excess * excess / max(before * (count - before), 1)
-            if gain > best:
-                split, best = t, gain
-            excess, before = excess + x[t, channel] - total / count, before + 1
-            step = abs(x[t, channel] - last) if before > 1 else 0.0
-            last, largest, steps = x[t, channel], max(largest, step), steps + step
-    if not expected and len(x) < _BRIEF and largest * count <= _GAP * steps:
-        return 0
-    return split if _compare(x, channel, split)[1] > (_MEMBER if expected else _FIRST) else 0
+def _before(x: Floats) -> Floats:
+    """For each row, each column's last reading before it; NaN where there is none."""
+    earlier = np.concatenate([np.full((1, x.shape[1]), np.nan), x[:-1]])
+    if not (absent := np.isnan(earlier))[1:].any():
+        return earlier
+    rows = np.maximum.accumulate(np.where(absent, 0, np.arange(len(x))[:, None]), axis=0)
+    return np.take_along_axis(earlier, rows, axis=0)
 
 
-@kernel
-def _compare_all(x: Floats, split: int, size: Floats, evidence: Floats) -> None:
-    for k in range(x.shape[1]):
-        size[k], evidence[k] = _compare(x, k, split)
+def _centred(x: Floats, used: Bools) -> tuple[Floats, Floats, Ints]:
+    """Each column less its mean over the `used` rows, and 0 elsewhere; the means; the counts."""
+    count = used.sum(axis=0)
+    mean = np.where(used, x, 0.0).sum(axis=0) / np.maximum(count, 1)
+    return np.where(used, x - mean, 0.0), mean, count
 
 
-@kernel
-def _compare(x: Floats, channel: int, split: int) -> tuple[float, float]:
-    """The change of mean, and the evidence for it.
+def _clear_splits(x: Floats, expected: bool) -> Ints:
+    """The row at which two levels fit each column best, if that is beyond chance; else 0."""
+    known = ~np.isnan(x)
+    rest, _, count = _centred(x, known)
+    excess, before = np.cumsum(rest, axis=0) - rest, np.cumsum(known, axis=0) - known
+    splits = (known * excess**2 / np.maximum(before * (count - before), 1)).argmax(axis=0)
+    clear = _compare(x, splits)[1] > (_MEMBER if expected else _FIRST)
+    if not expected and len(x) < _BRIEF and clear.any():
+        steps = np.nan_to_num(np.abs(x - _before(x)))
+        clear &= steps.max(axis=0) * count > _GAP * steps.sum(axis=0)
+    return np.asarray(splits * clear)
+
+
+def _compare(x: Floats, split: int | Ints) -> tuple[Floats, Floats]:
+    """Each column's change of mean at `split`, and the evidence for it.
 
     The evidence is Welch's t^2 for AR(1) noise, as the chi-squared that is about as unlikely.
     """
-    size, squares, products, variance, rows = 0.0, 1e-100, 0.0, 0.0, 0
-    for side in range(2):
-        first, stop = (split, len(x)) if side else (0, split)
-        total, count, own, last = 0.0, 0, 0.0, 0.0
-        for t in range(first, stop):
-            if not np.isnan(x[t, channel]):
-                total, count = total + x[t, channel], count + 1
-        if count < _LASTING:
-            return 0.0, 0.0
-        for t in range(first, stop):
-            if not np.isnan(x[t, channel]):
-                rest = x[t, channel] - total / count
-                own, products, last = own + rest * rest, products + rest * last, rest
-        size += total / count if side else -total / count
-        squares, variance, rows = squares + own, variance + own / count / (count - 1), rows + count
-    memory = min(max(products / squares, 0.0) + 3 / rows, 1 - 1 / rows)
+    known, late = ~np.isnan(x), np.arange(len(x))[:, None] >= split
+    (one, first, ones), (other, second, others) = (_centred(x, known & s) for s in (~late, late))
+    rest, rows = one + other, np.maximum(ones + others, 1)
+    products = np.nansum(rest * _before(np.where(known, rest, np.nan)), axis=0)
+    squares = (one * one).sum(axis=0), (other * other).sum(axis=0)
+    variance = sum(
+        s / np.maximum(n * (n - 1), 1) for s, n in zip(squares, (ones, others), strict=True)
+    )
+    memory = np.minimum(np.maximum(products / (sum(squares) + 1e-100), 0) + 3 / rows, 1 - 1 / rows)
+    size = (second - first) * (np.minimum(ones, others) >= _LASTING)
     ratio = size * size * (1 - memory) / (variance * (1 + memory) + 1e-24)
     return size, rows * np.log1p(ratio / rows)
 
 
-@kernel
-def _suspects(z: Floats, expected: bool, out: Ints) -> int:
-    """Fill `out` with (channel, start, stop) of rows that may hold a shift, narrowest first.
+def _suspects(z: Floats, expected: bool, shortest: float) -> list[tuple[int, int, int]]:
+    """The (channel, start, stop) of rows that may hold a shift, narrowest first.
 
     Block means are examined at lengths that double. A block with a gap takes the latest value.
     """
-    rows, channels = z.shape
-    length, blocks, found = _SHORTEST_BLOCK, rows // _SHORTEST_BLOCK, 0
-    means = np.empty((channels, blocks))
-    mean = np.empty(channels)
-    for j in range(blocks):
-        a, b, c, d = z[4 * j], z[4 * j + 1], z[4 * j + 2], z[4 * j + 3]
-        for k in range(channels):
-            mean[k] = (a[k] + b[k] + c[k] + d[k]) / 4
-        for k in range(channels):
-            value = mean[k]
-            if np.isnan(value):
-                value = means[k, j - 1] if j else 0.0
-                for each in (a[k], b[k], c[k], d[k]):
-                    value = value if np.isnan(each) else each
-            means[k, j] = value
-    while blocks >= _FEWEST_BLOCKS:
-        for k in range(channels):
-            m = means[k, :blocks]
-            least = (_GAP / 2 if expected else _GAP) * _usual_change(m) + 1e-9
-            for j in range(2, blocks - 2):
-                if abs(m[j + 1] - m[j - 1]) > least:
-                    up = min(m[j + 1], m[j + 2]) - max(m[j - 1], m[j - 2])
-                    down = min(m[j - 1], m[j - 2]) - max(m[j + 1], m[j + 2])
-                    start, stop = (j - 2) * length, (j + 3) * length
-                    if max(up, down) > least and found < len(out) - channels:
-                        out[found, 0], out[found, 1], out[found, 2] = k, start, stop
-                        found += _clear_split(z[start:stop], k, expected) > 0
-            if blocks < 2 * _FEWEST_BLOCKS and _splits(m):
-                out[found, 0], out[found, 1], out[found, 2], found = k, 0, rows, found + 1
-            for j in range(blocks // 2):
-                m[j] = (m[2 * j] + m[2 * j + 1]) / 2
-        length, blocks = 2 * length, blocks // 2
+    length, found = _SHORTEST_BLOCK, []
+    if len(z) < length * _FEWEST_BLOCKS:
+        return []
+    blocks = z[: len(z) // length * length].reshape(-1, length, z.shape[1])
+    if np.isnan(m := blocks.sum(axis=1) / length).any():
+        latest = _before(np.concatenate([z, z[-1:]]))[length::length]
+        m = np.nan_to_num(np.where(np.isnan(m), latest, m))
+    while 5 * length < shortest:
+        length, m = 2 * length, (m[:-1:2] + m[1::2]) / 2
+    while len(m) >= _FEWEST_BLOCKS:
+        changes = np.abs(m[2:] - m[:-2])
+        least = (_GAP / 2 if expected else _GAP) * (usual := _usual_change(changes)) + _ROUNDING
+        j, k = np.nonzero(changes[1:-1] > least)
+        early, late = m[[j, j + 1], k], m[[j + 3, j + 4], k]
+        apart = np.maximum(late.min(0) - early.max(0), early.min(0) - late.max(0)) > least[k]
+        if apart.any():
+            starts, k = j[apart] * length, k[apart]
+            clear = _clear_splits(z[starts + np.arange(5 * length)[:, None], k], expected) > 0
+            pairs = sorted(zip(k[clear].tolist(), starts[clear].tolist(), strict=True))
+            found += [(channel, start, start + 5 * length) for channel, start in pairs]
+        if len(m) < 2 * _FEWEST_BLOCKS:
+            found += [(k, 0, len(z)) for k in np.flatnonzero(_splits(m, usual)).tolist()]
+        length, m = 2 * length, (m[:-1:2] + m[1::2]) / 2
     return found
 
 
-@kernel
-def _usual_change(m: Floats) -> float:
-    """The mean size of the change over two blocks, without the changes that stand out."""
-    usual, later = np.inf, m[2:]
-    for _ in range(3):
-        total, count = 0.0, 1e-9
-        for j in range(len(later)):
-            change = abs(later[j] - m[j])
-            total += change if change <= 3 * usual else 0.0
-            count += 1.0 if change <= 3 * usual else 0.0
-        usual = total / count
-    return usual
+def _usual_change(changes: Floats) -> Floats:
+    """The mean of each column, without the changes that stand out."""
+    usual = changes.mean(axis=0)
+    for _ in range(2):
+        kept = changes <= 3 * usual
+        usual = (changes * kept).sum(axis=0) / (kept.sum(axis=0) + _ROUNDING)
+    return np.asarray(usual)
 
 
-@kernel
-def _splits(m: Floats) -> bool:
+def _splits(m: Floats, usual: Floats) -> Bools:
     """Whether two levels fit the block means far better than one, and than a slow wander."""
-    blocks, total, squares, steps = len(m), 0.0, 0.0, 0.0
-    for j in range(blocks):
-        total, squares = total + m[j], squares + m[j] * m[j]
-        steps += (m[j] - m[j - 1]) ** 2 if j else 0.0
-    best, before, at = 0.0, 0.0, 1
-    for j in range(1, blocks):
-        before += m[j - 1] - total / blocks
-        gain = before * before * blocks / (j * (blocks - j))
-        if gain > best:
-            best, at = gain, j
-    across = m[at] + m[min(at + 1, blocks - 1)] - m[at - 1] - m[max(at - 2, 0)]
-    if abs(across) < _ACROSS * _usual_change(m):
-        return False
-    rest = max(squares - total * total / blocks - best, 1e-18)
-    memory = max(1 - (steps - (m[at] - m[at - 1]) ** 2) / (2 * rest), 0.0)
-    return best * (1 - memory) > _SPLIT * (1 + memory) * rest / (blocks - 2)
+    blocks, k, m = len(m), np.arange(m.shape[1]), m - m.mean(axis=0)
+    before = np.arange(1, blocks)[:, None]
+    gains = np.cumsum(m, axis=0)[:-1] ** 2 * blocks / (before * (blocks - before))
+    best, at, steps = gains.max(axis=0), gains.argmax(axis=0) + 1, np.diff(m, axis=0) ** 2
+    near = m[np.clip(at + np.arange(-2, 2)[:, None], 0, blocks - 1), k]
+    across = np.abs(near[2] + near[3] - near[0] - near[1]) >= _ACROSS * usual
+    rest = np.maximum((m * m).sum(axis=0) - best, 1e-18)
+    memory = np.maximum(1 - (steps.sum(axis=0) - steps[at - 1, k]) / (2 * rest), 0.0)
+    return np.asarray(across & (best * (1 - memory) > _SPLIT * (1 + memory) * rest / (blocks - 2)))

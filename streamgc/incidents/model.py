@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc.channels.cycles import harmonics
+from streamgc.channels.cycles import daily_harmonics, harmonics
 from streamgc.channels.kinds import held, overdue, since_change
 from streamgc.channels.prepare import Prepared, prepare
 from streamgc.channels.strays import stray_limit
@@ -19,7 +19,6 @@ from streamgc.incidents.prediction import (
     score_table,
 )
 from streamgc.links.fitting import clock_of
-from streamgc.links.shared import MOST_HARMONICS, daily_harmonics
 from streamgc.links.terms import Past, Term
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.units import DAY
@@ -207,7 +206,6 @@ def _known_throughout(known: Bools, since: Ints) -> Bools:
 
 
 def _predictors(fits: list[Fitted | None], links: list[tuple[int, int]], shared: int) -> Predictors:
-    assert shared <= 1 + 2 * MOST_HARMONICS
     number = {link: index for index, link in enumerate(links)}
     terms = [
         (*term, number.get((term.channel, k), -1))

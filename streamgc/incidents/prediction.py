@@ -9,9 +9,10 @@ from scipy.special import ndtr, ndtri
 
 from streamgc.channels.prepare import Prepared
 from streamgc.links.own_past import SPARE_ROWS, at_rows
-from streamgc.links.regression import choose, clipped, robust_deviation, solve
+from streamgc.links.regression import choose, clipped, robust_deviation
 from streamgc.links.terms import REACH, ROWS_A_LAG, Past, Term, own_terms, spans
 from streamgc.stats.arrays import Bools, Floats
+from streamgc.stats.ridged import solve
 
 HISTORY = 1024
 """Rows that the predictions can look back on. A power of two."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamgc.channels.cycles import harmonics
+from streamgc.channels.cycles import cycle_terms, harmonic_count
 from streamgc.ingest.filter_kernels import MISSED, SCALE, SEEN
 from streamgc.stats.arrays import Floats
 from streamgc.stats.jit import exact_kernel
@@ -13,12 +13,11 @@ from streamgc.stats.tolerances import SPIKE, SPIKE_AT_START
 CYCLES = 20
 """The pattern is learnt from about so many of the latest cycles, which adds 2.5% to the noise."""
 LONGEST_TABLE = 16_384
-"""Up to this period, a whole number of samples has a mean for each phase, and so any shape."""
+"""Up to this period, a whole number of samples has a mean for each phase, and so any shape.
+Any other period is fitted by harmonics."""
 SLIP = 0.002
 """A period counts as whole if rounding it moves the phase by less than this over `CYCLES`."""
-MOST_HARMONICS = 12
-"""Any other period is fitted by harmonics."""
-CLIP = 8.0
+ECHO_LIMIT = 8.0
 """An error teaches no more than this many mean errors would, so that a stray is not echoed."""
 
 _POSITION, _TIME, _ORIGIN, _MODEL = 2, 4, 5, 6
@@ -42,7 +41,7 @@ class Season:
         whole = round(period)
         self._tabled = whole <= LONGEST_TABLE and abs(period - whole) * CYCLES <= SLIP * period
         self._period, self._rate = float(whole) if self._tabled else period, rate
-        self._count = min(math.ceil(period / 2), MOST_HARMONICS)
+        self._count = harmonic_count(period)
         terms = 2 * self._count + 1
         self.slots = _MODEL + (2 * whole if self._tabled else terms * (terms + 1))
 
@@ -71,7 +70,7 @@ class Season:
                     start += int(np.isfinite(part).argmax()) or len(part)
                     continue
                 turns = (own[_POSITION] + np.arange(len(part))) / self._period
-                terms = np.vstack([np.ones(len(part)), harmonics(turns, self._count)]).T.copy()
+                terms = cycle_terms(turns, self._count).T.copy()
                 done = _less_harmonics(part, own, terms, self._period)
                 column[start : start + _ROWS] = part
                 start += done
@@ -90,7 +89,7 @@ def _starts_again(error: float, own: Floats) -> bool:
 
 @exact_kernel
 def _clipped(error: float, own: Floats, period: float) -> float:
-    limit = CLIP * own[SCALE] if own[SEEN] > _WARM_UP else math.inf
+    limit = ECHO_LIMIT * own[SCALE] if own[SEEN] > _WARM_UP else math.inf
     own[SCALE] += (abs(error) - own[SCALE]) / min(own[SEEN], CYCLES * period)
     own[SEEN] += 1
     return min(max(error, -limit), limit)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamgc.channels.prepare import Prepared
-from streamgc.links.regression import clipped, solve
+from streamgc.links.regression import clipped
 from streamgc.links.terms import Past, Term, own_terms
 from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.ridged import solve
 
 SPARE_ROWS = 20
 """A target needs this many reports more than it has terms."""

@@ -7,11 +7,12 @@ import numpy as np
 
 from streamgc.links import evidence
 from streamgc.links.own_past import Target, at_rows
-from streamgc.links.regression import choose, clipped, solve
+from streamgc.links.regression import choose, clipped
 from streamgc.links.response import Shape, shape_of
 from streamgc.links.screening import MOST_SOURCES
 from streamgc.links.terms import SINGLE_LAGS, Past, Term
 from streamgc.stats.arrays import Floats
+from streamgc.stats.ridged import solve
 
 HELD_PRICE = 0.6
 """A link that is in the map already pays this share of the price..."""

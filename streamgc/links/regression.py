@@ -6,20 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.ridged import RIDGE, solve
 
-RIDGE = 1e-11
-"""As a share of each term's own sum of squares: just enough to solve with repeated terms."""
 SPENT = 1e-9
 """A term, or a target, with less than this share left unexplained has nothing more to give."""
 CLIP = 3.0
 """Errors count up to this many robust deviations, so that a few large ones decide nothing."""
 MOST_TERMS = 24
-
-
-def solve(gram: Floats, products: Floats) -> Floats:
-    ridged = gram.copy()
-    ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + RIDGE) + RIDGE
-    return np.asarray(np.linalg.solve(ridged, products), dtype=np.float64)
 
 
 def robust_deviation(errors: Floats) -> float:

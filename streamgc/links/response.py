@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc.links.own_past import Target, at_rows
-from streamgc.links.regression import solve
 from streamgc.links.terms import Past, Term, spans
 from streamgc.stats.arrays import Floats
+from streamgc.stats.ridged import solve
 
 SHORTEST_RESPONSE = 16
 PROBES = 12

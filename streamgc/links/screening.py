@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg import blas
 
 from streamgc.links.own_past import Target
-from streamgc.links.regression import choose, solve
+from streamgc.links.regression import choose
 from streamgc.links.terms import REACH, SINGLE_LAGS, Past, Term, spans
 from streamgc.stats.arrays import Bools, Floats
+from streamgc.stats.ridged import solve
 
 MOST_COLUMNS = 2400
 """With more terms than this, each channel's past is cut into fewer, wider means."""

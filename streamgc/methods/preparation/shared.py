@@ -3,14 +3,13 @@
 Either makes each channel a measure of the other's mean, and so a help in predicting it.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamgc.channels.cycles import harmonics
+from streamgc.channels.cycles import cycle_terms, harmonic_count
 from streamgc.channels.kinds import nature_of
-from streamgc.channels.shifts import shared_shifts
+from streamgc.channels.shifts import SLIGHT, shared_shifts
 from streamgc.channels.spectral_lines import LOWEST_BIN, Spectrum
 from streamgc.errors import listed
 from streamgc.methods.preparation.signals import Signals, spans
@@ -19,11 +18,10 @@ from streamgc.stats.diagnostic import EXAMINED_ROWS, Diagnostic
 from streamgc.units import DAY
 
 _OVERLAP = 512
-_SLIGHT, _MARKED = 0.01, 0.1
-"""Shares of a channel's variance. Shifts under the first, such as an artefact in a long recording,
-are left in. Over the second, more are looked for on less evidence, up to `_ROUNDS` times."""
+_MARKED = 0.1
+"""Where shifts make this share of a channel's variance, more are looked for on less evidence, up
+to `_ROUNDS` times."""
 _ROUNDS = 3
-_HARMONICS = 12
 _ROWS_A_DAY = 8
 
 
@@ -55,8 +53,7 @@ class _Day:
         turns = np.arange(start, stop) / self.period
         if self.times is not None:
             turns = np.nan_to_num(np.asarray(self.times[start:stop]) / DAY)
-        count = min(math.floor(self.period / 2 + 0.01), _HARMONICS)
-        return np.vstack([np.ones(len(turns)), harmonics(turns, count)]).T
+        return cycle_terms(turns, harmonic_count(self.period)).T
 
     def __call__(self, start: int, stop: int) -> Floats:
         return np.asarray(self.terms(start, stop) @ self.weights)
@@ -79,7 +76,7 @@ def without_shared(
     if not (moved := _plain(surveyed, moved)).any():
         return signals, tuple(notes)
     level, shares = _less_levels(signals, edges, moved)
-    if np.count_nonzero(shares > _SLIGHT) < 2:
+    if np.count_nonzero(shares > SLIGHT) < 2:
         return signals, tuple(notes)
     starts = map(str, edges[np.diff(edges, prepend=-2) > 1])
     chosen = tuple(names[k] for k in np.flatnonzero(moved))
