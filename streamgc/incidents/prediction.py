@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from streamgc.channels.prepare import Prepared
-from streamgc.links.own_past import SPARE_ROWS, at_rows
+from streamgc.links.constants import REACH, ROWS_A_LAG, SPARE_ROWS
+from streamgc.links.own_past import at_rows
 from streamgc.links.regression import choose, clipped, robust_deviation
-from streamgc.links.terms import REACH, ROWS_A_LAG, Past, Term, own_terms, spans
+from streamgc.links.terms import Past, Term, own_terms, spans
 from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.ridged import solve
 

@@ -9,7 +9,8 @@ from streamgc.incidents.kernel import STEPS, Readings, Series, Tuning, advance, 
 from streamgc.incidents.model import Channels, Model, Predictors
 from streamgc.incidents.prediction import HISTORY
 from streamgc.incidents.result import Trace
-from streamgc.links.terms import SINGLE_LAGS, Term
+from streamgc.links.constants import SINGLE_LAGS
+from streamgc.links.terms import Term
 from streamgc.stats.arrays import Floats, Ints, Saved
 
 TRACE_POINTS = 240

@@ -11,22 +11,20 @@ from functools import cache
 import numpy as np
 from scipy.special import chdtri
 
+from streamgc.links.constants import (
+    DRIFT_ALLOWANCE,
+    HELD_SHRUNK,
+    LEAST_SCORE,
+    MOST_STRENGTH,
+    NEW_SLOPE,
+    SHORTEST_STRETCH,
+    SHRUNK,
+    SLOW_STRETCHES,
+    STRETCH_PRICE,
+    WANDERING,
+    WITHOUT_BEST,
+)
 from streamgc.stats.arrays import Floats
-
-LEAST_SCORE = 3.2
-WITHOUT_BEST = 0.6
-"""Without its best stretch of sqrt(n) rows, the evidence must still reach this share of the bar."""
-FEWEST_ROWS = 100
-"""The shortest stretch that is judged alone, and the fewest sums that strength is measured on."""
-MOST_STRENGTH = 20.0
-NEW_SLOPE = 1.5
-"""A link that is this much larger in a late stretch is new, and its strength is that stretch's."""
-STRETCH_PRICE = 8.0
-WANDERING = 150
-"""A target wanders if its variance is that of its errors times the rows over this, or more."""
-SLOW_STRETCHES = 24
-"""A contribution wanders as far as it survives being averaged over this few stretches."""
-DRIFT_ALLOWANCE = 1.4
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ def strength(contribution: Floats, errors: Floats, scale: float = 1) -> float:
         share = (contribution @ errors) ** 2 / total if total > 0 else 0.0
         best = max(best, -math.log(max(1 - share, math.exp(-MOST_STRENGTH))))
         width *= 4
-        if width > scale or len(errors) < 4 * FEWEST_ROWS:
+        if width > scale or len(errors) < 4 * SHORTEST_STRETCH:
             return best
         at = np.arange(0, len(errors), 4)
         contribution, errors = np.add.reduceat(contribution, at), np.add.reduceat(errors, at)
@@ -106,7 +104,7 @@ def judge_lately(
     shorter one shows it back. A link that is `held` needs firmer proof, so as not to flicker.
     """
     rows = len(errors)
-    firsts = [rows - (rows >> k) for k in range(8) if rows >> k >= FEWEST_ROWS or k == 0]
+    firsts = [rows - (rows >> k) for k in range(8) if rows >> k >= SHORTEST_STRETCH or k == 0]
 
     @cache
     def found(first: int) -> Evidence:
@@ -121,7 +119,7 @@ def judge_lately(
         half = max(1.0, slope(slice(first))) / 2
         if late >= half or found(first).score >= LEAST_SCORE:
             continue
-        has_shrunk = late + (3.5 if held else 2.5) * found(first).slope_error < half
+        has_shrunk = late + (HELD_SHRUNK if held else SHRUNK) * found(first).slope_error < half
         if has_shrunk and all(found(later).score < bar for later in slopes if later > first):
             return 0.0, 0
     # A part of the rows has had one more chance for each stretch tried.

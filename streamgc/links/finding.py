@@ -8,7 +8,8 @@ import numpy as np
 
 from streamgc.arguments import check_ordered, check_share
 from streamgc.errors import InputError
-from streamgc.links.fitting import FEWEST_ROWS, fit_map
+from streamgc.links.constants import FEWEST_MAP_ROWS
+from streamgc.links.fitting import fit_map
 from streamgc.links.knowledge import Knowledge
 from streamgc.links.result import Map
 from streamgc.stats.arrays import Floats
@@ -66,10 +67,10 @@ def find_links(
         raise InputError("The map takes real signals. For complex ones, use the method pairwise.")
     if mistake := knowledge.unmatched(table.names):
         raise InputError(mistake)
-    if (rows := len(table.values)) < FEWEST_ROWS:
+    if (rows := len(table.values)) < FEWEST_MAP_ROWS:
         turned = " Rows must be samples and columns channels." * (len(table.names) > rows)
         raise InputError(
-            f"The map needs at least {FEWEST_ROWS} rows, and the data has {rows}. "
+            f"The map needs at least {FEWEST_MAP_ROWS} rows, and the data has {rows}. "
             f"Give more data.{turned}"
         )
     values, times, notes = _bounded(table)

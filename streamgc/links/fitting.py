@@ -7,6 +7,7 @@ import numpy as np
 
 from streamgc.channels.kinds import held
 from streamgc.channels.prepare import Prepared, prepare
+from streamgc.links.constants import FACTOR_REACH, FEWEST_MAP_ROWS, ROWS_A_LAG
 from streamgc.links.knowledge import Knowledge
 from streamgc.links.own_past import Target, as_target
 from streamgc.links.parents import Parent, Rules, find_parents
@@ -21,11 +22,9 @@ from streamgc.links.screening import (
     source_spans,
 )
 from streamgc.links.shared import factors, shared_terms
-from streamgc.links.terms import ROWS_A_LAG, Past, Term, spans
+from streamgc.links.terms import Past, Term, spans
 from streamgc.stats.arrays import Bools, Floats
 
-FEWEST_ROWS = 40
-FACTOR_REACH = 8
 EXCERPT_ROWS = 1024
 EXCERPT_VALUES = 2**16
 
@@ -62,7 +61,7 @@ def fit_map(
     with np.errstate(over="ignore"):
         excerpt = samples[-rows:].astype(np.float32)
     found = Fit(Map(channels=tuple(names), rate=rate, samples=len(samples), excerpt=excerpt))
-    if len(data.columns) >= 2 and len(data.rows) >= FEWEST_ROWS:
+    if len(data.columns) >= 2 and len(data.rows) >= FEWEST_MAP_ROWS:
         shared = shared_terms(data, rate, clock_of(data, times, rate))
         found = _fit(found.map, data, shared, alpha, knowledge, before)
     words = [dict.fromkeys(notes or ["used as it is"]) for notes in data.notes]

@@ -5,18 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamgc.channels.prepare import Prepared
+from streamgc.links.constants import (
+    CALM_WEIGHT,
+    FEWEST_SWITCHINGS,
+    LOUDEST,
+    SPARE_ROWS,
+    VOLATILITY_ROWS,
+)
 from streamgc.links.regression import clipped
 from streamgc.links.terms import Past, Term, own_terms
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.ridged import solve
-
-SPARE_ROWS = 20
-"""A target needs this many reports more than it has terms."""
-FEWEST_SWITCHINGS = 10
-"""Fewer events than this cannot pass the confirmation, whatever they follow."""
-VOLATILITY_ROWS = 96
-CALM_WEIGHT = 0.5
-"""A row's variance is that of the errors just before it, plus this share of the usual one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +75,9 @@ def _weights(errors: Floats) -> Floats:
     """From earlier rows only, so that weighting cannot make a link."""
     squares = errors**2
     mean = squares.mean()
-    padded = np.concatenate([np.full(VOLATILITY_ROWS + 1, mean), np.minimum(squares, 100 * mean)])
+    padded = np.concatenate(
+        [np.full(VOLATILITY_ROWS + 1, mean), np.minimum(squares, LOUDEST * mean)]
+    )
     sums = np.cumsum(padded)
     recent = (sums[VOLATILITY_ROWS:-1] - sums[: -VOLATILITY_ROWS - 1]) / VOLATILITY_ROWS
     inverse = 1 / (recent + CALM_WEIGHT * np.median(recent[::8]) + 1e-3 * mean)

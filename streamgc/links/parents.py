@@ -6,18 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamgc.links import evidence
+from streamgc.links.constants import HELD_PRICE, HELD_RELIEF, LEAST_SCORE, MOST_SOURCES, SINGLE_LAGS
 from streamgc.links.own_past import Target, at_rows
 from streamgc.links.regression import choose, clipped
 from streamgc.links.response import Shape, shape_of
-from streamgc.links.screening import MOST_SOURCES
-from streamgc.links.terms import SINGLE_LAGS, Past, Term
+from streamgc.links.terms import Past, Term
 from streamgc.stats.arrays import Floats
 from streamgc.stats.ridged import solve
-
-HELD_PRICE = 0.6
-"""A link that is in the map already pays this share of the price..."""
-HELD_RELIEF = 1.5
-"""...and has its bar lowered by this much: it is no longer the best of many."""
 
 
 @dataclass(frozen=True)
@@ -143,4 +138,4 @@ def _margin(
     if not live:
         return evidence.weigh(contribution, errors, stepwise).score / bar, 0
     score, first = evidence.judge_lately(contribution, errors, bar, held=held, stepwise=stepwise)
-    return score / (max(evidence.LEAST_SCORE, bar - HELD_RELIEF) if held else bar), first
+    return score / (max(LEAST_SCORE, bar - HELD_RELIEF) if held else bar), first

@@ -3,24 +3,19 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 
+from streamgc.links.constants import (
+    HELD_BONUS,
+    LEAST_STRENGTH,
+    OF_OPPOSED,
+    OF_REVERSE,
+    OF_STRONGEST,
+    ONE_SIDED,
+    RELATED,
+)
 from streamgc.links.parents import Parent
 from streamgc.links.same_sample import Together
 
 Pair = tuple[int, int]
-
-LEAST_STRENGTH = 0.015
-OF_REVERSE = 0.5
-"""Noise on a source's sensor makes its target seem to predict it: weakly, with the same sign."""
-OF_OPPOSED = 0.1
-"""A clear reverse link of the other sign is what a controller makes, and may be weaker still."""
-ONE_SIDED = 2.0
-"""A same-sample pair is a link if its lagged evidence is this much stronger one way."""
-OF_STRONGEST = 0.2
-"""Likewise it leaves a little for the source's own neighbours to add."""
-RELATED = 0.2
-"""Sources whose errors correlate by this much are neighbours."""
-HELD_BONUS = 1.5
-"""A link that is in the map already counts as this much stronger, so that it does not flicker."""
 
 
 def direct_pairs(

@@ -5,14 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from streamgc.links.constants import CLIP, MOST_TERMS
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.ridged import RIDGE, solve
 
 SPENT = 1e-9
 """A term, or a target, with less than this share left unexplained has nothing more to give."""
-CLIP = 3.0
-"""Errors count up to this many robust deviations, so that a few large ones decide nothing."""
-MOST_TERMS = 24
 
 
 def robust_deviation(errors: Floats) -> float:

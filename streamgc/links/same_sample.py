@@ -7,18 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
+from streamgc.links.constants import (
+    CLOSE,
+    HELD_SHARE,
+    LEAST_CORRELATION,
+    PARTIAL_RIDGE,
+    SKEW_WEIGHT,
+)
 from streamgc.stats.arrays import Bools, Floats
-
-LEAST_CORRELATION = 0.12
-CLOSE = 1 / 3
-"""A hidden factor leaves partial correlations of up to about this among the channels that feel it
-best. Where there is one, a pair counts only if one of the two is this close to some channel."""
-RIDGE = 0.01
-"""Keeps partial correlations finite among dependent channels, as after an average reference."""
-HELD_SHARE = 0.8
-"""A pair that is in the map already need only keep this share of the least correlation."""
-SKEW_WEIGHT = 2.0
-"""Within one sample a lead shows only faintly, and skew, where there is any, more surely."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +49,7 @@ def find_together(
     channels, rows = errors.shape
     correlation = errors @ errors.T
     np.fill_diagonal(correlation, 1)
-    precision = np.linalg.inv(correlation + RIDGE * np.eye(channels))
+    precision = np.linalg.inv(correlation + PARTIAL_RIDGE * np.eye(channels))
     roots = np.sqrt(precision.diagonal())
     partial = -precision / roots / roots[:, None]
     # The correlation's own standard error: rare events and shared bursts make it far from 1/n.

@@ -5,21 +5,24 @@ import math
 import numpy as np
 from scipy.linalg import blas
 
+from streamgc.links.constants import (
+    DISTANT_PRICE,
+    DISTANT_SOURCES,
+    FURTHEST,
+    LAGGED_PAIRS,
+    LENIENCE,
+    MOST_OFFERED,
+    MOST_SOURCES,
+    REACH,
+    ROWS_A_DISTANT_LAG,
+    SINGLE_LAGS,
+)
 from streamgc.links.own_past import Target
 from streamgc.links.regression import choose
-from streamgc.links.terms import REACH, SINGLE_LAGS, Past, Term, spans
+from streamgc.links.terms import Past, Term, spans
 from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.ridged import solve
 
-MOST_COLUMNS = 2400
-"""With more terms than this, each channel's past is cut into fewer, wider means."""
-MOST_SOURCES = 8
-LENIENCE = 3.0
-"""How much cheaper a source is here than in the exact choice that follows."""
-FURTHEST = 512
-LAGGED_PAIRS = 2**22
-"""Bounds pairs times lags in the search for distant lags."""
-DISTANT_SOURCES = 3
 TARGETS_AT_ONCE = 8
 
 
@@ -27,7 +30,7 @@ def source_spans(channels: int, reach: int) -> list[tuple[int, int]]:
     """The ranges of lags in which a source is offered."""
     reach = min(REACH, reach)
     choices = [spans(reach), spans(reach, 2, 4), spans(min(reach, 16), 1, 4)]
-    return next((s for s in choices if channels * len(s) <= MOST_COLUMNS), choices[-1])
+    return next((s for s in choices if channels * len(s) <= MOST_OFFERED), choices[-1])
 
 
 def source_price(terms: int) -> float:
@@ -36,7 +39,7 @@ def source_price(terms: int) -> float:
 
 
 def furthest_lag(channels: int, rows: int) -> int:
-    return min(FURTHEST, rows // 8, max(REACH, LAGGED_PAIRS // channels**2))
+    return min(FURTHEST, rows // ROWS_A_DISTANT_LAG, max(REACH, LAGGED_PAIRS // channels**2))
 
 
 def distant_lags(errors: Floats, rows: np.ndarray, allowed: Bools) -> dict[int, list[Term]]:
@@ -59,7 +62,7 @@ def distant_lags(errors: Floats, rows: np.ndarray, allowed: Bools) -> dict[int, 
     signs = (1 - 2 * (np.arange(piece + 1, dtype=np.float32) % 2))[:, None, None]
     earlier = np.ascontiguousarray(spectra[:, :, :-1].conj().transpose(0, 2, 1))
     later = np.ascontiguousarray(spectra[:, :, :-1] + signs * spectra[:, :, 1:])
-    least = math.sqrt((source_price(channels * furthest) + 4) / count)
+    least = math.sqrt((source_price(channels * furthest) + DISTANT_PRICE) / count)
     found = {}
     for first in range(0, channels, TARGETS_AT_ONCE):
         products = (later[:, first : first + TARGETS_AT_ONCE] @ earlier).transpose(1, 2, 0)

@@ -7,22 +7,18 @@ import numpy as np
 from streamgc.channels import cycles
 from streamgc.channels.prepare import Prepared
 from streamgc.channels.shifts import largest_shifts
+from streamgc.links.constants import (
+    FACTOR_CHANNELS,
+    FACTOR_MARGIN,
+    FACTOR_SIZE,
+    MOST_FACTORS,
+    MOST_SHIFTS,
+    NEAR_DAILY,
+    SHIFT_LEAD,
+)
 from streamgc.stats.arrays import Floats
 from streamgc.units import DAY
 from streamgc.words import span
-
-MOST_SHIFTS = 8
-"""Each is a term of every model."""
-SHIFT_LEAD = 8
-"""A channel that shifts up to so many rows before the others may be their cause."""
-NEAR_DAILY = 0.15
-"""A cycle that comes a whole number of times a day, to within this, is part of the day's shape."""
-
-MOST_FACTORS = 3
-FACTOR_CHANNELS = 6
-"""A component of the errors is a hidden factor only if it is spread over this many channels..."""
-FACTOR_SIZE = 3.0
-"""...and the first has the variance of this many. A few close pairs do not reach that."""
 
 
 def shared_terms(data: Prepared, rate: float | None, times: Floats | None) -> Floats:
@@ -69,7 +65,7 @@ def factors(data: Prepared, errors: Floats) -> Floats:
     for variance, component in zip(
         variances[::-1][:MOST_FACTORS], components.T[::-1], strict=False
     ):
-        least = by_chance if found else max(FACTOR_SIZE, 1.3 * by_chance)
+        least = by_chance if found else max(FACTOR_SIZE, FACTOR_MARGIN * by_chance)
         if variance <= least or 1 / (component**4).sum() < FACTOR_CHANNELS:
             break
         if not found:

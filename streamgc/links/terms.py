@@ -5,14 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamgc.links.constants import REACH, SINGLE_LAGS
 from streamgc.stats.arrays import Floats, Ints
 
-SINGLE_LAGS = 4
-REACH = 128
-"""The means go back this far. A sharp delay is found further back still, by `distant_lags`."""
 PIECE_VALUES = 2**20
-ROWS_A_LAG = 12
-"""A mean over more than this share of the rows is more a trend than a lag."""
 
 
 class Term(NamedTuple):

@@ -1,0 +1,128 @@
+"""The map's tuned constants, in the order of a fit. `benchmarks/map.py` shows what they earn."""
+
+# How much data there must be.
+
+FEWEST_MAP_ROWS = 40
+"""A target's own terms and `SPARE_ROWS`."""
+SPARE_ROWS = 20
+"""A target needs this many reports more than it has terms."""
+FEWEST_SWITCHINGS = 10
+"""Fewer events than this cannot pass the confirmation, whatever they follow."""
+
+# Terms.
+
+SINGLE_LAGS = 4
+"""Most effects arrive within so many samples, where a mean of lags would blur their sign."""
+REACH = 128
+"""The means go back this far. A sharp delay is found further back still, by `distant_lags`."""
+ROWS_A_LAG = 12
+"""A mean over more than this share of the rows is more a trend than a lag."""
+MOST_OFFERED = 2400
+"""With more terms than this, each channel's past is cut into fewer, wider means."""
+FURTHEST = 512
+"""The longest sharp delay: eight hours of readings a minute apart."""
+ROWS_A_DISTANT_LAG = 8
+"""A delay must fit so many times into the rows."""
+LAGGED_PAIRS = 2**22
+"""Bounds pairs times lags in the search for distant lags."""
+DISTANT_SOURCES = 3
+"""More peaks than this for one target are echoes of the first ones."""
+DISTANT_PRICE = 4.0
+"""Added to a source's price for a distant lag, since errors are not quite white."""
+
+# What channels share.
+
+MOST_SHIFTS = 8
+"""Each is a term of every model."""
+SHIFT_LEAD = 8
+"""A channel that shifts up to so many rows before the others may be their cause."""
+NEAR_DAILY = 0.15
+"""A cycle that comes a whole number of times a day, to within this, is part of the day's shape."""
+MOST_FACTORS = 3
+"""Further components are seldom spread widely, and would take true links with them."""
+FACTOR_CHANNELS = 6
+"""A component of the errors is a hidden factor only if it is spread over this many channels..."""
+FACTOR_SIZE = 3.0
+"""...and the first has the variance of this many. A few close pairs do not reach that..."""
+FACTOR_MARGIN = 1.3
+"""...and this many times what chance gives, which is much in a short record."""
+FACTOR_REACH = 8
+"""A factor's own memory is taken up by the channels' pasts beyond this lag."""
+
+# A target's own past.
+
+VOLATILITY_ROWS = 96
+"""Enough errors to know their size to within a tenth."""
+CALM_WEIGHT = 0.5
+"""A row's variance is that of the errors just before it, plus this share of the usual one."""
+LOUDEST = 100.0
+"""One squared error counts for at most so many usual ones in that, so that it silences no rows."""
+CLIP = 3.0
+"""Errors count up to this many robust deviations, so that a few large ones decide nothing."""
+
+# The choice of terms.
+
+MOST_SOURCES = 8
+"""Bounds the cost of a target. The sources after these add little, and are mostly proxies."""
+MOST_TERMS = 24
+"""Three for each source."""
+LENIENCE = 3.0
+"""How much cheaper a source is in the shortlist than in the exact choice that follows."""
+HELD_PRICE = 0.6
+"""A link that is in the map already pays this share of the price..."""
+HELD_RELIEF = 1.5
+"""...and has its bar lowered by this much: it is no longer the best of many."""
+
+# Confirmation.
+
+LEAST_SCORE = 3.2
+"""The bar among few channels, where `alpha` alone would trust the normal tail too far."""
+WITHOUT_BEST = 0.6
+"""Without its best stretch of sqrt(n) rows, the evidence must still reach this share of the bar."""
+SHORTEST_STRETCH = 100
+"""The fewest rows that are judged alone, and the fewest sums that strength is measured on."""
+MOST_STRENGTH = 20.0
+"""That of an exact copy, which would otherwise be infinite."""
+WANDERING = 150
+"""A target wanders if its variance is that of its errors times the rows over this, or more."""
+SLOW_STRETCHES = 24
+"""A contribution wanders as far as it survives being averaged over this few stretches."""
+DRIFT_ALLOWANCE = 1.4
+"""From the normal's 1% point to that of a cointegration test."""
+NEW_SLOPE = 1.5
+"""A link that is this much larger in a late stretch is new, and its strength is that stretch's."""
+STRETCH_PRICE = 8.0
+"""What a late stretch pays, in its squared score, for being one of several that are tried."""
+SHRUNK, HELD_SHRUNK = 2.5, 3.5
+"""The standard errors by which a link must have lost half its size; more if it is in the map."""
+
+# Same-sample pairs.
+
+LEAST_CORRELATION = 0.12
+"""It explains as much as a link of `LEAST_STRENGTH`."""
+CLOSE = 1 / 3
+"""A hidden factor leaves partial correlations of up to about this among the channels that feel it
+best. Where there is one, a pair counts only if one of the two is this close to some channel."""
+PARTIAL_RIDGE = 0.01
+"""Keeps partial correlations finite among dependent channels, as after an average reference."""
+HELD_SHARE = 0.8
+"""A pair that is in the map already need only keep this share of the least correlation."""
+SKEW_WEIGHT = 2.0
+"""Within one sample a lead shows only faintly, and skew, where there is any, more surely."""
+
+# Pruning.
+
+LEAST_STRENGTH = 0.015
+"""Weaker links are mostly what a linear model leaves over, and of no use to anyone."""
+OF_REVERSE = 0.5
+"""Noise on a source's sensor makes its target seem to predict it: weakly, with the same sign."""
+OF_OPPOSED = 0.1
+"""A clear reverse link of the other sign is what a controller makes, and may be weaker still."""
+ONE_SIDED = 2.0
+"""A same-sample pair is a link if its lagged evidence is this much stronger one way."""
+OF_STRONGEST = 0.2
+"""Likewise it leaves a little for the source's own neighbours to add."""
+RELATED = 0.2
+"""Sources whose errors correlate by this much are neighbours."""
+HELD_BONUS = 1.5
+"""A link that is in the map already counts as this much stronger, so that it does not flicker."""
