@@ -128,7 +128,7 @@ def test_leaving_a_dependent_channel_out_ends_the_warning():
 
 
 def test_every_kind_that_the_diagnosis_can_give_has_a_case():
-    source = (Path(streamgc.__file__).parent / "stats" / "diagnose.py").read_text()
+    source = (Path(streamgc.__file__).parent / "channels" / "diagnose.py").read_text()
     kinds = set(re.findall(r'(?:add|Diagnostic)\(\s*"(\w+)"', source)) | {"counter", "angle"}
     assert kinds == {kind for kind, _, _ in CASES.values()} | {"dependent_channels"}
 
