@@ -1,7 +1,9 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import streamgc
+import streamgc_adapters
 
 LAYERS = [
     {"cli"},
@@ -30,7 +32,8 @@ def imported(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield node.module
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 def test_imports_run_downward_and_the_core_never_imports_an_adapter():
@@ -41,5 +44,20 @@ def test_imports_run_downward_and_the_core_never_imports_an_adapter():
         for module in imported(path):
             top, package, *_ = [*module.split("."), own]
             assert top != "streamgc_adapters", path
-            if top == "streamgc" and package != own:
+            if top == "streamgc" and package not in (own, "__version__"):
                 assert depth[package] > depth[own], f"{path} imports {module}"
+
+
+def test_no_files_import_each_other_even_in_a_function_or_for_types_or_through_others():
+    files = {}
+    for root in (Path(package.__file__).parent for package in (streamgc, streamgc_adapters)):
+        for path in root.rglob("*.py"):
+            name = ".".join(path.relative_to(root.parent).with_suffix("").parts)
+            files[name.removesuffix(".__init__")] = path
+
+    def file_of(name):
+        return name if name in files else name.rpartition(".")[0]
+
+    imports = {name: set(map(file_of, imported(path))) for name, path in files.items()}
+    assert "streamgc.ingest.selection" in imports["streamgc_adapters.formats.binary"]
+    TopologicalSorter(imports).prepare()  # Raises CycleError, which names the files.

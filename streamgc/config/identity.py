@@ -1,15 +1,13 @@
 """What a checkpoint must agree on. An option counts unless it is named here."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import urlsplit
 
 from streamgc.ingest.discovery import make_source, scheme_of, without_secrets
+from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.tally import Tally
-
-if TYPE_CHECKING:
-    from streamgc.config.options import StreamSettings
 
 ACCESS = {
     *("username", "password_env", "password_file", "bearer_file"),
@@ -21,14 +19,16 @@ OPERATION = {"events", "record", "record_limit", "queue", "stale_after", "checkp
 """What the daemon does around the pipeline."""
 
 
-def identity(settings: "StreamSettings", without: Iterable[str]) -> dict[str, Any]:
+def identity(
+    settings: SourceOptions, urls: Sequence[str], without: Iterable[str]
+) -> dict[str, Any]:
     """The options that shape a stream's samples or results, and its feeds, as JSON values."""
-    sources = [make_source(url, settings, Tally()) for url in settings.source]
+    sources = [make_source(url, settings, Tally()) for url in urls]
     return settings.model_dump(mode="json", exclude={*ACCESS, *OPERATION, *without}) | {
         "feeds": [source.feed_identity() for source in sources],
         # All that format 1 says of its feeds.
         "source": [
             str(Path(url).absolute()) if scheme_of(url) == "file" else urlsplit(url).path
-            for url in map(without_secrets, settings.source)
+            for url in map(without_secrets, urls)
         ],
     }

@@ -256,7 +256,7 @@ class StreamSettings(LiveOptions, SourceOptions, ClockOptions, MapOptions, Engin
 
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must agree on."""
-        return identity(self, without=MapOptions.model_fields)
+        return identity(self, self.source, without=MapOptions.model_fields)
 
 
 class DaemonOptions(Options):

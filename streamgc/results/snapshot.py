@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from streamgc.incidents.result import Incident
 from streamgc.links.result import Map
+from streamgc.results.window import WindowEvent
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
-
-if TYPE_CHECKING:
-    from streamgc.results.events import WindowEvent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +95,7 @@ class Snapshot:
     upper: Floats
     lower: Floats
     reasons: Mapping[tuple[int, int], str] = field(default_factory=dict)
-    windows: Mapping[str, "WindowEvent"] = field(default_factory=dict)
+    windows: Mapping[str, WindowEvent] = field(default_factory=dict)
     changes: int = 0
     gaps: int = 0
     warnings: tuple[Diagnostic, ...] = ()

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +13,10 @@ from streamgc.stats.arrays import Floats
 from streamgc.units import DAY
 from streamgc_adapters.cells.roles import TIME
 from streamgc_adapters.formats.delimited.clock_fields import is_valid
+from streamgc_adapters.formats.delimited.columns import Column
 from streamgc_adapters.formats.delimited.timing import Clock, numeric_clock
 
-if TYPE_CHECKING:
-    from streamgc_adapters.formats.delimited.columns import Column
-
-Pool = dict[int, "Column"]
+Pool = dict[int, Column]
 
 _ZONE = r"( (utc|gmt|lst|local|[a-z]{1,2}[sd]?t|ending|beginning|of day))?"
 _NAMES = {
@@ -63,7 +60,7 @@ _ENOUGH_STEPS = 8
 
 
 def find_clock(
-    columns: list["Column"], names: list[str], reasons: list[str | None], options: ReadOptions
+    columns: list[Column], names: list[str], reasons: list[str | None], options: ReadOptions
 ) -> Clock | None:
     """The finest clock that the columns hold, or those that the options name."""
     stated = options.time_column
@@ -92,7 +89,7 @@ def find_clock(
     return _finest(clocks, pool, names) if len(clocks) > 1 else next(iter(clocks), None)
 
 
-def head_times(clock: Clock, columns: "Pool | list[Column]") -> Floats:
+def head_times(clock: Clock, columns: Pool | list[Column]) -> Floats:
     """The clock's seconds in each row of the head."""
     if clock.is_numeric:
         return clock.from_numbers(columns[clock.columns[0]].values)
@@ -102,7 +99,7 @@ def head_times(clock: Clock, columns: "Pool | list[Column]") -> Floats:
     return times
 
 
-def repeats_clock(clock: Clock, columns: list["Column"], reasons: list[str | None]) -> list[int]:
+def repeats_clock(clock: Clock, columns: list[Column], reasons: list[str | None]) -> list[int]:
     """The supposed signals that are a field of the calendar, or a second clock."""
     pool = {at: column for at, column in enumerate(columns) if column.is_numeric}
     found = {at for each in _calendar(pool, []) for at in each.columns}
@@ -153,7 +150,7 @@ def _spelt(pool: Pool, timed: list[int]) -> tuple[list[Clock], list[Clock]]:
     return dated, [Clock(with_half(at), "daily") for at in hours]
 
 
-def _holds(column: "Column", field: str, names: dict[str, str] = _NAMES) -> bool:
+def _holds(column: Column, field: str, names: dict[str, str] = _NAMES) -> bool:
     """Whether the column has the field's name, and values that the field can have."""
     named = field in names and re.fullmatch(names[field], column.words)
     return bool(named and column.is_numeric and is_valid(field, column.sample).all())

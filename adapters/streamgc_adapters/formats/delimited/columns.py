@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from streamgc.moved import moved_names
 from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.dates import parts_of
 from streamgc_adapters.cells.numbers import common_unit, read_number
 from streamgc_adapters.cells.roles import COUNTER, IDENTIFIER, TIME, plain_words, role_of
 from streamgc_adapters.cells.times import epoch_scale
 from streamgc_adapters.cells.words import SWITCHES, is_missing
-from streamgc_adapters.formats.delimited.clock_search import (
-    find_clock as find_clock,
-)  # Its released place.
 from streamgc_adapters.formats.delimited.dialect import spread
 from streamgc_adapters.formats.delimited.timing import are_packed_dates
+
+__getattr__ = moved_names("streamgc_adapters.formats.delimited.clock_search", "find_clock")
 
 TEXT = "text, not numbers"
 EMPTY = "empty"
