@@ -129,3 +129,36 @@ def test_each_stray_of_a_long_recording_counts_once():
     x = noise(np.random.default_rng(0), 300_000, 8)
     x[65_536 + np.arange(0, 100, 10), 2] = 500
     assert "10 in ch2" in analyze(x, reversal_check=True).notes[0].message
+
+
+def test_bursts_of_traffic_follow_the_open_connections(data):
+    network = analyze(np.loadtxt(data / "tuebingen/pair0068.txt"))
+    assert pairs(network.significant) == {(1, 0)}
+
+
+def test_events_of_many_sizes_are_not_all_priced_as_the_largest():
+    def found(rng):
+        x = rng.lognormal(0, 1.5, (501, 3))
+        x[1:, 1] += 0.3 * x[:-1, 0]
+        return analyze(x).significant[0, 1]
+
+    assert sum(map(found, runs(100))) >= 80
+
+
+def test_a_link_that_only_the_guard_keeps_out_is_named():
+    x = linked(np.random.default_rng(0))
+    assert not analyze(x).notes
+    x[1000, 2], x[1001, 3] = 40, 40
+    x[300, 2], x[1700, 3] = -40, -40
+    network = analyze(x, channels="a,b,c,d", keep_strays=True)
+    assert pairs(network.significant) == {(0, 1)}
+    (note,) = network.notes
+    assert (note.kind, note.channels) == ("unconfirmed_links", ("c", "d"))
+    assert "c -> d" in note.message
+    assert 'method="mbts"' in note.message
+
+
+def test_skewed_errors_that_swell_together_do_not_pass_as_events():
+    """At a rate of 5%, more than 18 of 200 comes once in 170."""
+    signals = (swell(rng, 1000, 0.1) * (rng.exponential(1, (1000, 4)) - 1) for rng in runs(200))
+    assert sum(analyze(x, diagnose=False).significant.any() for x in signals) <= 18

@@ -19,6 +19,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, fdtrc
 
 from streamgc.methods.least_squares.cgci import Models
+from streamgc.methods.least_squares.guard_events import event_statistics
 from streamgc.methods.least_squares.guard_sums import (
     E_RANGE,
     EXPLAINED,
@@ -31,13 +32,15 @@ from streamgc.methods.least_squares.guard_sums import (
     PIECE_ROWS,
     PRODUCTS,
     SHARES,
+    SIZE,
+    SIZES,
     SQUARES,
-    U_RANGE,
     VARIANCE,
     contributions,
     error_moments,
     pieces,
     score_sums,
+    size_sums,
 )
 from streamgc.methods.problem import Problem
 from streamgc.stats.arrays import Floats, Ints
@@ -90,10 +93,19 @@ def guarded(problem: Problem, models: Models, plain: Floats, alpha: float) -> Fl
     contributions(model, models.coefficients, sources, targets, terms, weights, sums)
     for piece in kept or pieces(problem):
         score_sums(piece, models.coefficients, targets, terms, weights, checks.block, sums)
-    lags, (ratio, spare, events) = models.tested[checks.entry], np.empty((3, count))
-    _statistics(sums, moments[targets, SQUARES], gram.count, checks, lags, ratio, spare, events)
+    lags, (ratio, spare) = models.tested[checks.entry], np.empty((2, count))
+    _statistics(sums, gram.count, checks, lags, ratio, spare)
+    found, reach = fdtrc(lags, spare, ratio), sums[:, E_RANGE:]
+    (events,) = ((checks.factor == 1) & (reach.max(1) > _ONE_SIDED * reach.min(1))).nonzero()
+    if len(events):
+        squares, statistics = np.zeros((len(events), 2, 2, SIZES)), np.empty(len(events))
+        unrest = np.zeros((len(events), SIZE + 1))
+        targets, terms, weights, sums = (each[events] for each in (targets, terms, weights, sums))
+        for piece in kept or pieces(problem):
+            size_sums(piece, models.coefficients, targets, terms, weights, sums, squares, unrest)
+        event_statistics(sums, squares, unrest, gram.count, statistics)
+        found[events] = np.minimum(found[events], chdtrc(lags[events], statistics))
     p_values[checks.entry] = 1.0
-    found = np.minimum(fdtrc(lags, spare, ratio), chdtrc(lags, events))
     np.minimum.at(p_values, checks.entry, found)
     return p_values
 
@@ -141,32 +153,13 @@ def _plan(
 
 @kernel
 def _statistics(
-    sums: Floats,
-    sse: Floats,
-    rows: int,
-    checks: _Checks,
-    lags: Ints,
-    ratio: Floats,
-    spare: Floats,
-    events: Floats,
+    sums: Floats, rows: int, checks: _Checks, lags: Ints, ratio: Floats, spare: Floats
 ) -> None:
-    """Each check's F and its `spare` degrees of freedom; and a chi-squared for rare `events`.
-
-    The jackknife asks whether a link shows in most of the source's events, and so misses one that
-    shows in five of ten, far beyond chance as that is. So for a target of events, the exponent of
-    Bennett's (1962) inequality serves too. For 0/1 events it is that of a Poisson count.
-    """
+    """Each check's F and its `spare` degrees of freedom."""
     for k in range(len(sums)):
         own, explained = sums[k], sums[k, EXPLAINED]
         variance = own[VARIANCE] + (own[OPEN_SUM] / max(1 - own[OPEN_SHARE], 1e-9)) ** 2
         free = 1 / (own[SHARES] + own[OPEN_SHARE] ** 2 + 1e-100) - lags[k]
         variance = max(variance * checks.factor[k], 1e-200)
         ratio[k] = explained * explained / variance / lags[k] if free >= 1 else 0.0
-        spare[k], events[k] = min(max(free, 1.0), rows), 0.0
-        up, down = own[E_RANGE], own[E_RANGE + 1]
-        if checks.factor[k] == 1 and max(up, down) > _ONE_SIDED * min(up, down):
-            largest = max(own[U_RANGE] * up, own[U_RANGE + 1] * down, 1e-100)
-            noise = (sse[k] + explained) / rows
-            excess = largest / noise
-            growth = max((1 + excess) * math.log1p(excess) - excess, 0.0)
-            events[k] = 2 * explained * noise / largest / largest * growth
+        spare[k] = min(max(free, 1.0), rows)

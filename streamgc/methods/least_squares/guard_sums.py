@@ -13,11 +13,16 @@ from streamgc.stats.sweep import Regression, move, start
 PIECE_ROWS = 2048
 """Rows in a piece, so that its columns stay in the cache."""
 LAGS = 12  # Taken four at a time.
+SIZES = 32
+"""Classes of size on each side of 0. Each value counts as the largest of its class."""
+_NEARBY = 20
+"""Rows on each side, past the reach of the lags, that show how unquiet the target was then."""
 
 # Places in a target's moments, then in a check's sums.
 SQUARES, FOURTHS, OWN_SQUARES, OWN_FOURTHS, PRODUCTS = range(5)
 EXPLAINED, VARIANCE, SHARES, OPEN_SUM, OPEN_SHARE, OPEN_ROWS = range(6)
 U_RANGE, E_RANGE = 6, 8  # Each is how far up, then how far down.
+NEAR_SIZE, NEAR_ROWS, SIZE = range(3)  # Sums of |e| and of rows near each u^2; the sum of all |e|.
 
 
 class _Piece(NamedTuple):
@@ -170,10 +175,7 @@ def score_sums(
     for entry in range(len(targets)):
         if entry == 0 or targets[entry] != targets[entry - 1]:
             _errors(piece, coefficients, targets[entry], u, e)
-        count = 0
-        while count < terms.shape[1] and terms[entry, count] >= 0:
-            count += 1
-        _combine(piece, terms[entry], weights[entry], count, u)
+        _combine(piece, terms[entry], weights[entry], _count(terms[entry]), u)
         own, inverse, block = sums[entry], 1 / sums[entry, EXPLAINED], blocks[entry]
         if block == 1:
             _add_rows(u, e, inverse, own)
@@ -210,3 +212,48 @@ def _add_rows(u: Floats, e: Floats, inverse: float, own: Floats) -> None:
         u_up, u_down = max(u_up, u[t]), max(u_down, -u[t])
         e_up, e_down = max(e_up, e[t] + u[t]), max(e_down, -e[t] - u[t])
     own[U_RANGE], own[U_RANGE + 1], own[E_RANGE], own[E_RANGE + 1] = u_up, u_down, e_up, e_down
+
+
+@kernel
+def size_sums(
+    piece: _Piece,
+    coefficients: Floats,
+    targets: Ints,
+    terms: Ints,
+    weights: Floats,
+    sums: Floats,
+    squares: Floats,
+    unrest: Floats,
+) -> None:
+    """Add to `squares` (entry, u or e, up or down, class of size) and to `unrest` (entry, 3).
+
+    Here e is the error without the source.
+    """
+    rows, order = len(piece.used), len(piece.means) - 1
+    sizes, counts = np.zeros(rows + 1), np.zeros(rows + 1)
+    u, e = np.empty(rows), np.empty(rows)
+    for entry in range(len(targets)):
+        if entry == 0 or targets[entry] != targets[entry - 1]:
+            _errors(piece, coefficients, targets[entry], u, e)
+        _combine(piece, terms[entry], weights[entry], _count(terms[entry]), u)
+        for t in range(len(u)):
+            for which, (value, ranges) in enumerate(((u[t], U_RANGE), (u[t] + e[t], E_RANGE))):
+                side = int(value < 0)
+                size = SIZES * abs(value) / max(sums[entry, ranges + side], 1e-100)
+                place = int(size) if size < SIZES else SIZES - 1
+                squares[entry, which, side, place] += value * value
+            sizes[t + 1], counts[t + 1] = sizes[t] + abs(u[t] + e[t]), counts[t] + piece.used[t]
+        unrest[entry, SIZE] += sizes[rows]
+        for t in range(rows):
+            for first in (t - order - _NEARBY, t + order + 1):
+                a, b = min(max(first, 0), rows), min(max(first + _NEARBY, 0), rows)
+                unrest[entry, NEAR_SIZE] += u[t] * u[t] * (sizes[b] - sizes[a])
+                unrest[entry, NEAR_ROWS] += u[t] * u[t] * (counts[b] - counts[a])
+
+
+@kernel
+def _count(terms: Ints) -> int:
+    count = 0
+    while count < len(terms) and terms[count] >= 0:
+        count += 1
+    return count

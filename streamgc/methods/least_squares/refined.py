@@ -5,15 +5,19 @@ target's own lags costs ln n, as in the BIC. Another channel's costs more, being
 """
 
 import math
+from dataclasses import replace
 from functools import cache
+from itertools import chain
 
 import numpy as np
 
+from streamgc.errors import listed
 from streamgc.methods.least_squares.cgci import Models, regress
 from streamgc.methods.least_squares.guard import guarded
 from streamgc.methods.least_squares.mbts import select_backward
 from streamgc.methods.problem import Fit, Problem
 from streamgc.stats.arrays import Bools, Floats
+from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.fdr import cutoff
 from streamgc.stats.ftest import f_test
 from streamgc.stats.gram import Gram
@@ -35,24 +39,46 @@ def mbts_refined(problem: Problem) -> Fit:
     terms = np.zeros(gram.xy.shape, dtype=bool)
     _select_all(Regression.of(gram, most=gram.count // 2), gram.count, own, other, terms)
     models = regress(gram, terms)
-    return models.as_fit(_confirmed(problem, models, max(problem.alpha, _CONFIRMED_UP_TO)))
+    alpha = max(problem.alpha, _CONFIRMED_UP_TO)
+    inflation = _inflation(gram, models)
+    ways = _ways_to_choose(gram.order)[models.tested]
+    plain = np.minimum(ways * f_test(models.gain / inflation, models.tested, models.spare), 1)
+    robust = np.clip(ways * guarded(problem, models, plain, alpha), plain, 1)
+    p_values = _confirmed(gram, models, robust, inflation, alpha)
+    fit = models.as_fit(p_values)
+    doubted = (robust > plain) & ~_passes(gram, p_values, problem.alpha)
+    if doubted.any():
+        doubted &= _passes(gram, _confirmed(gram, models, plain, inflation, alpha), problem.alpha)
+    return replace(fit, notes=(_doubts(problem, models, doubted),)) if doubted.any() else fit
 
 
-def _confirmed(problem: Problem, models: Models, alpha: float) -> Floats:
-    """Each entry's p-value: the largest of those in the chosen model, a plainer one and the guard.
+def _passes(gram: Gram, p_values: Floats, alpha: float) -> Bools:
+    return p_values <= cutoff(p_values, alpha, gram.channels * (gram.channels - 1))
+
+
+def _doubts(problem: Problem, models: Models, doubted: Bools) -> Diagnostic:
+    """Names the links that only the guard keeps out, the strongest first."""
+    entries = sorted(np.flatnonzero(doubted), key=lambda entry: -models.gain[entry])
+    pairs = [(problem.names[models.source[k]], problem.names[models.target[k]]) for k in entries]
+    message = (
+        f"The guard left out {listed(f'{source} -> {target}' for source, target in pairs)}. The F "
+        "test alone would pass such a link, but rare events, bursts or autocorrelated errors "
+        "mislead it. More data can settle this; --method mbts gives the answer without a guard."
+    )
+    return Diagnostic("unconfirmed_links", message, tuple(dict.fromkeys(chain(*pairs))))
+
+
+def _confirmed(
+    gram: Gram, models: Models, p_values: Floats, inflation: Floats, alpha: float
+) -> Floats:
+    """Each entry's p-value: the larger of that in the chosen model and that in a plainer one.
 
     Chance terms prop each other up, and can stand in for the target's own past. So a link must
     also hold beside only the other links, with no lag of that past skipped.
     """
-    gram = problem.gram
     channels, order = gram.channels, gram.order
     source, target, every = models.source, models.target, np.arange(channels)
-    inflation = _inflation(gram, models)
-    ways = _ways_to_choose(order)[models.tested]
-    p_values = np.minimum(ways * f_test(models.gain / inflation, models.tested, models.spare), 1)
-    robust = ways * guarded(problem, models, p_values, alpha)
-    p_values = np.clip(robust, p_values, 1)
-
+    ways, p_values = _ways_to_choose(order)[models.tested], p_values.copy()
     terms = models.terms.reshape(channels, order, channels).copy()
     own = np.logical_or.accumulate(terms[every, ::-1, every], axis=1)[:, ::-1]
     own[:, 0] = True
@@ -60,7 +86,7 @@ def _confirmed(problem: Problem, models: Models, alpha: float) -> Floats:
     terms[every, :, every] = own
     standing = np.ones(len(source), dtype=bool)
     while True:
-        fallen = standing & (p_values > cutoff(p_values, alpha, channels * (channels - 1)))
+        fallen = standing & ~_passes(gram, p_values, alpha)
         standing ^= fallen
         terms[target[fallen], :, source[fallen]] = False
         stale[target[fallen]] = True
