@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from streamgc.ingest.block import Block
+from streamgc.ingest.selection import is_pattern, places_named
 from streamgc.stats.diagnostic import Diagnostic
 
 _SEEN_ENOUGH = 100
@@ -16,22 +17,34 @@ class ChannelFilter:
     def __init__(
         self, channels: tuple[str, ...], exclude: tuple[str, ...], counter: str | None
     ) -> None:
-        self._wanted, self._unwanted, self._counter = set(channels), set(exclude), counter
+        self._wanted, self._unwanted, self._counter = channels, exclude, counter
+        self._exact: set[str] = set()
         self._unseen = dict.fromkeys(channels)
         self._others: dict[str, None] = {}
         self._rows = 0
         self._columns = lru_cache(maxsize=4096)(self._choose)
 
     def _choose(self, names: tuple[str, ...]) -> tuple[list[int], tuple[str, ...]]:
+        if exact := {*self._wanted, *self._unwanted}.intersection(names) - self._exact:
+            self._exact |= exact
+            self._columns.cache_clear()
+        # An entry that has come as a name is no pattern, in blocks without that channel either.
+        known = [*names, *self._exact]
+        wanted = set(places_named(self._wanted, known) if self._wanted else range(len(names)))
+        wanted -= set(places_named(self._unwanted, known))
+        for entry in list(self._unseen):
+            if entry in exact or (is_pattern(entry) and places_named([entry], names)):
+                del self._unseen[entry]
         columns = []
         for column, name in enumerate(names):
-            self._unseen.pop(name, None)
-            listed = name in self._wanted or not self._wanted
-            if name == self._counter or (listed and name not in self._unwanted):
+            if name == self._counter or column in wanted:
                 columns.append(column)
             elif len(self._others) < _NAMES_KEPT:
                 self._others[name] = None
         return columns, tuple(names[column] for column in columns)
+
+    def kept(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        return self._columns(names)[1]
 
     def apply(self, block: Block) -> Block | None:
         """The block without its unwanted columns, or None if that leaves nothing."""

@@ -1,8 +1,9 @@
 """Which columns of a recording are channels, and what they are called."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 
+from streamgc.channels.wildcards import matches
 from streamgc.errors import InputError, listed
 from streamgc.ingest.options import ReadOptions
 from streamgc.limits import MAX_CHANNELS, MAX_NAME_LENGTH
@@ -48,15 +49,51 @@ def place_of(name: str, names: Sequence[str], option: str) -> int:
     )
 
 
-def select_channels(names: Sequence[str], options: ReadOptions) -> list[int]:
+def is_pattern(entry: str) -> bool:
+    return "*" in entry or "?" in entry
+
+
+def places_named(
+    entries: Iterable[str], names: Sequence[str], is_signal: Callable[[int], bool] = lambda _: True
+) -> list[int]:
+    """The places in `names` that the entries of `channels` or `exclude` stand for, in their order.
+
+    An entry that is a name means that one alone. Otherwise `*` and `?` are wildcards, which find
+    only signals: `t*` does not make a channel of the time.
+    """
+    place = {name: at for at, name in reversed(list(enumerate(names)))}
+    found: list[int] = []
+    for entry in entries:
+        if entry in place:
+            found.append(place[entry])
+        elif is_pattern(entry):
+            found += filter(is_signal, matches(entry, names).nonzero()[0].tolist())
+    return list(dict.fromkeys(found))
+
+
+def select_channels(
+    names: Sequence[str], options: ReadOptions, is_signal: Callable[[int], bool] = lambda _: True
+) -> list[int]:
     """The places in `names` that `channels` and `exclude` leave, in the order asked for.
 
     Examples:
-        >>> select_channels(["Fz", "Cz", "Pz"], ReadOptions(exclude="Cz"))
+        >>> select_channels(["Fz", "Cz", "Pz", "EOG"], ReadOptions(channels="?z", exclude="Cz"))
         [0, 2]
     """
-    wanted = [place_of(name, names, "--channels") for name in dict.fromkeys(options.channels)]
-    unwanted = {place_of(name, names, "--exclude") for name in options.exclude}
+    for option, entries in (("--channels", options.channels), ("--exclude", options.exclude)):
+        for entry in entries:
+            if not is_pattern(entry):
+                place_of(entry, names, option)
+            elif not places_named([entry], names):
+                raise InputError(
+                    f"{option} has '{entry}', which matches nothing in the data. "
+                    f"It has {listed(names, _NAMES_SHOWN)}."
+                )
+    wanted = places_named(options.channels, names, is_signal)
+    if options.channels and not wanted:
+        others = listed(names[at] for at in places_named(options.channels, names))
+        raise InputError(f"--channels matches no signal, only {others}. Give such names in full.")
+    unwanted = set(places_named(options.exclude, names))
     places = [place for place in wanted or range(len(names)) if place not in unwanted]
     if names and not places:
         raise InputError("--exclude leaves no channels. Exclude fewer.")

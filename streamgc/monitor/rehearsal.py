@@ -13,9 +13,11 @@ import numpy as np
 from streamgc.config.options import MethodSettings, StreamSettings
 from streamgc.config.paths import event_files
 from streamgc.errors import InputError
+from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
 from streamgc.ingest.filters import FilterChain
 from streamgc.ingest.options.clock import parse_filter
+from streamgc.ingest.selection import is_pattern
 from streamgc.ingest.tally import Tally
 from streamgc.methods.analysis import analyze
 from streamgc.methods.registry import rows_needed
@@ -42,14 +44,10 @@ def rehearse(settings: StreamSettings, seen: Snapshot | None = None) -> None:
             easiest that the settings allow, so that nothing which could work is refused.
     """
     names = tuple(name for name in settings.channels if name != settings.counter)
-    if settings.channels and len(names) < 2:
+    if settings.channels and len(names) < 2 and not any(map(is_pattern, names)):
         raise InputError("channels names only one, and a pair needs two.")
     if seen is not None:
-        names = tuple(
-            name
-            for name in seen.channels
-            if name in (settings.channels or [name]) and name not in settings.exclude
-        )
+        names = ChannelFilter(settings.channels, settings.exclude, None).kept(seen.channels)
     if len(names) < 2 or seen is None:  # A channel that is listed need not come.
         names = ("first", "second")
     order = 1 if settings.order == "auto" else settings.order

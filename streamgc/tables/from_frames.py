@@ -11,6 +11,7 @@ from streamgc.errors import InputError
 from streamgc.ingest.align import Aligner
 from streamgc.ingest.frames import Frame, columns_of, for_frames, left_out, open_frame
 from streamgc.ingest.options import ClockOptions
+from streamgc.ingest.selection import places_named
 from streamgc.ingest.tally import Tally
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.tables.stacked import Stack, stacking_notes
@@ -25,7 +26,7 @@ def frame_tables(
     # Where a frame has no index, new names for all its columns have always been taken as such.
     renames = (
         len(wanted) == len(columns)
-        and set(wanted).isdisjoint(columns)
+        and not places_named(wanted, columns)
         and not hasattr(frame, "keys")
     )
     parts, recording = _read(frame, columns if renames else wanted, rate, trial)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamgc.errors import InputError
+from streamgc.ingest.selection import places_named
 from streamgc.tables.table import Table
 
 
@@ -14,22 +15,23 @@ def is_mne(x: object) -> bool:
 
 
 def mne_tables(data: Any, wanted: Sequence[str] | None, rate: float | None) -> list[Table]:
-    """The named channels, or else all but triggers and those marked bad."""
+    """The wanted channels, or else all. Triggers and those marked bad must be named in full."""
     is_raw = hasattr(data, "n_times")
     if not is_raw and not hasattr(data, "events"):
         raise InputError(
             f"Give a continuous MNE recording (Raw) or its Epochs, not {type(data).__name__}: "
             "an average has lost the fluctuations that show links."
         )
-    if wanted is None:
-        kinds = zip(data.ch_names, data.get_channel_types(), strict=True)
-        wanted = [name for name, kind in kinds if kind != "stim" and name not in data.info["bads"]]
-    for name in wanted:
-        if name not in data.ch_names:
-            raise InputError(
-                f"There is no channel {name!r}. Choose from: {', '.join(data.ch_names)}."
-            )
-    picks, names = [data.ch_names.index(name) for name in wanted], tuple(wanted)
+    known = list(data.ch_names)
+    kinds = zip(known, data.get_channel_types(), strict=True)
+    is_good = [kind != "stim" and name not in data.info["bads"] for name, kind in kinds]
+    for name in wanted or ():
+        if not places_named([name], known):
+            raise InputError(f"There is no channel {name!r}. Choose from: {', '.join(known)}.")
+    picks = [at for at, good in enumerate(is_good) if good]
+    if wanted is not None:
+        picks = places_named(wanted, known, is_good.__getitem__)
+    names = tuple(known[at] for at in picks)
     rate = float(data.info["sfreq"]) if rate is None else rate
     if not picks:
         return [Table(np.empty((0, 0)), names, rate)]

@@ -98,10 +98,13 @@ class BinaryRecording(Recording):
 
         What is not a signal is left out, unless the `channels` option asks for it.
         """
-        selected = select_channels(names, self.options)
+
+        def reason_for(place: int) -> str | None:
+            return reason_to_ignore(place) or role_of(names[place])
+
         kept = []
-        for place in selected:
-            reason = reason_to_ignore(place) or role_of(names[place])
+        for place in select_channels(names, self.options, lambda at: not reason_for(at)):
+            reason = reason_for(place)
             if reason and not self.options.channels:
                 self.ignored.append(Ignored(names[place], reason))
             else:

@@ -14,7 +14,7 @@ from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Ignored
-from streamgc.ingest.selection import unique_names
+from streamgc.ingest.selection import places_named, unique_names
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.roles import MARKER
@@ -154,7 +154,9 @@ class XdfRecording(BinaryRecording):
             streams = named[:1]
             rest = tuple(name for name in wanted if name != named[0].name)
             self.options = self.options.model_copy(update={"channels": rest})
-        return max(streams, key=lambda s: (len({*wanted} & {*s.labels}), s.samples * s.count))
+        return max(
+            streams, key=lambda s: (len(places_named(wanted, s.labels)), s.samples * s.count)
+        )
 
     def blocks(self) -> Iterator[Block]:
         gap, judged = False, []

@@ -9,6 +9,7 @@ import numpy as np
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import SourceOptions
+from streamgc.ingest.selection import is_pattern
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_CHANNELS, MAX_MESSAGE_BYTES
 from streamgc_adapters.payloads import bare, detection, float32, sparkplug
@@ -31,6 +32,8 @@ _PRESENCE = {b"online", b"offline", b"Online", b"Offline"}
 def frame_of(options: SourceOptions) -> tuple[str, ...]:
     """The names of the values in an unnamed row, if the options give them."""
     frame = options.frame or (options.channels if options.payload == "float32" else ())
+    if not options.frame and len(frame) == 1 and is_pattern(frame[0]):
+        raise InputError(f"float32 rows have no names for '{frame[0]}' to match. Give --frame.")
     counted = len(frame) == 1 and frame[0].isdecimal()
     width = int(frame[0]) if counted else len(frame)
     if frame and (not 0 < width <= MAX_CHANNELS or len(set(frame)) < len(frame)):

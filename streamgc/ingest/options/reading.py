@@ -19,8 +19,8 @@ class ReadOptions(Options):
         (('valve', 'flow'), ';', ('-200',))
     """
 
-    channels: Names = Field((), description="Use only these channels: a,b,c.")
-    exclude: Names = Field((), description="Leave these channels out: a,b.")
+    channels: Names = Field((), description="Use only these channels: a,b,temp*.")
+    exclude: Names = Field((), description="Leave these channels out: a,b,*/rssi.")
     missing: Names = Field((), description="Codes that mean a missing value, such as -200.")
     encoding: str | None = Field(None, description="The text's encoding, such as cp1250.")
     separator: str | None = Field(

@@ -9,7 +9,7 @@ import numpy as np
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Annotation, Ignored
-from streamgc.ingest.selection import check_channel_count, select_channels
+from streamgc.ingest.selection import check_channel_count, places_named, select_channels
 from streamgc.stats.arrays import Floats, Ints
 
 READING = np.dtype([("time", "f8"), ("series", "i4"), ("value", "f8")])
@@ -44,17 +44,18 @@ def choose(
 
     Live, a name that is not here is no error: another source, or a later row, may have it.
     """
+
+    def is_signal(at: int) -> bool:
+        return reasons[at] is None
+
     if live:
-        known = {
-            key: tuple(name for name in getattr(options, key) if name in names)
-            for key in ("channels", "exclude")
-        }
-        asked = [names.index(name) for name in dict.fromkeys(known["channels"])]
+        asked = places_named(options.channels, names, is_signal)
+        unwanted = set(places_named(options.exclude, names))
         places = asked if options.channels else list(range(len(names)))
-        places = [at for at in places if names[at] not in known["exclude"]]
+        places = [at for at in places if at not in unwanted]
     else:
-        places = select_channels(names, options)
-    places = [at for at in places if options.channels or reasons[at] is None]
+        places = select_channels(names, options, is_signal)
+    places = [at for at in places if options.channels or is_signal(at)]
     # The aligner needs the counter that a stream's options name, and takes it out itself.
     if (counter := getattr(options, "counter", None)) in names and names.index(
         counter

@@ -8,7 +8,7 @@ import numpy as np
 from streamgc.errors import InputError, listed
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Ignored
-from streamgc.ingest.selection import unique_names
+from streamgc.ingest.selection import is_pattern, places_named, unique_names
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.cells.roles import COUNTER, plain_words
 from streamgc_adapters.formats.delimited.layout import SERIES_NAME
@@ -80,7 +80,7 @@ def plan_frame(
         layout = "wide" if is_wide else "long" if is_long and plan.timed else options.layout
         _ask_reader(plan, shown, options.model_copy(update={"layout": layout}), tally, feed)
     if plan.lines is None:
-        _keep_numbers(plan, shown, asked=bool(options.channels), feed=feed)
+        _keep_numbers(plan, shown, named=options.channels, feed=feed)
         plan.names = tuple(columns[at].name for at in plan.channels)
     return plan
 
@@ -134,13 +134,15 @@ def _ask_reader(
     except InputError:
         if any(column.kind == "number" and not column.indexes for column in renamed):
             raise
-        plan.channels = [places[name] for name in stated["channels"] or places]
+        chosen = [headings[at] for at in places_named(asked, headings)]
+        plan.channels = [places[name] for name in chosen or places]
         plan.channels = [at for at in plan.channels if at not in plan.timed]
         return
-    if asked and not stated["channels"]:  # They may be the series of a long table.
+    if asked and not stated["channels"]:  # They may be the series of a long table, or patterns.
         lines.close()
         for name in () if lines.layout.keys else options.channels:
-            _place(list(shown.values()), name, "channel")
+            if not is_pattern(name):
+                _place(list(shown.values()), name, "channel")
         lines = FrameLines(renamed, options.model_copy(update=stated | {"channels": asked}), tally)
 
     layout, clock = lines.layout, lines.layout.clock
@@ -202,10 +204,13 @@ def _follow_countdown(plan: Plan, shown: dict[int, FrameColumn]) -> None:
             return
 
 
-def _keep_numbers(plan: Plan, shown: dict[int, FrameColumn], *, asked: bool, feed: bool) -> None:
+def _keep_numbers(
+    plan: Plan, shown: dict[int, FrameColumn], *, named: tuple[str, ...], feed: bool
+) -> None:
     """Only numbers are channels. Other columns are left out, or refused if they were asked for."""
     for at in list(plan.channels):
         column = shown[at]
+        asked = column.name in named
         if column.kind == "text" and (feed or TextColumn(column).share > 1 / 3):
             continue
         if column.kind != "number":
