@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from streamgc.batch.playback import Playback
+from streamgc.batch.trial_signs import TrialSigns
 from streamgc.config.loading import validated
 from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
@@ -64,6 +65,7 @@ class Replay:
         """Replay to the end, and return the last snapshot of the last run that was long enough."""
         run: _Run | None = None
         result: Snapshot | None = None
+        signs = TrialSigns(self._playback)
         try:
             for step in self._playback.steps:
                 if isinstance(step, Start):
@@ -75,11 +77,13 @@ class Replay:
                     run.findings = step.findings
                 elif run and isinstance(step, tuple):
                     self._read += len(step[1])
+                    signs.add(step[1])
                     for piece in self._pieces(step[1]):
                         self._rows += len(piece)
                         run.feed(piece, step[0], hold=self._pacer is None)
             if run is None:
                 raise InputError(f"The files of {self._playback.stream} can no longer be read.")
+            self._playback.origin.notes.extend(signs.warnings())
             if last := self._end(run, needed=result is None):
                 return last
             assert result is not None

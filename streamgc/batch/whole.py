@@ -15,6 +15,7 @@ from streamgc.ingest.recording import Recording
 from streamgc.ingest.tally import Tally
 from streamgc.pipeline.preparation import Preparation
 from streamgc.storage.recording import End
+from streamgc.tables.parted import by_gaps
 from streamgc.tables.stacked import Stack, stacking_notes
 from streamgc.tables.table import Table, gathered
 from streamgc.tables.trials import joined_trials
@@ -112,8 +113,10 @@ def read_parts(playback: Playback) -> tuple[list[Table], Tally]:
         raise InputError(
             f"{playback.stream} has no samples. 'streamgc inspect' shows how it is read."
         )
-    if not searched or not isinstance(origin, Recording):
+    if not searched:
         return [table], tally
+    if not isinstance(origin, Recording):
+        return by_gaps(table), tally
     if origin.path.is_file() and (parts := stack.by_clock(table, origin)):
         return parts, tally
-    return [table.noting(*stacking_notes(table, origin))], tally
+    return by_gaps(table.noting(*stacking_notes(table, origin))), tally

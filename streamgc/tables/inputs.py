@@ -16,6 +16,7 @@ from streamgc.limits import MAX_CHANNELS, MAX_ORDER
 from streamgc.stats.bands import Band, checked_band, parse_bands
 from streamgc.stats.diagnostic import Diagnostic, in_python
 from streamgc.tables.from_mne import is_mne, mne_tables
+from streamgc.tables.parted import by_gaps, shared_after_gaps
 from streamgc.tables.table import Table
 from streamgc.tables.trials import joined_trials
 
@@ -50,13 +51,14 @@ def as_table(
     names = None if channels is None else [str(name) for name in channels]
     if rate is not None and not 0 < as_number(rate) < math.inf:
         raise InputError(f"rate must be a positive number of samples a second, not {rate!r}.")
-    if trial is not None and not is_frame(x):
+    if trial not in (None, "none") and not is_frame(x):
         raise InputError("trial names a column, so it needs a frame. Give other trials as a list.")
     keep_evoked = check_flag("keep_evoked", keep_evoked)
     if type(x) is np.ndarray and x.ndim == 2 and x.dtype.kind == "f" and filter is None:
         table = _named(x, names, None if rate is None else float(rate))
         _check_channels(table)
-        if names is not None or len(x) >= len(table.names):
+        is_upright = names is not None or len(x) >= len(table.names)
+        if is_upright and (trial or not shared_after_gaps(table)):
             return table  # The monitor's every window comes this way.
     parts = _tables(
         x, names, None if rate is None else float(rate), None if trial is None else str(trial)
@@ -68,11 +70,14 @@ def as_table(
         )
     if parts:
         _check_channels(parts[0])
+    is_one = len(parts) == 1 and not _is_trials(x)
+    if is_one and trial is None:
+        parts = by_gaps(parts[0])
     parts = [_filtered(part, filter) for part in _alike(parts)]
     table = (
         parts[0]
-        if len(parts) == 1 and not _is_trials(x)
-        else joined_trials(parts, keep_evoked=keep_evoked, announce=is_frame(x))
+        if is_one and len(parts) == 1
+        else joined_trials(parts, keep_evoked=keep_evoked, announce=is_one or is_frame(x))
     )
     if names is None and not is_mne(x):
         table = table.noting(*_transposition(parts))

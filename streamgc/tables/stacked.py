@@ -44,8 +44,7 @@ class Stack:
 
     def by_telling_name(self, recording: Recording) -> list[Table] | None:
         """The trials of a column with a name such as `epoch` or `subject`, if it does name some."""
-        names = [*recording.channels, *(ignored.name for ignored in recording.ignored)]
-        for name in [*filter(_TRIAL.fullmatch, names), *filter(_UNIT.fullmatch, names)]:
+        for name in telling_names(recording):
             if parts := self._tried(name):
                 return parts
         return None
@@ -128,6 +127,18 @@ class Stack:
         return _without_constants([part for part in parts if part.names])
 
 
+def telling_names(recording: Recording) -> list[str]:
+    """The columns that are called as if they named trials or units, the likeliest first."""
+    names = [*recording.channels, *(ignored.name for ignored in recording.ignored)]
+    return [*filter(_TRIAL.fullmatch, names), *filter(_UNIT.fullmatch, names)]
+
+
+def starts_with_trials(recording: Recording, rows: int) -> bool:
+    """Whether its last channel names trials in its first `rows`."""
+    head = _joined(_first_rows(recording.blocks(), rows))
+    return _names_trials(head, recording.channels[-1])
+
+
 def stacking_notes(table: Table, recording: Recording) -> tuple[Diagnostic, ...]:
     """A word on units that were not taken for trials, and may be meant so."""
     units, signals = (
@@ -165,11 +176,11 @@ def _noted(parts: list[Table], message: str) -> list[Table]:
     return [part.noting(note) for part in parts[:1]] + parts[1:]
 
 
-def _first_rows(blocks: Iterator[Block]) -> Iterator[Block]:
+def _first_rows(blocks: Iterator[Block], enough: int = 1000) -> Iterator[Block]:
     rows = 0
     for block in blocks:
         yield block
-        if (rows := rows + len(block)) > 1000:
+        if (rows := rows + len(block)) > enough:
             return
 
 

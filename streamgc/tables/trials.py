@@ -71,6 +71,14 @@ def joined_trials(parts: Sequence[Table], *, keep_evoked: bool, announce: bool =
     return Table(values, first.names, first.rate, times, notes, gaps, trials)
 
 
+def evoked_channels(trials: Sequence[np.ndarray]) -> Bools:
+    """Which channels of (samples, channels) arrays, matched by their first samples, respond."""
+    values = np.concatenate(trials).real.astype(np.float64)
+    number = np.repeat(np.arange(len(trials)), [len(trial) for trial in trials])
+    place = np.concatenate([np.arange(len(trial)) for trial in trials])
+    return _centre(values, Trials(number, place), remove=False)
+
+
 def _evoked_note(names: tuple[str, ...], kept: bool) -> Diagnostic:
     found = f"The trials share an evoked response, or common shocks, in {listed(names)}."
     if kept:
