@@ -12,7 +12,7 @@ from streamgc.results.snapshot import Health, Snapshot
 def map_playback(playback: Playback, exporter: Exporter) -> Snapshot:
     """Fit the map on all samples, and publish one snapshot."""
     settings, whole = playback.settings, read_whole(playback)
-    known = settings.model_dump(include=set(KnowledgeOptions.model_fields))
+    known = settings.model_dump(include={*KnowledgeOptions.model_fields, "kind", "keep_strays"})
     found = find_links(whole.table, alpha=settings.alpha, **known)
     unused = {*EngineOptions.model_fields, *MapOptions.model_fields} - {"alpha", "map", *known}
     shaping = {key: value for key, value in settings.shaping().items() if key not in unused}

@@ -5,13 +5,14 @@ matter. A channel is blamed for one cause only, the first that is found, and eac
 advice mends that cause.
 """
 
+import itertools
 import math
 import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from streamgc.channels.kinds import Nature, nature_of
+from streamgc.channels.kinds import Kind, Nature, nature_of
 from streamgc.channels.shifts import loosely_shifted, shared_shifts
 from streamgc.channels.spectral_lines import Spectrum
 from streamgc.errors import listed
@@ -44,6 +45,7 @@ def diagnose(
     rate: float | None,
     allowed_for: Collection[str] = ("heavy_tails",),
     overview: tuple[Floats, int] | None = None,
+    kinds: Sequence[Kind | None] = (),
 ) -> tuple[Diagnostic, ...]:
     """Warnings about raw (samples, channels) data, in which NaN means missing.
 
@@ -54,6 +56,7 @@ def diagnose(
             "cointegration".
         overview: every so many rows of a longer recording, and that stride, to show slow cycles
             and earlier shifts of level.
+        kinds: those that the user stated, one for each channel.
     """
     findings = _Findings(channels, _too_few(len(x), order))
     if len(x) < FEWEST_ROWS:
@@ -62,7 +65,7 @@ def diagnose(
     if np.iscomplexobj(x):
         x, findings = np.hstack([x.real, x.imag]), _Findings([*channels] * 2, findings.found)
     z, present, usable = _standardised(x)
-    _of_natures(findings, x)
+    _of_natures(findings, x, kinds)
     if usable.any():
         wide = overview and (_standardised(overview[0])[:2], overview[1])
         _of_cycles(findings, z, wide, rate)
@@ -115,9 +118,10 @@ def _flag(specs: Sequence[str]) -> str:
     return f"--filter '{text}'" if "?" in text else f"--filter {text}"
 
 
-def _of_natures(findings: _Findings, x: Floats) -> None:
+def _of_natures(findings: _Findings, x: Floats, kinds: Sequence[Kind | None]) -> None:
+    columns = np.array(x.T, dtype=np.float64, order="C")
     with np.errstate(all="ignore"):
-        natures = [nature_of(column) for column in np.array(x.T, dtype=np.float64, order="C")]
+        natures = list(map(nature_of, columns, itertools.cycle(kinds or [None])))
     for kind, cause in (
         ("counter", "A running total in {}. Totals all rise together, and so look linked."),
         ("angle", "An angle in {}. Its jumps of a full turn hide its links."),
@@ -129,6 +133,8 @@ def _of_natures(findings: _Findings, x: Floats) -> None:
 
 
 def _mend(nature: Nature) -> str:
+    if nature.direction < 0:
+        return "difference"
     if nature.kind == "counter":
         return "increase" if nature.interval == 1 else f"increase:{nature.interval}"
     turn = "360" if nature.turn == 360 else "rad"

@@ -1,4 +1,4 @@
-"""What kind of signal a channel is, judged from its readings alone, and how to read each kind."""
+"""What kind of signal a channel is, whatever its unit and sign, and how to read each kind."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.arrays import Bools, Floats, Ints
 
 Kind = Literal["signal", "switch", "counter", "angle", "clock", "constant", "empty"]
 
@@ -15,7 +15,7 @@ STEPWISE_SHARE = 0.02
 """A channel that changes on fewer rows than this moves in steps, unless it reports regularly."""
 FEWEST_RISES = 10
 RESET_SHARE = 0.05
-"""A counter falls on at most this share of its changes..."""
+"""A counter turns back on at most this share of its changes..."""
 RESET_SIZE = 4.0
 """...and then by this many of its usual rises, or more."""
 CLOCK_SPAN = 32
@@ -23,6 +23,9 @@ CLOCK_GROWTH = 3.0
 """Over `CLOCK_SPAN` reports a clock's deviation from a line grows less than this in variance. A
 meter's grows about as fast as the span."""
 TURNS = (2 * math.pi, 360.0)
+WRAP_SIZE = 3.0
+"""An angle passes its wrap by an ordinary step: at most this many of its larger ones nearby. A load
+that switches between 0 and nearly a turn crosses a gap instead."""
 
 
 @dataclass(frozen=True)
@@ -33,20 +36,23 @@ class Nature:
         interval: rows from one report to the next. Between them the value is only held.
         turn: for an angle, the size of a full turn.
         centre: for an angle that stays to one side, its mean direction.
+        direction: for a counter, -1 if it counts down.
     """
 
     kind: Kind = "signal"
     interval: int = 1
     turn: float = 0.0
     centre: float | None = None
+    direction: int = 1
 
     @property
     def usable(self) -> bool:
         return self.kind not in ("clock", "constant", "empty")
 
 
-def nature_of(x: Floats) -> Nature:
-    """Judge one channel's (samples,) readings, of which NaN are missing."""
+def nature_of(x: Floats, kind: Kind | None = None) -> Nature:
+    """Judge one channel's (samples,) readings, of which NaN are missing. `kind` may be stated."""
+    x = held_between_reports(x)
     finite = np.isfinite(x)
     rows = np.flatnonzero(finite)
     values = x if len(rows) == len(x) else x[rows]
@@ -57,19 +63,45 @@ def nature_of(x: Floats) -> Nature:
     if not len(changed):
         return Nature("constant")
     low, high = values.min(), values.max()
-    if not ((values > low) & (values < high)).any():
+    if kind == "switch" or not (kind or ((values > low) & (values < high)).any()):
         return Nature("switch")
     steps, at = steps[changed], rows[changed + 1]
     interval = _interval(np.diff(at))
-    if angle := _angle(values, steps, interval):
-        return angle
-    if _counts(steps):
-        return Nature("clock" if _keeps_time(steps, at) else "counter", interval)
-    if _drains(steps):
-        return Nature("clock", interval)
+    direction = 1 if 2 * np.count_nonzero(steps > 0) >= len(steps) else -1
+    if kind == "angle":
+        in_radians = np.quantile(np.abs(values), 0.9) <= 1.001 * TURNS[0]
+        return _angle(values, interval, TURNS[0 if in_radians else 1])
+    if kind:
+        return Nature(kind, interval, direction=direction if kind == "counter" else 1)
+    for turn in TURNS:
+        if _wraps(values, changed, interval, turn):
+            return _angle(values, interval, turn)
+    if _counts(direction * steps):
+        kind = "clock" if _keeps_time(direction * steps, at) else "counter"
+        return Nature(kind, interval, direction=direction)
     if interval == 1 and len(changed) < STEPWISE_SHARE * len(values):
         return Nature("switch")
     return Nature("signal", interval)
+
+
+def held_between_reports(x: Floats, gaps: Bools | None = None) -> Floats:
+    """A sensor that is missing between its regular reports, as if it held each until the next.
+
+    One whose report is overdue is missing from when that was due. None is held past `gaps`.
+    """
+    finite = np.isfinite(x)
+    if finite.all():
+        return x
+    reports = np.flatnonzero(finite)
+    if (interval := _interval(waits := np.diff(reports))) == 1:
+        return x
+    lasts = np.r_[np.where(waits <= overdue(interval), waits, interval), interval]
+    until = np.zeros(len(x), dtype=np.int64)
+    until[reports] = reports + lasts
+    if gaps is not None:
+        ends = np.r_[np.flatnonzero(gaps), len(x)]
+        until[reports] = np.minimum(until[reports], ends[np.searchsorted(ends, reports)])
+    return np.where(np.arange(len(x)) < np.maximum.accumulate(until), held(x), np.nan)
 
 
 def held(x: Floats) -> Floats:
@@ -120,20 +152,30 @@ def _interval(waits: Ints) -> int:
     return round(usual) if regular.mean() > 0.85 and common > 0.25 else 1
 
 
-def _angle(values: Floats, steps: Floats, interval: int) -> Nature | None:
+def _angle(values: Floats, interval: int, turn: float) -> Nature:
+    mean = np.exp(2j * np.pi * values / turn).mean()
+    centre = float(np.angle(mean)) / (2 * np.pi) * turn if abs(mean) > 0.75 else None
+    return Nature("angle", interval, turn, centre)
+
+
+def _wraps(values: Floats, changed: Ints, interval: int, turn: float) -> bool:
     """An angle fills one turn at most, and jumps by nearly a turn far more often than by half."""
-    low, high = values.min(), values.max()
-    for turn in TURNS:
-        in_range = -0.001 * turn <= low or high <= 0.501 * turn
-        if not (0.85 * turn < high - low <= 1.001 * turn and in_range and high <= 1.001 * turn):
-            continue
-        sizes = np.abs(steps) / turn
-        wraps, halves = np.sum(sizes > 0.75), np.sum((sizes > 0.35) & (sizes < 0.65))
-        if wraps > 2 * halves and np.mean(np.minimum(sizes, 1 - sizes) > 0.002) > 0.1:
-            mean = np.exp(2j * np.pi * values / turn).mean()
-            centre = float(np.angle(mean)) / (2 * np.pi) * turn if abs(mean) > 0.75 else None
-            return Nature("angle", interval, turn, centre)
-    return None
+    low, high = values.min() / turn, values.max() / turn
+    in_range = any(start - 0.001 <= low and high <= start + 1.001 for start in (0, -0.5, -1))
+    if not (high - low > 0.85 and in_range):
+        return False
+    sizes = np.abs(values[changed + 1] - values[changed]) / turn
+    wraps, halves = sizes > 0.75, (sizes > 0.35) & (sizes < 0.65)
+    if wraps.sum() <= 2 * halves.sum() or np.mean(np.minimum(sizes, 1 - sizes) > 0.002) <= 0.1:
+        return False
+    upper = values / turn > (low + high) / 2
+    for side in (upper, ~upper):
+        if side.sum() >= FEWEST_READINGS * interval:
+            ordinary = sizes[side[changed] & ~wraps]
+            reach = WRAP_SIZE * np.quantile(ordinary, 0.9) if len(ordinary) else 0.0
+            if np.median(1 - sizes[wraps]) > reach:
+                return False
+    return True
 
 
 def _counts(steps: Floats) -> bool:
@@ -142,15 +184,6 @@ def _counts(steps: Floats) -> bool:
         return False
     usual = float(np.median(steps[steps > 0]))
     return not len(falls) or float(np.quantile(falls, 0.2)) > RESET_SIZE * usual
-
-
-def _drains(steps: Floats) -> bool:
-    """Whether it only ever falls, by like amounts, as a battery does between charges."""
-    falls = -steps[steps < 0]
-    if len(falls) < 2 or falls.max() > 2.01 * falls.min():
-        return False
-    rises = steps[steps > 0]
-    return len(falls) > 4 * len(rises) and bool((rises > RESET_SIZE * falls.max()).all())
 
 
 def _keeps_time(steps: Floats, at: Ints) -> bool:

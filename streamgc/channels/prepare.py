@@ -1,11 +1,22 @@
 """Turns each channel into the series that the map models. The caller's samples are not changed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamgc.channels.kinds import Nature, held, increase, nature_of, since_change, unwrapped
-from streamgc.channels.strays import strays
+from streamgc.channels.kinds import (
+    Kind,
+    Nature,
+    held,
+    held_between_reports,
+    increase,
+    nature_of,
+    since_change,
+    unwrapped,
+)
+from streamgc.channels.stated import NOTHING_STATED, Stated
+from streamgc.channels.strays import strays, unanswered_strays
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.words import counted, span
 
@@ -13,6 +24,8 @@ AFTER_GAP = 2
 """Rows after a missing one that are not predicted, since the channel's own past is unknown."""
 LARGEST = 1e150
 """Squares of larger values overflow, and no sensor measures them."""
+ANSWER_ROWS = 128
+"""Pulses are kept if they are answered within the lags that the map tries for every pair."""
 
 _LEFT_OUT = {
     "empty": "it has too few readings",
@@ -60,18 +73,30 @@ class Prepared:
         return np.array([nature.kind == "switch" for nature in self.natures], dtype=bool)
 
 
-def prepare(samples: np.ndarray, rate: float | None) -> Prepared:
-    """`samples` is (rows, channels), with NaN for a missing value."""
-    raw = np.array(samples.T, dtype=np.float64, order="C")
-    raw[~(np.abs(raw) < LARGEST)] = np.nan
-    columns, natures, news, notes = [], [], [], []
+def prepare(
+    samples: np.ndarray,
+    rate: float | None,
+    names: Sequence[str] = (),
+    stated: Stated = NOTHING_STATED,
+) -> Prepared:
+    """`samples` is (rows, channels), with NaN for a missing value. Stated kinds need `names`."""
+    raw = _readings(samples)
+    kinds = stated.kinds_of(names) or [None] * len(raw)
+    stray = np.zeros(raw.shape, dtype=bool)
+    judged = []
     for column, readings in enumerate(raw):
-        nature = nature_of(readings)
+        nature, stray[column] = _judged(readings, kinds[column], stated.keep_strays)
+        judged.append(nature)
+    faulty = unanswered_strays(list(raw), stray, ANSWER_ROWS)
+    columns, natures, news, notes = [], [], [], []
+    for column, (readings, nature) in enumerate(zip(raw, judged, strict=True)):
+        if (faulty[column] != stray[column]).any():
+            nature = nature_of(np.where(faulty[column], np.nan, readings), kinds[column])
         if not nature.usable:
             notes.append([f"left out: {_LEFT_OUT[nature.kind]}"])
             continue
         fresh = _reports(readings, nature.interval)
-        series, said = _read(readings, nature, rate)
+        series, said = _read(readings, nature, faulty[column], rate)
         if not np.nanmax(series, initial=-np.inf) > np.nanmin(series, initial=np.inf):
             notes.append([*said, f"left out: then {_LEFT_OUT['constant']}"])
             continue
@@ -101,6 +126,37 @@ def prepare(samples: np.ndarray, rate: float | None) -> Prepared:
     return Prepared(columns, natures, values, known, reports, rows, starts, mean, scale, notes)
 
 
+def kind_of(x: Floats, kind: Kind | None = None) -> Kind:
+    """The kind that `prepare` takes one channel for."""
+    return _judged(_readings(x[:, None])[0], kind, keep_strays=False)[0].kind
+
+
+def _readings(samples: np.ndarray) -> Floats:
+    """(channels, rows), with each slow sensor held between its reports."""
+    raw = np.array(samples.T, dtype=np.float64, order="C")
+    missing = ~(np.abs(raw) < LARGEST)
+    raw[missing] = np.nan
+    # An empty row is a gap, unless all the sensors are slow.
+    gaps = missing.all(axis=0) if (~missing[:, 1:] & ~missing[:, :-1]).any() else None
+    for column in np.flatnonzero(missing.any(axis=1)):
+        raw[column] = held_between_reports(raw[column], gaps)
+    return raw
+
+
+def _judged(readings: Floats, kind: Kind | None, keep_strays: bool) -> tuple[Nature, Bools]:
+    """A channel's nature and its strays. A stray hides a kind, and an angle's wrap is no stray."""
+    nature = nature_of(readings, kind)
+    if keep_strays:
+        return nature, np.zeros(len(readings), dtype=bool)
+    stray = strays(readings)
+    if stray.any() and nature.kind != "angle":
+        nature = nature_of(np.where(stray, np.nan, readings), kind)
+    if nature.kind == "angle":
+        stray &= np.abs(readings) > 1.001 * nature.turn
+        stray |= strays(unwrapped(np.where(stray, np.nan, readings), nature.turn, nature.centre))
+    return nature, stray
+
+
 def _reports(readings: Floats, interval: int) -> Bools:
     """Where a held channel changed, or must have reported the same value again."""
     if interval == 1:
@@ -109,22 +165,24 @@ def _reports(readings: Floats, interval: int) -> Bools:
     return (since == 0) | ((since > 1) & (since % interval == 1))
 
 
-def _read(readings: Floats, nature: Nature, rate: float | None) -> tuple[Floats, list[str]]:
-    if nature.kind == "switch":
-        return readings, ["taken as a switch or set point"]
-    notes = []
+def _read(
+    readings: Floats, nature: Nature, stray: Bools, rate: float | None
+) -> tuple[Floats, list[str]]:
+    notes = ["taken as a switch or set point"] if nature.kind == "switch" else []
     if nature.interval > 1:
         notes.append(f"reports every {span(nature.interval, rate)}, and is judged at its reports")
+    if stray.any():
+        readings = np.where(stray, np.nan, readings)
+        count = max(1, round(stray.sum() / nature.interval))
+        notes.append(f"{counted(count, 'stray reading')} taken as missing")
     if nature.kind == "angle":
         readings = unwrapped(readings, nature.turn, nature.centre)
         notes.append(f"an angle that wraps at {nature.turn:.3g}: its jumps are taken out")
-    stray = strays(readings, nature.interval)
-    if count := int(np.sum(stray[1:] & ~stray[:-1])):
-        readings = np.where(stray, np.nan, readings)
-        notes.append(f"{counted(count, 'stray reading')} taken as missing")
     if nature.kind == "counter":
-        resets = int(np.sum(np.diff(held(readings)) < 0))
-        readings = increase(readings, nature.interval)
+        rising = nature.direction * readings
+        resets = int(np.sum(np.diff(held(rising)) < 0))
+        readings = nature.direction * increase(rising, nature.interval)
         without = f", less {counted(resets, 'reset')}" if resets else ""
-        notes.append(f"a counter: its increase is used{without}")
+        used = "a counter: its increase" if nature.direction > 0 else "it counts down: its change"
+        notes.append(f"{used} is used{without}")
     return readings, notes

@@ -10,6 +10,7 @@ import typer
 from streamgc.cli.flags import Flags, JsonFlag, with_flags
 from streamgc.cli.logs import progress_bar
 from streamgc.config.loading import validated
+from streamgc.config.options import FitOptions
 from streamgc.ingest.discovery import open_recording, without_secrets
 from streamgc.ingest.inspection import Inspection, inspect_recording
 from streamgc.ingest.options import ClockOptions, ReadOptions, ServerOptions, SourceOptions
@@ -19,7 +20,8 @@ from streamgc.ingest.options import ClockOptions, ReadOptions, ServerOptions, So
     ReadOptions,
     ServerOptions,
     ClockOptions,
-    only=[*ReadOptions.model_fields, *ServerOptions.model_fields, "rate"],
+    FitOptions,
+    only=[*ReadOptions.model_fields, *ServerOptions.model_fields, "rate", "kind"],
 )
 def inspect(
     file: Annotated[
@@ -34,9 +36,10 @@ def inspect(
 ) -> None:
     """Show how a recording is read: its format, rate and channels, and what is left out."""
     rate = validated(ClockOptions, {"rate": flags.pop("rate", None)}).rate
+    stated = validated(FitOptions, {"kind": flags.pop("kind", ())}).stated()
     options, shown = validated(SourceOptions, flags), without_secrets(str(file))
     with open_recording(file, options) as recording, progress_bar(Path(shown).name):
-        inspection = inspect_recording(recording)
+        inspection = inspect_recording(recording, stated)
     inspection = replace(inspection, rate=rate or inspection.rate)
     if as_json:
         print(msgspec.json.encode(inspection.to_dict()).decode())
@@ -56,10 +59,10 @@ def _show(file: str, inspection: Inspection) -> None:
     ]
     if inspection.annotations:
         facts.append(text.counted(inspection.annotations, "annotation"))
-    channels = text.table("Channel", "Mean", "Missing", right=["Mean", "Missing"])
+    channels = text.table("Channel", "Kind", "Mean", "Missing", right=["Mean", "Missing"])
     for channel in inspection.channels:
         mean = "-" if channel.mean is None else f"{channel.mean:.6g}"
-        channels.add_row(text.plain(channel.name), mean, f"{channel.missing:,}")
+        channels.add_row(text.plain(channel.name), channel.kind, mean, f"{channel.missing:,}")
     ignored = text.table("Left out", "Why")
     for column in inspection.ignored:
         ignored.add_row(text.plain(column.name), text.plain(column.reason))

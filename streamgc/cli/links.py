@@ -20,7 +20,8 @@ log = logging.getLogger("streamgc")
     TrialOptions,
     ServerOptions,
     DaemonOptions,
-    without={*FitOptions.model_fields, *DaemonOptions.model_fields} - {"alpha", "cluster"},
+    without={*FitOptions.model_fields, *DaemonOptions.model_fields}
+    - {"alpha", "cluster", "kind", "keep_strays"},
 )
 def links(
     files: recordings.Files,

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from streamgc.channels.stated import Stated
 from streamgc.config.identity import identity
 from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
 from streamgc.ingest.options import ClockOptions, SourceOptions
@@ -62,6 +63,10 @@ def _forbidden(links: tuple[str, ...]) -> tuple[str, ...]:
     for link in links:
         parse_forbidden(link)
     return links
+
+
+def _kinds(value: Any) -> Any:
+    return tuple("=".join(entry) for entry in Stated.of(value).kinds)
 
 
 def _source(url: str) -> str:
@@ -167,9 +172,17 @@ class FitOptions(Options):
     )
     keep_strays: bool = Field(
         False,
-        description="Keep single readings far from both neighbours, "
-        "which are otherwise taken as missing.",
+        description="Keep readings, alone or in short runs, that are far from those around them. "
+        "They are otherwise taken as missing.",
     )
+    kind: Annotated[tuple[str, ...], BeforeValidator(_kinds)] = Field(
+        (),
+        description="Say which channels are a signal, switch, counter or angle: "
+        "'heater=signal,*/energy=counter'. Default: guessed.",
+    )
+
+    def stated(self) -> Stated:
+        return Stated.of(self.kind, self.keep_strays)
 
 
 class EngineOptions(FitOptions):
@@ -256,7 +269,7 @@ class StreamSettings(LiveOptions, SourceOptions, ClockOptions, MapOptions, Engin
 
     def identity(self) -> dict[str, Any]:
         """What a checkpoint must agree on."""
-        return identity(self, self.source, without=MapOptions.model_fields)
+        return identity(self, self.source, without={*MapOptions.model_fields, "kind"})
 
 
 class DaemonOptions(Options):

@@ -169,7 +169,7 @@ def _score_row(
         readings.raw[k], readings.since[k] = raw, since
         value, kind, turn = raw, channels.kind[k], channels.turn[k]
         if kind == COUNTER:
-            value = raw - before if raw >= before else np.nan
+            value = raw - before if (raw <= before if turn < 0 else raw >= before) else np.nan
         elif kind == ANGLE and channels.centre[k] == channels.centre[k]:
             value = (raw - channels.centre[k] + turn / 2) % turn - turn / 2
         elif kind == ANGLE:

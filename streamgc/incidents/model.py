@@ -9,6 +9,7 @@ import numpy as np
 from streamgc.channels.cycles import daily_harmonics, harmonics
 from streamgc.channels.kinds import held, overdue, since_change
 from streamgc.channels.prepare import Prepared, prepare
+from streamgc.channels.stated import NOTHING_STATED, Stated
 from streamgc.channels.strays import stray_limit
 from streamgc.incidents.prediction import (
     HISTORY,
@@ -122,11 +123,12 @@ def fit_model(
     parents: Mapping[int, Sequence[Term]],
     normal: Normal,
     prepared: Prepared | None = None,
+    stated: Stated = NOTHING_STATED,
 ) -> Model | None:
     """`parents` has each target's terms from the map. `prepared` spares preparing again."""
     if normal.faulty.any():
         samples, prepared = np.where(normal.faulty, np.nan, samples), None
-    data = prepared or prepare(samples, rate)
+    data = prepared or prepare(samples, rate, names, stated)
     if not data.columns:
         return None
     place = {column: k for k, column in enumerate(data.columns)}
@@ -183,7 +185,9 @@ def _channels(
         kind=np.array([codes.get(nature.kind, SIGNAL) for nature in natures], dtype=np.int64),
         interval=intervals,
         overdue=np.array([overdue(interval) for interval in intervals], dtype=np.int64),
-        turn=np.array([nature.turn for nature in natures]),
+        turn=np.array(
+            [nature.turn or nature.direction for nature in natures], dtype=float
+        ),  # A counter's is its direction.
         centre=np.array([np.nan if n.centre is None else n.centre for n in natures]),
         mean=data.mean,
         scale=data.scale,

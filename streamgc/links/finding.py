@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from streamgc.arguments import check_ordered, check_share
+from streamgc.channels.prepare import prepare
+from streamgc.channels.stated import Kinds, Stated
 from streamgc.errors import InputError
 from streamgc.links.constants import FEWEST_MAP_ROWS
 from streamgc.links.fitting import fit_map
@@ -32,6 +34,8 @@ def find_links(
     inputs: Iterable[str] | str = (),
     forbid: Iterable[str] | str = (),
     alpha: float = 0.05,
+    kind: Kinds = None,
+    keep_strays: bool = False,
     trial: str | None = None,
     keep_evoked: bool = False,
 ) -> Map:
@@ -46,6 +50,9 @@ def find_links(
         inputs: channels that nothing drives, such as set points and the weather.
         forbid: links that cannot be, each as "source->target".
         alpha: the chance of any link among channels that have nothing to do with each other.
+        kind: which channels are a signal, switch, counter or angle, in place of a guess:
+            `{"heater": "signal", "*/energy": "counter"}`, or `"heater=signal"`.
+        keep_strays: keep short runs of far readings, which are otherwise missing.
         trial, keep_evoked: for trials and panels, as in `analyze`.
 
     Raises:
@@ -62,10 +69,11 @@ def find_links(
     knowledge = Knowledge(
         _patterns("targets", targets), _patterns("inputs", inputs), _patterns("forbid", forbid)
     )
+    stated = Stated.of(kind, keep_strays)
     table = as_table(data, channels, rate, trial=trial, keep_evoked=keep_evoked)
     if np.iscomplexobj(table.values):
         raise InputError("The map takes real signals. For complex ones, use the method pairwise.")
-    if mistake := knowledge.unmatched(table.names):
+    if mistake := knowledge.unmatched(table.names) or stated.unmatched(table.names):
         raise InputError(mistake)
     if (rows := len(table.values)) < FEWEST_MAP_ROWS:
         turned = " Rows must be samples and columns channels." * (len(table.names) > rows)
@@ -75,7 +83,13 @@ def find_links(
         )
     values, times, notes = _bounded(table)
     found = fit_map(
-        values, table.names, rate=table.rate, times=times, alpha=alpha, knowledge=knowledge
+        values,
+        table.names,
+        rate=table.rate,
+        times=times,
+        alpha=alpha,
+        knowledge=knowledge,
+        prepared=prepare(values, table.rate, table.names, stated),
     ).map
     return replace(found, samples=table.samples, warnings=(*table.notes, *notes))
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from streamgc.arguments import check_count, check_flag
+from streamgc.channels.stated import Kinds, Stated
 from streamgc.errors import InputError
 from streamgc.methods.examination import Examination
 from streamgc.methods.least_squares.complex_pairs import as_parts, complex_pairwise
@@ -55,6 +56,7 @@ def analyze(
     groups: Mapping[str, Iterable[str | int]] | None = None,
     filter: str | Sequence[str] | None = None,
     keep_strays: bool = False,
+    kind: Kinds = None,
     trial: str | None = None,
     keep_evoked: bool = False,
     reversal_check: bool = False,
@@ -80,7 +82,8 @@ def analyze(
         spectrum: keep what `Network.spectrum` needs, as `bands` does too.
         groups: test sets of channels, not single ones: `{"left": ["C3", "P3"], "right": ...}`.
         filter: as on the command line, such as `"highpass:1,decimate:2"` or `"increase@meter"`.
-        keep_strays: keep single readings far from both neighbours, which are otherwise gaps.
+        keep_strays: keep short runs of far readings, which are otherwise gaps.
+        kind: as in `find_links`. Here it decides which channels are warned of, and changes none.
         trial: the column of a frame that names each row's trial or unit, or "none".
         keep_evoked: leave the trials' mean response in them.
         reversal_check: mark the links that instantaneous mixing could explain.
@@ -107,10 +110,12 @@ def analyze(
     check_hooks(progress, executor)
     reversal_check = check_flag("reversal_check", reversal_check)
     diagnose, as_flags = check_flag("diagnose", diagnose), check_flag("as_flags", as_flags)
-    spectrum, keep_strays = check_flag("spectrum", spectrum), check_flag("keep_strays", keep_strays)
+    spectrum, stated = check_flag("spectrum", spectrum), Stated.of(kind, keep_strays)
     table = as_table(
         x, channels, rate, trial=trial, keep_evoked=keep_evoked, complex_ok=True, filter=filter
     )
+    if mistake := stated.unmatched(table.names):
+        raise InputError(mistake)
     wanted_bands = as_bands(bands, table.rate)
     by_channel = bool(wanted_bands or spectrum or reversal_check)
     sets = {} if groups is None else as_groups(groups, table.names)
@@ -118,15 +123,18 @@ def analyze(
     lags = 1 if order == "auto" else int(order)
     _check_length(table.values, method, lags)
 
-    signals, names, notes = _surveyed(table, lags, keep_strays)
+    signals, names, notes = _surveyed(table, lags, stated.keep_strays)
     # A method that searches for the order must not pay for a Gram matrix at its upper bound.
     screened_at = 1 if METHODS[method].searches_order else lags
     problem = Problem(signals, names, screened_at, float(alpha), int(seed), progress, executor)
     screening = None if np.iscomplexobj(table.values) else screen(problem, keep_copies=bool(sets))
     notes = (*table.notes, *notes, *(screening.notes if screening else ()))
     problem = screening.problem if screening else problem
+    kinds = stated.kinds_of(problem.names)
     if "shared" in METHODS[method].allows_for and problem.channels > 1:
-        left, shared = without_shared(problem.signals, problem.names, lags, table.rate, table.times)
+        left, shared = without_shared(
+            problem.signals, problem.names, lags, table.rate, table.times, kinds
+        )
         if shared:
             problem, notes = replace(problem, signals=left), (*notes, *shared)
     if order == "auto" and problem.channels > 1:
@@ -155,7 +163,9 @@ def analyze(
     if diagnose and problem.channels:
         examined = signals.take(problem.signals.columns)
         allowed = METHODS[method].allows_for
-        examine = Examination.of(examined, problem.names, lags, table.rate, allowed, as_flags)
+        examine = Examination.of(
+            examined, problem.names, lags, table.rate, allowed, as_flags, kinds
+        )
     assert fit.significant is not None
     return Network(
         channels=tuple(sets) or table.names,

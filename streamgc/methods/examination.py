@@ -1,9 +1,10 @@
 """What a fit keeps of its data, so that warnings can be found if somebody reads them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from streamgc.channels.kinds import Kind
 from streamgc.methods.preparation.signals import Signals
 from streamgc.stats.arrays import Floats
 from streamgc.stats.diagnostic import EXAMINED_ROWS, Diagnostic
@@ -20,6 +21,7 @@ class Examination:
     rate: float | None
     allowed_for: Collection[str]
     as_flags: bool
+    kinds: Sequence[Kind | None] = ()
 
     @classmethod
     def of(cls, signals: Signals, *settings: Any) -> "Examination":
@@ -34,6 +36,12 @@ class Examination:
         from streamgc.channels.diagnose import diagnose
 
         found = diagnose(
-            self.latest, self.names, self.order, self.rate, self.allowed_for, self.overview
+            self.latest,
+            self.names,
+            self.order,
+            self.rate,
+            self.allowed_for,
+            self.overview,
+            self.kinds,
         )
         return found if self.as_flags else tuple(warning.in_python() for warning in found)

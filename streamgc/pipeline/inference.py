@@ -40,6 +40,7 @@ class Inference:
     ) -> None:
         """The default window follows the number of channels that the stream began with."""
         self.stream, self.channels, self.order, self._rate = stream, channels, order, rate
+        self._stated = options.stated()
         self._first_width = first_width or len(channels)
         self.test = SequentialTest(
             channels,
@@ -125,7 +126,9 @@ class Inference:
     def diagnose(self, rate: float | None) -> tuple[Diagnostic, ...]:
         recent = self._ring.latest(CHECKED_SAMPLES)
         allowed = allowed_for(str(schedule.arguments["method"]) for schedule in self._schedules)
-        return (*self.test.diagnose(), *diagnose(recent, self.channels, self.order, rate, allowed))
+        kinds = self._stated.kinds_of(self.channels)
+        found = diagnose(recent, self.channels, self.order, rate, allowed, kinds=kinds)
+        return (*self.test.diagnose(), *found)
 
     def _job(self, schedule: Schedule) -> WindowJob:
         start = max(0, self.samples - schedule.window)

@@ -186,7 +186,8 @@ class Pipeline:
 
     def _diagnose(self, inference: Inference) -> list[WarningEvent]:
         found = inference.diagnose(self._preparation.rate)
-        if mistake := self.settings.knowledge().unmatched(inference.channels):
+        names, settings = inference.channels, self.settings
+        if mistake := settings.knowledge().unmatched(names) or settings.stated().unmatched(names):
             found += (Diagnostic("unknown_channel", mistake),)
         if self._complex:
             found += (_COMPLEX,)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from streamgc.channels.stated import NOTHING_STATED, Stated
 from streamgc.links.knowledge import Knowledge
 from streamgc.links.result import Map
 from streamgc.pipeline.refits import FIRST_REFIT
@@ -50,6 +51,7 @@ class RefitJob:
     knowledge: Knowledge
     before: Map
     normal: "Normal | None"
+    stated: Stated = NOTHING_STATED
 
     def __call__(self) -> Refit:
         try:
@@ -69,7 +71,7 @@ class RefitJob:
         window = self.samples[self.first :]
         lately = window[-max(FIRST_REFIT, len(window) // GONE_SHARE) :]
         self.samples[:, np.isnan(lately).all(axis=0)] = np.nan
-        prepared = prepare(window, self.rate)
+        prepared = prepare(window, self.rate, self.names, self.stated)
         fit = fit_map(
             window,
             self.names,
@@ -92,5 +94,6 @@ class RefitJob:
             parents=fit.terms,
             normal=self.normal,
             prepared=None if self.first else prepared,
+            stated=self.stated,
         )
         return Refit(found, model, learnt=True)

@@ -153,6 +153,7 @@ class Watch:
             rate=self._rate,
             alpha=self._settings.alpha / self._refits.sharing_alpha,
             knowledge=self._settings.knowledge(),
+            stated=self._settings.stated(),
             before=self._map or Map(channels=names),
             normal=detector.normal(names, numbers) if detector and learns else None,
         )

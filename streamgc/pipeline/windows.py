@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from streamgc.channels.stated import Stated
 from streamgc.config.options import EngineOptions, FitOptions, MethodSettings
 from streamgc.errors import InputError
 from streamgc.ingest.options.base import in_samples
@@ -30,6 +31,7 @@ def fit_arguments(
         "bands": parse_bands(options.bands) or None,
         "reversal_check": options.reversal_check,
         "keep_strays": options.keep_strays,
+        "kind": options.kind,
         "as_flags": True,
     }
 
@@ -109,13 +111,16 @@ def fit_window(
     """Fit one window."""
     began = time.perf_counter()
     outcome: Network | str
+    # Live, a pattern that matches no channel is no error, since the channel may yet come.
+    kinds = Stated.of(job.arguments.get("kind")).kinds_of(job.channels)
+    stated = {name: kind for name, kind in zip(job.channels, kinds, strict=True) if kind}
     try:
         outcome = analyze(
             job.values,
             channels=job.channels,
             diagnose=False,
             progress=progress,
-            **job.arguments,
+            **{**job.arguments, "kind": stated},
         )
     except InputError as error:
         outcome = str(error)

@@ -68,7 +68,7 @@ def shapes(count: int, settings: Settings) -> dict[str, tuple[int, ...]]:
         "members": (count,),
         "scores": (count * settings.guard, count, order + 1, order),
         "fourths": (count * settings.guard, count),
-        "design": (ROWS_BEFORE_SCORING * size + settings.depth + 1, size + count),
+        "design": (ROWS_BEFORE_SCORING * size + settings.room, size + count),
         "root": (size, size),
         "slopes": (count, size),
         "errors": (count,),

@@ -76,7 +76,7 @@ class SequentialTest:
         guard: Confirm each crossing with a statistic that does not assume constant variance.
         conditional: Condition each pair on all other channels.
         min_effect: `absent` means that any effect is smaller than this strength.
-        keep_strays: Take a single reading far from both its neighbours as data, not as missing.
+        keep_strays: Take short runs of far readings as data, not as missing.
 
     Examples:
         >>> import numpy as np

@@ -66,7 +66,7 @@ def diagnose(
         each = [f"{n:,} in {name}" for name, n in zip(chosen, counts[counts > 0], strict=True)]
         message = (
             f"The sequential test took stray readings as missing: {listed(each, 5)}. Each was far "
-            "from both its neighbours, as after a reboot or a fault code. If such pulses are the "
+            "from those around it, as after a reboot or a fault code. If such pulses are the "
             "signal, use --keep-strays."
         )
         found.append(Diagnostic("stray_readings", message, chosen))

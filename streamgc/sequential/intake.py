@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamgc.channels.streaming import SUSPECT_FIELDS, note_step, was_stray
+from streamgc.channels.strays import LONGEST_RUN
+from streamgc.channels.streaming import SUSPECT_FIELDS, judge, note_step
 from streamgc.sequential.lanes import LANES
 from streamgc.sequential.settings import Settings
 from streamgc.stats.arrays import Floats
@@ -57,8 +58,8 @@ CLOCK = np.dtype(
     [
         ("samples", "i8"),
         ("buffered", "i8"),
-        ("ready", "i8"),  # The buffered rows, less a last one that may yet turn out to be stray.
-        ("carried", "i8"),  # 1 if the buffer began with such a row.
+        ("ready", "i8"),  # The buffered rows, less the last ones while they may be strays.
+        ("carried", "i8"),  # How many such rows the buffer began with.
         ("looked", "i8"),
         ("reviewing", "i8"),  # 1 while a look waits for its announcements to be reviewed.
     ]
@@ -66,9 +67,9 @@ CLOCK = np.dtype(
 
 
 class Intake(NamedTuple):
-    """`values` is (order + depth + 1, width): the lags carried over, then the buffered rows.
+    """`values` is (order + room, width): the lags carried over, then the buffered rows.
 
-    `as_target` and `as_source` are (depth + 1, width): 1 where the channel has all that a row of
+    `as_target` and `as_source` are (room, width): 1 where the channel has all that a row of
     the regression needs of it in that role, else 0. Width is the channel count padded to whole
     lanes. `recent` (RECENT, K) and `means` (BLOCKS, K) are rings, in the data's units. `colour`
     ((order + 1) COLOUR_LAGS, K) holds the autocorrelations that the review has found.
@@ -91,11 +92,11 @@ def padded(count: int) -> int:
 
 def new_intake(count: int, settings: Settings) -> Intake:
     """An empty buffer for `count` channels."""
-    rows = (settings.depth + 1, padded(count))
+    rows = (settings.room, padded(count))
     return Intake(
         np.zeros(1, CLOCK),
         np.zeros(count, CHANNEL),
-        np.zeros((settings.order + settings.depth + 1, padded(count))),
+        np.zeros((settings.order + settings.room, padded(count))),
         np.zeros(rows),
         np.zeros(rows),
         np.full((RECENT, count), np.nan),
@@ -108,7 +109,7 @@ def new_intake(count: int, settings: Settings) -> Intake:
 def is_full(intake: Intake) -> bool:
     """Whether the buffer must be emptied before it takes another row."""
     clock = intake.clock[0]
-    return bool(clock.buffered - clock.carried + 1 >= len(intake.as_target))
+    return bool(clock.buffered - clock.carried + LONGEST_RUN >= len(intake.as_target))
 
 
 @part
@@ -118,19 +119,15 @@ def take(intake: Intake, settings: Settings, block: Floats, start: int) -> int:
     as_target, as_source, channels = intake.as_target, intake.as_source, intake.channels
     recent, means = intake.recent, intake.means
     while start < len(block) and not is_full(intake):
-        row, sample, blank, held = clock.buffered, clock.samples, True, False
+        row, sample, blank, held = clock.buffered, clock.samples, True, 0
         for i in range(len(channels)):
             if abs(block[start, i]) > 0:
                 blank = False
                 break
         for i in range(len(channels)):
             channel, x = channels[i], block[start, i]
-            if channel.suspect > 0 and was_stray(channel, x):
-                channel.rows -= as_target[row - 1, i] > 0
-                values[order + row - 1, i] = as_target[row - 1, i] = channel.run = 0
-                recent[(sample - 1) % RECENT, i] = math.nan
             as_source[row, i] = channel.run >= order
-            usable = _screen(channel, x, blank, settings)
+            usable = _screen(channel, x, blank, settings, recent, i, sample)
             if channel.restart and channel.seen == 1 and usable:
                 for earlier in range(row + 1):
                     as_target[earlier, i] = as_source[earlier, i] = 0.0
@@ -139,9 +136,7 @@ def take(intake: Intake, settings: Settings, block: Floats, start: int) -> int:
             value = (x - channel.level) / channel.unit if usable and channel.unit > 0 else 0.0
             values[order + row, i] = value
             trusted = channel.last if channel.seen and channel.idle < order + BLOCK else math.nan
-            if channel.suspect > 0:
-                held, trusted = True, channel.before
-            elif usable:
+            if usable and channel.suspect == 0:
                 channel.weight = settings.decay * channel.weight + 1.0
                 channel.total = settings.decay * channel.total + value
                 channel.squares = settings.decay * channel.squares + value * value
@@ -153,6 +148,8 @@ def take(intake: Intake, settings: Settings, block: Floats, start: int) -> int:
             as_target[row, i] = complete
             channel.rows += complete
             channel.idle = 0 if complete else channel.idle + 1
+            if channel.suspect > 0:
+                held = max(held, _settle(intake, order, i))
         start += 1
         clock.buffered, clock.ready, clock.samples = row + 1, row + 1 - held, sample + 1
         if clock.samples % settings.hop == 0:
@@ -161,7 +158,39 @@ def take(intake: Intake, settings: Settings, block: Floats, start: int) -> int:
 
 
 @part
-def _screen(channel: Any, x: float, blank: bool, settings: Settings) -> bool:
+def _settle(intake: Intake, order: int, i: int) -> int:
+    """Take back the strays that the new row shows in channel `i`; return its rows still suspect."""
+    channel, recent, means = intake.channels[i], intake.recent, intake.means
+    now, newest = intake.clock[0].samples, intake.clock[0].buffered
+    channel.waiting += 1
+    while channel.suspect > 0:
+        trusted = channel.before
+        first, end = judge(channel, recent, i, now)
+        if end < 0:
+            break
+        if end == first:
+            continue
+        for sample in range(first, end):
+            row = newest - (now - sample)
+            channel.strays += not math.isnan(recent[sample % RECENT, i])
+            recent[sample % RECENT, i], intake.values[order + row, i] = math.nan, 0.0
+            for later in range(row, min(row + order, newest) + 1):
+                channel.rows -= intake.as_target[later, i] > 0
+                intake.as_target[later, i] = 0.0
+                if later > row:
+                    intake.as_source[later, i] = 0.0
+        channel.run = min(channel.run, now + 1 - end)
+        for sample in range(first - first % BLOCK, now + 1):
+            x, block = recent[sample % RECENT, i], sample // BLOCK % BLOCKS
+            trusted = trusted if math.isnan(x) else x
+            means[block, i] = (means[block, i] if sample % BLOCK else 0.0) + trusted / BLOCK
+    return int(channel.waiting)
+
+
+@part
+def _screen(
+    channel: Any, x: float, blank: bool, settings: Settings, recent: Floats, i: int, sample: int
+) -> bool:
     """Note one sample of one channel, and say whether it can be used."""
     if not abs(x) < 1e300:
         return False
@@ -193,14 +222,14 @@ def _screen(channel: Any, x: float, blank: bool, settings: Settings) -> bool:
                 if channel.peak > SPIKE * typical:
                     restart, ordinary = SPOILT, typical
                     channel.spikes += 1
-        if not settings.keep_strays and note_step(channel, x, blank):
+        if not settings.keep_strays and note_step(channel, x, blank, recent, i, sample):
             restart = SPOILT
     if restart:
         channel.restart = max(channel.restart, restart)
         channel.level, channel.unit, channel.peak = x, ordinary, ordinary
         channel.changes = WARM_UP_JUMPS if ordinary > 0 else 0
         channel.weight = channel.total = channel.squares = channel.log_changes = 0.0
-        channel.seen = channel.run = channel.steps = channel.suspect = 0
+        channel.seen = channel.run = channel.steps = channel.suspect = channel.waiting = 0
     channel.last, channel.spike_run = x, 0
     channel.seen += 1
     return True
@@ -228,8 +257,8 @@ def carry_over(intake: Intake, order: int, shifts: Floats) -> bool:
         channel.restart = 0
         for lag in range(order + held):
             values[lag, i] = values[ready + lag, i] - shift
-        if held:
-            intake.as_target[0, i] = intake.as_target[ready, i]
-            intake.as_source[0, i] = intake.as_source[ready, i]
+        for row in range(held):
+            intake.as_target[row, i] = intake.as_target[ready + row, i]
+            intake.as_source[row, i] = intake.as_source[ready + row, i]
     clock.buffered, clock.carried, clock.ready = held, held, 0
     return moved

@@ -87,7 +87,7 @@ def _shapes(count: int, settings: Settings) -> list[tuple[int, ...]]:
         (sets * tiles * count * (own + cross + source) * LANES,),
         (sets, tiles, own, LANES),
         (tiles, own, LANES),
-        *((tiles, n, settings.depth + 1, LANES) for n in (p + 2, p + 2 + own, 1 + p + source)),
+        *((tiles, n, settings.room, LANES) for n in (p + 2, p + 2 + own, 1 + p + source)),
     ]
 
 
@@ -142,7 +142,7 @@ def new_moments(count: int, settings: Settings) -> Moments:
         right,
         totals,
         aligned_zeros((2 * count * p * LANES,)),
-        settings.decay ** np.arange(settings.depth + 2.0),
+        settings.decay ** np.arange(settings.room + 1.0),
         np.zeros(3),
         table(p + 2 + np.arange(sizes[0]), np.r_[2, own_a == p + 1]),
         table(variables, variables == p + 1),

@@ -16,6 +16,7 @@ from streamgc.arguments import (
     check_positive,
     check_share,
 )
+from streamgc.channels.strays import LONGEST_RUN
 from streamgc.errors import InputError
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
 
@@ -38,6 +39,11 @@ class Settings(NamedTuple):
     def depth(self) -> int:
         """The most new rows buffered at once. Their products take room in the order's square."""
         return max(1, min(self.hop, 64, 2**15 // self.order**2))
+
+    @property
+    def room(self) -> int:
+        """The most rows in the buffer: the new ones, and those kept back as possible strays."""
+        return self.depth + LONGEST_RUN
 
 
 def check_settings(

@@ -11,8 +11,8 @@ def test_an_inspection_is_strict_json_even_for_huge_or_absent_values(tmp_path):
         found = json.loads(json.dumps(inspect_recording(recording).to_dict(), allow_nan=False))
     assert (found["format"], found["samples"], found["rate"]) == ("csv", 4, 2)
     assert found["channels"] == [
-        {"name": "a", "mean": 2, "missing": 1},
-        {"name": "b", "mean": 5e307, "missing": 0},
-        {"name": "c", "mean": None, "missing": 4},
+        {"name": "a", "mean": 2, "missing": 1, "kind": "empty"},
+        {"name": "b", "mean": 5e307, "missing": 0, "kind": "empty"},
+        {"name": "c", "mean": None, "missing": 4, "kind": "empty"},
     ]
     assert found["ignored"] == [{"name": "time", "reason": "a time column"}]

@@ -3,12 +3,13 @@
 Either makes each channel a measure of the other's mean, and so a help in predicting it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from streamgc.channels.cycles import cycle_terms, harmonic_count
-from streamgc.channels.kinds import nature_of
+from streamgc.channels.kinds import Kind, nature_of
 from streamgc.channels.shifts import SLIGHT, shared_shifts
 from streamgc.channels.spectral_lines import LOWEST_BIN, Spectrum
 from streamgc.errors import listed
@@ -60,11 +61,16 @@ class _Day:
 
 
 def without_shared(
-    signals: Signals, names: tuple[str, ...], order: int, rate: float | None, times: Floats | None
+    signals: Signals,
+    names: tuple[str, ...],
+    order: int,
+    rate: float | None,
+    times: Floats | None,
+    kinds: Sequence[Kind | None],
 ) -> tuple[Signals, tuple[Diagnostic, ...]]:
     """The signals less both, and a note for each that there was."""
     surveyed, notes = signals, []
-    if rate and (daily := _plain(signals, _daily(signals, rate))).any():
+    if rate and (daily := _plain(signals, _daily(signals, rate), kinds)).any():
         chosen = tuple(names[k] for k in np.flatnonzero(daily))
         signals = signals.less(_fitted_day(signals, _Day(rate * DAY, times, np.empty(0))))
         message = (
@@ -73,7 +79,7 @@ def without_shared(
         )
         notes.append(Diagnostic("cycle", message, chosen))
     edges, moved = _shifts(signals, order)
-    if not (moved := _plain(surveyed, moved)).any():
+    if not (moved := _plain(surveyed, moved, kinds)).any():
         return signals, tuple(notes)
     level, shares = _less_levels(signals, edges, moved)
     if np.count_nonzero(shares > SLIGHT) < 2:
@@ -104,12 +110,12 @@ def _shifts(signals: Signals, order: int, expected: Bools | None = None) -> tupl
     return np.array(sorted(rows), dtype=np.int64), moved
 
 
-def _plain(signals: Signals, found: Bools) -> Bools:
+def _plain(signals: Signals, found: Bools, kinds: Sequence[Kind | None]) -> Bools:
     """Those `found`, if two or more, but for counters and angles, which need their filters."""
     if found.sum() > 1:
         rows = signals.read(max(len(signals) - EXAMINED_ROWS, 0), len(signals))
         for k in np.flatnonzero(found):
-            kind = nature_of(rows[:, k] * signals.scale[k] + signals.mean[k]).kind
+            kind = nature_of(rows[:, k] * signals.scale[k] + signals.mean[k], kinds[k]).kind
             found[k] = kind not in ("counter", "angle")
     return found & (found.sum() > 1)
 

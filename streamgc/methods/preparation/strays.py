@@ -1,22 +1,23 @@
-"""Stray readings become gaps: a single one can hide a strong link from any method."""
+"""Stray readings become gaps: `channels/strays.py`, applied to `Signals` a piece at a time."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from streamgc.channels.kinds import held, nature_of
-from streamgc.channels.strays import STRAY_QUANTILE, STRAY_SIZE, strays
+from streamgc.channels.strays import (
+    LONGEST_RUN,
+    STRAY_QUANTILE,
+    STRAY_SIZE,
+    strays,
+    unanswered_strays,
+)
 from streamgc.errors import listed
 from streamgc.methods.preparation.signals import Signals, spans, survey
 from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.jit import kernel
 
-_REPEATED = 2
-"""The interval at which `strays` also finds a reading that was repeated once or twice."""
 _OVERLAP = 64
-_FEWEST_ANSWERED = 4
-"""Pulses are a signal if another channel answers this many, and a third of them, at one lag."""
 
 
 def without_strays(
@@ -38,7 +39,7 @@ def without_strays(
     counts = np.bincount(holes[:, 1])
     chosen = np.flatnonzero(counts).tolist()
     message = (
-        "Stray readings, far from both their neighbours, were taken as missing: "
+        "Stray readings, far from those around them, were taken as missing: "
         f"{listed(f'{counts[k]:,} in {names[k]}' for k in chosen)}. "
         "If they are real, add --keep-strays."
     )
@@ -50,34 +51,10 @@ def _strays_in(z: Floats, order: int) -> Bools | None:
     possible = np.empty(z.shape[1], dtype=bool)
     if not _could_stray(z, possible):
         return None
-    flagged = np.zeros(z.shape, dtype=bool)
+    found = np.zeros(z.T.shape, dtype=bool)
     for k in np.flatnonzero(possible):
-        x = held(z[:, k])
-        moving = 2 * np.count_nonzero(x[1:] != x[:-1]) > len(x)
-        interval = _REPEATED if moving else max(nature_of(x).interval, _REPEATED)
-        # Mirrored, so that the first and the last reading have two neighbours too.
-        flagged[:, k] = strays(np.concatenate([x[1:2], x, x[-2:-1]]), interval)[1:-1]
-    return flagged & ~_answered(z, flagged, order) if flagged.any() else None
-
-
-def _answered(z: Floats, flagged: Bools, order: int) -> Bools:
-    """The pulses of a channel that another answers with a large step, and those answers."""
-    real = np.zeros(z.shape, dtype=bool)
-    onsets = flagged & ~np.roll(flagged, 1, axis=0)
-    if not len(sources := np.flatnonzero(onsets.sum(axis=0) >= _FEWEST_ANSWERED)):
-        return real
-    steps = np.nan_to_num(np.abs(np.diff(z, axis=0, prepend=z[:1])))
-    place = int(STRAY_QUANTILE * len(steps))
-    large = (steps > np.partition(steps, place, axis=0)[place]) | onsets
-    for source in sources:
-        rows = np.flatnonzero(onsets[: max(len(z) - order, 0), source])
-        later = rows[:, None] + np.arange(1, order + 1)
-        # A channel that jumped with the source, as at a reboot, is only coming back.
-        answers = (large[later] & ~large[rows, None]).sum(axis=0)
-        answers[:, source] = 0
-        for lag, target in np.argwhere(answers >= max(_FEWEST_ANSWERED, len(rows) / 3)):
-            real[:, source] = real[later[:, lag], target] = True
-    return real
+        found[k] = strays(z[:, k])
+    return unanswered_strays(list(z.T), found, order).T if found.any() else None
 
 
 @kernel
@@ -97,7 +74,9 @@ def _could_stray(z: Floats, possible: Bools) -> int:
             last[k] = last[k] if np.isnan(row[k]) else row[k]
     count = 0
     for k in range(channels):
-        allowed, t = (1 - STRAY_QUANTILE) * changes[k] + 3, 1
+        allowed, t = (1 - STRAY_QUANTILE) * changes[k] + LONGEST_RUN + 3, 1
+        if changes[k] <= 2 * LONGEST_RUN:  # Too few steps for the quantile to decide.
+            allowed = rows
         while t < rows and large[k] <= allowed:
             large[k] += STRAY_SIZE * abs(z[t, k] - z[t - 1, k]) >= largest[k]
             t += 1
