@@ -97,6 +97,8 @@ def _first_run(recent: Floats, column: int, now: int, rows: int) -> int:
             if steps % LONGEST_RUN == 0:
                 calm, largest = min(calm, largest), 0.0
         last = last if math.isnan(x) else x
+    if 2 * (steps % LONGEST_RUN) >= LONGEST_RUN:  # Strays already left out shorten the last third.
+        calm = min(calm, largest)
     wild = 0
     for sample in range(now - 1, now - rows - 1, -1):
         x = recent[sample % len(recent), column]

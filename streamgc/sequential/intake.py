@@ -1,4 +1,4 @@
-"""Samples on their way into the moments: screened, centred, scaled and buffered."""
+"""Samples on their way into the moments: screened for strays, centred, scaled and buffered."""
 
 import math
 from typing import Any, NamedTuple
