@@ -137,7 +137,7 @@ def _readings(samples: np.ndarray) -> Floats:
     missing = ~(np.abs(raw) < LARGEST)
     raw[missing] = np.nan
     # An empty row is a gap, unless all the sensors are slow.
-    gaps = missing.all(axis=0) if (~missing[:, 1:] & ~missing[:, :-1]).any() else None
+    gaps = np.asarray(missing.all(axis=0)) if (~missing[:, 1:] & ~missing[:, :-1]).any() else None
     for column in np.flatnonzero(missing.any(axis=1)):
         raw[column] = held_between_reports(raw[column], gaps)
     return raw

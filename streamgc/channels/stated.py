@@ -32,7 +32,7 @@ class Stated:
         """Each channel's kind, or None where it is to be guessed."""
         found: dict[str, Kind] = {}
         for pattern, kind in self.kinds:
-            found |= {names[k]: kind for k in np.flatnonzero(matches(pattern, names))}
+            found |= {names[k]: kind for k in np.flatnonzero(matches(pattern, names)).tolist()}
         found |= dict(self.kinds)
         return [found.get(name) for name in names]
 

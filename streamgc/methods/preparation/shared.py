@@ -114,7 +114,7 @@ def _plain(signals: Signals, found: Bools, kinds: Sequence[Kind | None]) -> Bool
     """Those `found`, if two or more, but for counters and angles, which need their filters."""
     if found.sum() > 1:
         rows = signals.read(max(len(signals) - EXAMINED_ROWS, 0), len(signals))
-        for k in np.flatnonzero(found):
+        for k in np.flatnonzero(found).tolist():
             kind = nature_of(rows[:, k] * signals.scale[k] + signals.mean[k], kinds[k]).kind
             found[k] = kind not in ("counter", "angle")
     return found & (found.sum() > 1)
