@@ -13,14 +13,14 @@ from streamgc.results.events import Event, WarningEvent, WindowEvent
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Health, Snapshot
 
-Groups = Mapping[str, Sequence[str]]
+NamedGroups = Mapping[str, Sequence[str]]
 
 
 def analyze_playback(
     playback: Playback,
     exporter: Exporter,
     *,
-    groups: Groups | None = None,
+    groups: NamedGroups | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Snapshot:
@@ -61,7 +61,7 @@ def course_of_playback(
     window: str,
     step: str | None,
     *,
-    groups: Groups | None = None,
+    groups: NamedGroups | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> TimeCourse:

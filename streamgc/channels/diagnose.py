@@ -27,7 +27,7 @@ from streamgc.units import DAY
 
 FEWEST_ROWS = 64
 ROWS_PER_COEFFICIENT = 5
-DEPENDENT = tolerances.DEPENDENT  # The released name.
+DEPENDENT = tolerances.DEPENDENT_SHARE  # The released name.
 NAMES_SHOWN = 4
 _NARROW = 0.35
 """A band that starts above this share of its upper edge has a stop band below it too."""

@@ -22,7 +22,7 @@ CLOCK_SPAN = 32
 CLOCK_GROWTH = 3.0
 """Over `CLOCK_SPAN` reports a clock's deviation from a line grows less than this in variance. A
 meter's grows about as fast as the span."""
-TURNS = (2 * math.pi, 360.0)
+FULL_TURNS = (2 * math.pi, 360.0)
 WRAP_SIZE = 3.0
 """An angle passes its wrap by an ordinary step: at most this many of its larger ones nearby. A load
 that switches between 0 and nearly a turn crosses a gap instead."""
@@ -69,11 +69,11 @@ def nature_of(x: Floats, kind: Kind | None = None) -> Nature:
     interval = _interval(np.diff(at))
     direction = 1 if 2 * np.count_nonzero(steps > 0) >= len(steps) else -1
     if kind == "angle":
-        in_radians = np.quantile(np.abs(values), 0.9) <= 1.001 * TURNS[0]
-        return _angle(values, interval, TURNS[0 if in_radians else 1])
+        in_radians = np.quantile(np.abs(values), 0.9) <= 1.001 * FULL_TURNS[0]
+        return _angle(values, interval, FULL_TURNS[0 if in_radians else 1])
     if kind:
         return Nature(kind, interval, direction=direction if kind == "counter" else 1)
-    for turn in TURNS:
+    for turn in FULL_TURNS:
         if _wraps(values, changed, interval, turn):
             return _angle(values, interval, turn)
     if _counts(direction * steps):

@@ -12,7 +12,7 @@ from streamgc.config.trials import TrialOptions
 from streamgc.errors import InputError
 from streamgc.ingest.options import ClockOptions, ReadOptions
 
-Files = Annotated[
+Conditions = Annotated[
     list[str],
     typer.Argument(
         metavar="FILE",
@@ -39,7 +39,7 @@ PermutationsFlag = Annotated[
     without=set(FitOptions.model_fields) - {"order", "alpha", "seed", "keep_strays"},
 )
 def compare(
-    files: Files,
+    files: Conditions,
     versus: VersusFlag = None,
     permutations: PermutationsFlag = 999,
     as_json: JsonFlag = False,

@@ -16,7 +16,7 @@ from streamgc.cli.signals import exit_soon, release_sighup
 from streamgc.config.loading import Config
 from streamgc.config.options import DaemonOptions, split_address
 from streamgc.errors import InputError
-from streamgc.export.background import POLL_SECONDS, BackgroundOutput, background_streams
+from streamgc.export.background import FLUSH_POLL_SECONDS, BackgroundOutput, background_streams
 from streamgc.export.board import Board
 from streamgc.export.http import HttpServer
 from streamgc.export.json_events import JsonEvents
@@ -56,7 +56,7 @@ class _Ending:
                     log.warning("%d lines of standard output were never read", lines)
                     errors.wait(LAST_WORDS_SECONDS)
                 return
-            await asyncio.sleep(POLL_SECONDS)
+            await asyncio.sleep(FLUSH_POLL_SECONDS)
 
 
 async def start_http(

@@ -66,7 +66,8 @@ class RemoteStream:
         self._abandoned.clear()
         self.worker = self._fleet.least_loaded()
         future = self._fleet.submit(self._name, self._settings, self.worker)
-        result, abandoned = map(asyncio.ensure_future, [future, self._abandoned.wait()])
+        result = asyncio.ensure_future(future)
+        abandoned = asyncio.ensure_future(self._abandoned.wait())
         await asyncio.wait([result, abandoned], return_when=asyncio.FIRST_COMPLETED)
         abandoned.cancel()
         if result.cancel():

@@ -14,7 +14,7 @@ from typing import Any, TextIO
 from streamgc.ingest.tally import Tally
 
 MAX_BACKLOG_BYTES = 64 * 2**20
-POLL_SECONDS = 0.01
+FLUSH_POLL_SECONDS = 0.01
 
 
 class BackgroundOutput(io.RawIOBase):
@@ -70,7 +70,7 @@ class BackgroundOutput(io.RawIOBase):
         """Wait until all is written."""
         deadline = time.monotonic() + seconds
         while not self.idle and time.monotonic() < deadline:
-            time.sleep(POLL_SECONDS)
+            time.sleep(FLUSH_POLL_SECONDS)
 
     def close(self) -> None:
         with self._changed:

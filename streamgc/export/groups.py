@@ -8,7 +8,7 @@ MOST_GROUPS = 64
 _DEEPEST = 6
 _REST = "others"
 
-Groups = dict[str, list[int]]
+DrawnGroups = dict[str, list[int]]
 
 
 def _parts(name: str) -> list[str]:
@@ -17,11 +17,11 @@ def _parts(name: str) -> list[str]:
     return parts if len(parts) > 1 else re.findall(r"\d+|\D+", name)
 
 
-def groupings(names: Sequence[str]) -> list[Groups]:
+def groupings(names: Sequence[str]) -> list[DrawnGroups]:
     """By the first part, the second, ..., and the last; those that make a few real groups."""
-    split, ways = [_parts(name) for name in names], list[Groups]()
+    split, ways = [_parts(name) for name in names], list[DrawnGroups]()
     for cut in [*(slice(at, at + 1) for at in range(_DEEPEST)), slice(-1, None)]:
-        groups: Groups = {}
+        groups: DrawnGroups = {}
         for channel, parts in enumerate(split):
             groups.setdefault("".join(parts[cut]) or _REST, []).append(channel)
         useful = 2 <= len(groups) <= min(MOST_GROUPS, len(names) / 2)

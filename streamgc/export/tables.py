@@ -112,7 +112,7 @@ def write_graphml(path: Path, snapshot: Snapshot) -> None:
     for name in snapshot.channels:  # XML cannot hold control characters.
         ElementTree.SubElement(graph, "node", id=printable(name))
     for edge in edges:
-        ends = {role: printable(edge.pop(role)) for role in ("source", "target")}
+        ends = {role: printable(str(edge.pop(role))) for role in ("source", "target")}
         element = ElementTree.SubElement(graph, "edge", ends)
         for key, value in edge.items():
             text = str(value).lower() if isinstance(value, bool) else printable(str(value))

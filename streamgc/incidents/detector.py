@@ -8,9 +8,9 @@ import numpy as np
 
 from streamgc.incidents.diagnosis import diagnose
 from streamgc.incidents.kernel import YOUNGEST, Tuning
-from streamgc.incidents.model import Model, Normal
+from streamgc.incidents.model import Normal, Normality
 from streamgc.incidents.prediction import HISTORY
-from streamgc.incidents.result import Incident, Outcome, Suspect
+from streamgc.incidents.result import Ending, Incident, Suspect
 from streamgc.incidents.scorer import Scorer
 from streamgc.stats.arrays import Floats, Saved
 
@@ -141,7 +141,7 @@ class Detector:
         }
         return Normal(faulty, calm & (samples >= starts) & (samples < stops), earlier)
 
-    def adopt(self, model: Model | None, sample: int) -> None:
+    def adopt(self, model: Normality | None, sample: int) -> None:
         """Predict with this model from `sample` on, unless it has lost sight of a suspect."""
         scorer = Scorer(model, self.tuning, sample, self.scorer) if model else None
         if all(scorer and scorer.follows(name, not c.recovered) for name, c in self._cases.items()):
@@ -299,7 +299,7 @@ class Detector:
             case.suspect = replace(case.suspect, trace=scorer.trace(k, case.onset - lead))
 
     def _close(
-        self, scorer: Scorer, cases: list[_Case], outcome: Outcome, time: float | None
+        self, scorer: Scorer, cases: list[_Case], outcome: Ending, time: float | None
     ) -> None:
         now, incident = scorer.sample - 1, self.log[-1]
         suspects = _suspects(cases[:MOST_SUSPECTS])

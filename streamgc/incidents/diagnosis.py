@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc.incidents.result import Kind
+from streamgc.incidents.result import FaultKind
 from streamgc.incidents.scorer import Scorer
 from streamgc.stats.arrays import Floats
 
@@ -16,7 +16,7 @@ BROKEN = 0.3
 
 
 class Diagnosis(NamedTuple):
-    kind: Kind
+    kind: FaultKind
     change: str | None = None
     source: str | None = None
 

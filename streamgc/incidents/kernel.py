@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc.incidents.model import ANGLE, COUNTER, SWITCH, Channels, Predictors
+from streamgc.incidents.model import ANGLE, METER, SWITCH, Channels, Predictors
 from streamgc.incidents.prediction import HISTORY, KNOTS
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.jit import exact_kernel
 from streamgc.units import DAY
 
-WINDOWS = 9
+LENGTHS = 9
 """Sums are over 1, 2, 4, ... 256 steps."""
 STEPS = 512
 """The steps that a series keeps: its longest window, and the wait before it is learnt from."""
@@ -24,19 +24,19 @@ RECORDS = 1.4
 YOUNGEST = 32
 """A sum is learnt from once it is this many steps old, or its own length, so that a fault which is
 not yet seen does not raise its own bar."""
-LARGEST_SCORE = 12.0
-CLIP = 3.0
+TOP_SCORE = 12.0
+BOUND = 3.0
 """Bounds each factor of a link's score, and each step of a fast feed: a blink is no alarm."""
 LARGEST_VALUE = 1e6
 """In standard deviations. A larger value would leave the running sums without precision."""
 AFTER_MISSING = 2
 _LEAST_WEIGHT = 1e-6
-_INVERSE_ROOTS = 2.0 ** (-np.arange(WINDOWS) / 2)
+_INVERSE_ROOTS = 2.0 ** (-np.arange(LENGTHS) / 2)
 # The mean and deviation of sqrt|z| for a normal z, which is nearly normal itself.
 _ROOT_MEAN, _ROOT_DEVIATION = 0.8222, 0.3492
 
 
-class Readings(NamedTuple):
+class Latest(NamedTuple):
     """The channels' latest rows. Rings are (HISTORY, K), or (HISTORY, links), by sample number.
 
     Attributes:
@@ -62,14 +62,14 @@ class Readings(NamedTuple):
     blind: Ints
 
 
-class Series(NamedTuple):
+class Sums(NamedTuple):
     """(series, ...) each: K levels, K noises, then the links.
 
     Attributes:
         sums: (series, STEPS, 2) running sums of the scores and of their variances, by step.
         steps, learnt: count the steps, and those of them outside an incident.
         pooled: (series, 4) the step under way (two sums and its rows), and the steps' variance.
-        variance, record, ratio: (series, WINDOWS); `ratio` is the latest sum over its bar.
+        variance, record, ratio: (series, LENGTHS); `ratio` is the latest sum over its bar.
         alarmed: the series is known to be over its bar, and does not stop the kernel again.
     """
 
@@ -94,13 +94,13 @@ class Tuning(NamedTuple):
     shortest_stuck: float
 
 
-def blank_series(count: int) -> Series:
+def blank_series(count: int) -> Sums:
     def zeros(*shape: int) -> Floats:
         return np.zeros((count, *shape))
 
     whole = [np.zeros(count, np.int64) for _ in range(2)]
-    windows = [zeros(WINDOWS) for _ in range(3)]
-    return Series(zeros(STEPS, 2), *whole, zeros(4), *windows, np.zeros(count, bool))  # type: ignore[call-arg, arg-type]
+    windows = [zeros(LENGTHS) for _ in range(3)]
+    return Sums(zeros(STEPS, 2), *whole, zeros(4), *windows, np.zeros(count, bool))  # type: ignore[call-arg, arg-type]
 
 
 @exact_kernel
@@ -110,8 +110,8 @@ def advance(
     sample: int,
     channels: Channels,
     model: Predictors,
-    readings: Readings,
-    series: Series,
+    readings: Latest,
+    series: Sums,
     stuck: Bools,
     tuning: Tuning,
     learning: bool,
@@ -148,7 +148,7 @@ def _score_row(
     waves: Floats,
     channels: Channels,
     model: Predictors,
-    readings: Readings,
+    readings: Latest,
     scores: Floats,
 ) -> None:
     """Fill (series, 2) `scores` and their variances. NaN is for a series with none in this row."""
@@ -168,7 +168,7 @@ def _score_row(
         since = readings.since[k] + 1 if raw == before else 0
         readings.raw[k], readings.since[k] = raw, since
         value, kind, turn = raw, channels.kind[k], channels.turn[k]
-        if kind == COUNTER:
+        if kind == METER:
             value = raw - before if (raw <= before if turn < 0 else raw >= before) else np.nan
         elif kind == ANGLE and channels.centre[k] == channels.centre[k]:
             value = (raw - channels.centre[k] + turn / 2) % turn - turn / 2
@@ -178,7 +178,7 @@ def _score_row(
         value = (value - channels.mean[k]) / channels.scale[k]
         value = LARGEST_VALUE * np.sign(value) if abs(value) > LARGEST_VALUE else value
         reports = interval == 1 or since == 0 or (since > 1 and since % interval == 1)
-        if kind == COUNTER and 0 < since < channels.overdue[k]:
+        if kind == METER and 0 < since < channels.overdue[k]:
             value, reports = last, False
         missing = value != value
         readings.absent[k] = readings.absent[k] + 1 if missing and kind != SWITCH else 0
@@ -265,18 +265,18 @@ def _score_row(
             below = model.knots[k, knot - 1]
             place = knot - 1 + (error - below) / (model.knots[k, knot] - below)
             score = model.edge[k] * (place / (KNOTS // 2) - 1)
-        scores[k, 0] = score = max(-LARGEST_SCORE, min(LARGEST_SCORE, score))
+        scores[k, 0] = score = max(-TOP_SCORE, min(TOP_SCORE, score))
         scores[count + k, 0] = (math.sqrt(abs(score)) - _ROOT_MEAN) / _ROOT_DEVIATION
         for link in range(model.first_link[k], model.first_link[k + 1]):
             share = readings.contributions[here, link] / model.contribution[link, 1]
-            share = max(-CLIP, min(CLIP, share))
-            scores[2 * count + link, 0] = max(-CLIP, min(CLIP, score)) * share
+            share = max(-BOUND, min(BOUND, share))
+            scores[2 * count + link, 0] = max(-BOUND, min(BOUND, score)) * share
             scores[2 * count + link, 1] = share * share
 
 
 @exact_kernel
 def _sum_row(
-    scores: Floats, allowances: Floats, count: int, series: Series, tuning: Tuning, learning: bool
+    scores: Floats, allowances: Floats, count: int, series: Sums, tuning: Tuning, learning: bool
 ) -> bool:
     """Add a row's scores to their series. Returns whether one passed its bar for the first time."""
     alarm, mask, pooled, sums = False, STEPS - 1, series.pooled, series.sums
@@ -292,7 +292,7 @@ def _sum_row(
                 continue
             deviation = math.sqrt(max(pooled[s, 3], 1.0))
             score = pooled[s, 0] / math.sqrt(pooled[s, 1] + _LEAST_WEIGHT) / deviation
-            score, weight = max(-CLIP, min(CLIP, score)), 1.0
+            score, weight = max(-BOUND, min(BOUND, score)), 1.0
             if learning:
                 share = 1 / min(series.learnt[s] + 1, tuning.memory)
                 pooled[s, 3] += share * ((score * deviation) ** 2 - pooled[s, 3])

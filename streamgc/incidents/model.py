@@ -24,7 +24,7 @@ from streamgc.links.terms import Past, Term
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.units import DAY
 
-SIGNAL, SWITCH, COUNTER, ANGLE = range(4)
+SIGNAL, SWITCH, METER, ANGLE = range(4)
 SHORTEST_DAYS = 2
 """Over fewer days, a daily cycle cannot be told from a drift, and would be extrapolated."""
 SHORTEST_STUCK = 8
@@ -84,7 +84,7 @@ class Predictors(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Normality:
     """`links` holds each link's (source, target) as places in `names`.
 
     `recent` is (rows, K), the latest standardised values, and `raw` (K,) the latest readings.
@@ -124,7 +124,7 @@ def fit_model(
     normal: Normal,
     prepared: Prepared | None = None,
     stated: Stated = NOTHING_STATED,
-) -> Model | None:
+) -> Normality | None:
     """`parents` has each target's terms from the map. `prepared` spares preparing again."""
     if normal.faulty.any():
         samples, prepared = np.where(normal.faulty, np.nan, samples), None
@@ -158,7 +158,7 @@ def fit_model(
     raw = np.array([held(readings) for readings in np.ascontiguousarray(samples.T)[data.columns]])
     since = np.array([since_change(readings) for readings in raw])
     known = np.isfinite(samples[-1, data.columns])
-    return Model(
+    return Normality(
         tuple(names[column] for column in data.columns),
         links,
         _channels(data, fits, raw, since, training),
@@ -173,7 +173,7 @@ def _channels(
     data: Prepared, fits: list[Fitted | None], raw: Floats, since: Ints, training: Bools
 ) -> Channels:
     natures = data.natures
-    codes = {"switch": SWITCH, "counter": COUNTER, "angle": ANGLE}
+    codes = {"switch": SWITCH, "counter": METER, "angle": ANGLE}
     intervals = np.array([nature.interval for nature in natures], dtype=np.int64)
     lowest = raw.min(axis=1)
     since = since[:, data.rows]

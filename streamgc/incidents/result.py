@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from streamgc.stats.arrays import Saved
 
-Kind = Literal["level", "noise", "stuck", "link"]
-Outcome = Literal["recovered", "accepted"]
+FaultKind = Literal["level", "noise", "stuck", "link"]
+Ending = Literal["recovered", "accepted"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +35,7 @@ class Suspect:
     """
 
     channel: str
-    kind: Kind
+    kind: FaultKind
     score: float
     source: str | None = None
     change: str | None = None
@@ -57,7 +57,7 @@ class Suspect:
     @classmethod
     def restored(cls, saved: Saved) -> "Suspect":
         series = {key: tuple(saved["trace"][key]) for key in ("measured", "predicted")}
-        return cls(**saved | {"trace": Trace(**saved["trace"] | series)})
+        return cls(**{**saved, "trace": Trace(**saved["trace"] | series)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +83,7 @@ class Incident:
     onset_time: float | None = None
     closed: int | None = None
     closed_time: float | None = None
-    outcome: Outcome | None = None
+    outcome: Ending | None = None
 
     @property
     def is_open(self) -> bool:
@@ -94,4 +94,4 @@ class Incident:
 
     @classmethod
     def restored(cls, saved: Saved) -> "Incident":
-        return cls(**saved | {"suspects": tuple(map(Suspect.restored, saved["suspects"]))})
+        return cls(**{**saved, "suspects": tuple(map(Suspect.restored, saved["suspects"]))})

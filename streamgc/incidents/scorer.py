@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamgc.incidents.kernel import STEPS, Readings, Series, Tuning, advance, blank_series
-from streamgc.incidents.model import Channels, Model, Predictors
+from streamgc.incidents.kernel import STEPS, Latest, Sums, Tuning, advance, blank_series
+from streamgc.incidents.model import Channels, Normality, Predictors
 from streamgc.incidents.prediction import HISTORY
 from streamgc.incidents.result import Trace
 from streamgc.links.constants import SINGLE_LAGS
 from streamgc.links.terms import Term
 from streamgc.stats.arrays import Floats, Ints, Saved
 
-TRACE_POINTS = 240
-AFTER_GAP = 32
+POINTS = 240
+UNSCORED = 32
 """Rows that go unscored after a gap, at most: as many as the model looks back."""
 
 
@@ -25,7 +25,9 @@ class Scorer:
         stuck: (K,) the channels that have been found stuck.
     """
 
-    def __init__(self, model: Model, tuning: Tuning, sample: int, before: "Scorer | None") -> None:
+    def __init__(
+        self, model: Normality, tuning: Tuning, sample: int, before: "Scorer | None"
+    ) -> None:
         self.model, self.tuning, self.sample = (
             replace(model, recent=model.recent[:0]),
             tuning,
@@ -36,7 +38,7 @@ class Scorer:
         self.series, self.stuck = blank_series(2 * count + links), np.zeros(count, dtype=bool)
         recent = np.pad(model.recent, ((HISTORY - len(model.recent), 0), (0, 0)), "edge")
         whole = {key: np.zeros(count, np.int64) for key in ("absent", "doubt_age", "rest", "blind")}
-        self.readings = Readings(
+        self.readings = Latest(
             sums=np.ascontiguousarray(np.roll(np.cumsum(recent, axis=0), sample, axis=0)),
             missing=np.zeros((HISTORY, count), dtype=bool),
             errors=np.full((HISTORY, count), np.nan),
@@ -114,7 +116,7 @@ class Scorer:
     def mark_gap(self, lost: float) -> None:
         """About `lost` rows are missing before the next; infinity if that is not known."""
         readings, channels = self.readings, self.model.channels
-        stale = np.minimum(np.minimum(channels.reach, AFTER_GAP * channels.interval), 2 * lost)
+        stale = np.minimum(np.minimum(channels.reach, UNSCORED * channels.interval), 2 * lost)
         readings.blind[:] = np.maximum(readings.blind, stale + 1)
         readings.raw[:] = np.nan
 
@@ -170,14 +172,14 @@ class Scorer:
         both = np.array(
             [measured, measured - self.readings.errors[rows, channel] * channels.scale[channel]]
         )
-        step = max(-(-len(rows) // TRACE_POINTS), int(channels.interval[channel]))
+        step = max(-(-len(rows) // POINTS), int(channels.interval[channel]))
         # Of each `step` rows, the first that was scored.
         scored = np.pad(np.isfinite(both[1]), (0, -len(rows) % step)).reshape(-1, step)
         both = both[:, scored.argmax(axis=1) + np.arange(0, len(rows), step)]
         return Trace(self.sample - len(rows), step, *map(tuple, both.tolist()))
 
     def get_state(self) -> Saved:
-        def arrays(group: Channels | Predictors | Readings | Series) -> Saved:
+        def arrays(group: Channels | Predictors | Latest | Sums) -> Saved:
             return {key: array.copy() for key, array in group._asdict().items()}
 
         return {
@@ -196,8 +198,8 @@ class Scorer:
         def arrays(key: str) -> Saved:
             return {name: np.array(array) for name, array in saved[key].items()}
 
-        readings = Readings(**arrays("readings"))
-        model = Model(
+        readings = Latest(**arrays("readings"))
+        model = Normality(
             tuple(saved["names"]),
             [(source, target) for source, target in saved["links"]],
             Channels(**arrays("channels")),
@@ -207,6 +209,6 @@ class Scorer:
             readings.since,
         )
         scorer = cls(model, tuning, saved["sample"], None)
-        scorer.readings, scorer.series = readings, Series(**arrays("series"))
+        scorer.readings, scorer.series = readings, Sums(**arrays("series"))
         scorer.stuck = np.array(saved["stuck"])
         return scorer

@@ -60,7 +60,7 @@ class Block:
     @classmethod
     def restored(cls, saved: Saved) -> "Block":
         """The block that `dataclasses.asdict` gave these fields, after they were stored."""
-        return cls(**saved | {"channels": tuple(saved["channels"])})
+        return cls(**{**saved, "channels": tuple(saved["channels"])})
 
     def time_at(self, row: int) -> float | None:
         """The data's own time at a row, if it has one."""

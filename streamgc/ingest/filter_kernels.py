@@ -14,7 +14,7 @@ BRIDGED = 16
 """A filter runs on through this many missing samples. After more, it finds its level anew."""
 
 SEEN, MISSED, LAST = 0, 1, 2
-SCALE = TURNS = 3
+SCALE = TURN_COUNT = 3
 LEVEL, SLOPE = 2, 3
 OFFSET, OUTPUT, DELAYS = 3, 4, 5
 

@@ -117,8 +117,14 @@ def _angle(x: Floats, state: Floats, turn: float, centre: float) -> None:
         if len(rows := np.flatnonzero(np.isfinite(column))):
             before = own[kernels.LAST] if own[kernels.SEEN] else column[rows[0]]
             readings = np.concatenate([[before], column[rows]])
-            turns = own[kernels.TURNS] + np.round((unwrapped(readings, turn) - readings) / turn)
-            own[kernels.SEEN], own[kernels.LAST], own[kernels.TURNS] = 1, readings[-1], turns[-1]
+            turns = own[kernels.TURN_COUNT] + np.round(
+                (unwrapped(readings, turn) - readings) / turn
+            )
+            own[kernels.SEEN], own[kernels.LAST], own[kernels.TURN_COUNT] = (
+                1,
+                readings[-1],
+                turns[-1],
+            )
             column[rows] += turn * turns[1:]
 
 

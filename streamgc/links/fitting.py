@@ -11,7 +11,7 @@ from streamgc.links.constants import FACTOR_REACH, FEWEST_MAP_ROWS, ROWS_A_LAG
 from streamgc.links.knowledge import Knowledge
 from streamgc.links.own_past import Target, as_target
 from streamgc.links.parents import Parent, Rules, find_parents
-from streamgc.links.pruning import Pair, direct_pairs
+from streamgc.links.pruning import Arrow, direct_pairs
 from streamgc.links.result import DirectLink, Map, SameSample
 from streamgc.links.same_sample import find_together, unit_rows
 from streamgc.links.screening import (
@@ -30,7 +30,7 @@ EXCERPT_VALUES = 2**16
 
 
 @dataclass(frozen=True)
-class Fit:
+class MapFit:
     """A map, and the terms of each confirmed parent, also of those too weak to be shown.
 
     Terms and keys number the caller's channels.
@@ -50,7 +50,7 @@ def fit_map(
     knowledge: Knowledge,
     before: Map | None = None,
     prepared: Prepared | None = None,
-) -> Fit:
+) -> MapFit:
     """`samples` is (rows, K), with a row of NaN in each gap.
 
     With the map from `before`, the fit is live: it asks which links hold now, and favours those
@@ -60,7 +60,7 @@ def fit_map(
     rows = min(EXCERPT_ROWS, max(EXCERPT_ROWS // 8, EXCERPT_VALUES // len(names)))
     with np.errstate(over="ignore"):
         excerpt = samples[-rows:].astype(np.float32)
-    found = Fit(Map(channels=tuple(names), rate=rate, samples=len(samples), excerpt=excerpt))
+    found = MapFit(Map(channels=tuple(names), rate=rate, samples=len(samples), excerpt=excerpt))
     if len(data.columns) >= 2 and len(data.rows) >= FEWEST_MAP_ROWS:
         shared = shared_terms(data, rate, clock_of(data, times, rate))
         found = _fit(found.map, data, shared, alpha, knowledge, before)
@@ -84,11 +84,11 @@ def _fit(
     alpha: float,
     knowledge: Knowledge,
     before: Map | None,
-) -> Fit:
+) -> MapFit:
     names = [blank.channels[column] for column in data.columns]
     place = {name: k for k, name in enumerate(names)}
 
-    def places(pairs: Sequence[DirectLink | SameSample]) -> set[Pair]:
+    def places(pairs: Sequence[DirectLink | SameSample]) -> set[Arrow]:
         known = [pair for pair in pairs if pair.source in place and pair.target in place]
         return {(place[pair.source], place[pair.target]) for pair in known}
 
@@ -122,12 +122,12 @@ def _fit(
         terms.setdefault(data.columns[j], []).extend(own)
     links.sort(key=lambda link: -link.strength)
     pairs.sort(key=lambda pair: -abs(pair.correlation))
-    return Fit(replace(blank, links=links, same_sample=pairs), terms)
+    return MapFit(replace(blank, links=links, same_sample=pairs), terms)
 
 
 def _parents(
-    data: Prepared, shared: Floats, possible: Bools, alpha: float, old: set[Pair], *, live: bool
-) -> tuple[dict[Pair, Parent], Floats, Floats, bool]:
+    data: Prepared, shared: Floats, possible: Bools, alpha: float, old: set[Arrow], *, live: bool
+) -> tuple[dict[Arrow, Parent], Floats, Floats, bool]:
     """The confirmed parents; the errors with and without them; whether a factor is shared."""
     channels, rows = data.values.shape
     # A lag is of no use unless most rows lie that far inside their stretch.
@@ -158,7 +158,7 @@ def _parents(
         live,
         set(np.flatnonzero(data.switches).tolist()),
     )
-    parents: dict[Pair, Parent] = {}
+    parents: dict[Arrow, Parent] = {}
     for target in targets:
         j = target.channel
         kept = [i for i, to in sorted(old) if to == j and possible[i, j]]

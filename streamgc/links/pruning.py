@@ -15,19 +15,19 @@ from streamgc.links.constants import (
 from streamgc.links.parents import Parent
 from streamgc.links.same_sample import Together
 
-Pair = tuple[int, int]
+Arrow = tuple[int, int]
 
 
 def direct_pairs(
-    parents: Mapping[Pair, Parent],
+    parents: Mapping[Arrow, Parent],
     together: Together,
     intervals: Sequence[int],
-    held: Collection[Pair],
-) -> list[Pair]:
+    held: Collection[Arrow],
+) -> list[Arrow]:
     """The `(source, target)` of the links that stand."""
     paired = together.pairs.sum(axis=1) > 0
 
-    def sees_between_reports(pair: Pair) -> bool:
+    def sees_between_reports(pair: Arrow) -> bool:
         """A channel that feels a slow sensor's signal knows its next report early."""
         return pair[::-1] in parents and parents[pair].shape.lag < intervals[pair[1]]
 

@@ -44,7 +44,7 @@ class DirectLink:
 
     @classmethod
     def restored(cls, saved: Saved) -> "DirectLink":
-        return cls(**saved | {"response": tuple(saved["response"])})
+        return cls(**{**saved, "response": tuple(saved["response"])})
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,4 +139,4 @@ class Map:
             "links": [DirectLink.restored(link) for link in saved["links"]],
             "same_sample": [SameSample(**pair) for pair in saved["same_sample"]],
         }
-        return cls(**saved | rebuilt)
+        return cls(**{**saved, **rebuilt})

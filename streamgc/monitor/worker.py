@@ -32,7 +32,7 @@ Batch = Sequence[tuple[int, Block]]
 
 DRAIN_SECONDS = 5.0
 """How long a stream that was told to stop waits for the windows under way."""
-POLL_SECONDS = 0.05
+WORKER_POLL_SECONDS = 0.05
 
 
 class Worker:
@@ -138,7 +138,7 @@ class Worker:
     def _wait_for_fits(self, seconds: float) -> None:
         limit = time.monotonic() + seconds
         while self.scheduler.busy and time.monotonic() < min(limit, self.deadline):
-            self._fitted.wait(POLL_SECONDS)
+            self._fitted.wait(WORKER_POLL_SECONDS)
             self._fitted.clear()
             self._events += self.scheduler.add((), patience=math.inf)
         self._events += self.scheduler.drain(0)

@@ -156,7 +156,7 @@ class Inference:
 
     def restore_job(self, saved: Saved) -> WindowJob:
         arguments = self.schedule_of(saved["arguments"]).arguments
-        return WindowJob(**saved | {"channels": tuple(saved["channels"]), "arguments": arguments})
+        return WindowJob(**{**saved, "channels": tuple(saved["channels"]), "arguments": arguments})
 
     def get_state(self) -> Saved:
         return {

@@ -13,7 +13,7 @@ from streamgc.pipeline.refits import FIRST_REFIT
 from streamgc.stats.arrays import Floats
 
 if TYPE_CHECKING:
-    from streamgc.incidents.model import Model, Normal
+    from streamgc.incidents.model import Normal, Normality
 
 log = logging.getLogger("streamgc")
 
@@ -26,7 +26,7 @@ class Refit:
     """`model` is for incidents, if one was `learnt`. `map` is None after an error."""
 
     map: Map | None
-    model: "Model | None" = None
+    model: "Normality | None" = None
     learnt: bool = False
 
 

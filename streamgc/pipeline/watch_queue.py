@@ -11,7 +11,7 @@ from streamgc.pipeline.watch import Watch, WatchEvent
 from streamgc.results.events import IncidentEvent, LinkEvent
 from streamgc.stats.arrays import Saved
 
-BACKLOG_VALUES = 2**23
+WAITING_VALUES = 2**23
 """Bounds what waits during a refit. Past it the caller waits too, and its source sheds the load."""
 
 
@@ -71,7 +71,7 @@ class WatchQueue:
         """Have `thread` take what is queued. Returns its task, unless there is nothing to do."""
         if (task := self._task) is not None and not task.done():
             width = len(self._blocks[-1].channels) if len(self._blocks) > 1 else 0
-            if (self._submitted - self.done) * width < BACKLOG_VALUES:
+            if (self._submitted - self.done) * width < WAITING_VALUES:
                 return task
         self._task = None
         if task is not None:

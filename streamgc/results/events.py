@@ -79,7 +79,7 @@ class LinkEvent:
 
     @classmethod
     def restored(cls, saved: Saved) -> "LinkEvent":
-        return cls(**saved | {"link": DirectLink.restored(saved["link"])})
+        return cls(**{**saved, "link": DirectLink.restored(saved["link"])})
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,7 +123,7 @@ class IncidentEvent:
 
     @classmethod
     def restored(cls, saved: Saved) -> "IncidentEvent":
-        return cls(**saved | {"incident": Incident.restored(saved["incident"])})
+        return cls(**{**saved, "incident": Incident.restored(saved["incident"])})
 
 
 @dataclass(frozen=True, slots=True)

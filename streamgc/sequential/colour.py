@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from streamgc.sequential.intake import COLOUR_LAGS, RECENT, Intake
+from streamgc.sequential.intake import COLOUR_LAGS, RECENT_ROWS, Intake
 from streamgc.stats.arrays import Bools, Floats, Ints
 
 # What is found holds for half as many samples as there have been, and at most this many.
@@ -49,7 +49,7 @@ def inflation(intake: Intake, targets: Ints, sources: Ints, order: int) -> Float
 def _renew(intake: Intake, field: str, columns: Ints, order: int) -> Ints:
     """The columns whose `field` has run out, which is set anew. None while rows are too few."""
     until, now = intake.channels[field], int(intake.clock["samples"][0])
-    stale = columns[(until[columns] <= now) & (min(now, RECENT) >= _ROWS_A_TERM * (order + 2))]
+    stale = columns[(until[columns] <= now) & (min(now, RECENT_ROWS) >= _ROWS_A_TERM * (order + 2))]
     until[stale] = now + min(now // 2, _LONGEST_USE)
     return np.unique(stale) if len(stale) > 1 else stale
 
@@ -57,7 +57,9 @@ def _renew(intake: Intake, field: str, columns: Ints, order: int) -> Ints:
 def _innovations(intake: Intake, columns: Ints, order: int) -> tuple[Floats, Ints]:
     """(columns, order + 1, rows), orthonormal and 0 in gaps; and each column's complete rows."""
     now = int(intake.clock["samples"][0])
-    x = intake.recent[:, columns].T.take(np.arange(max(now - RECENT, 0), now), axis=1, mode="wrap")
+    x = intake.recent[:, columns].T.take(
+        np.arange(max(now - RECENT_ROWS, 0), now), axis=1, mode="wrap"
+    )
     x -= intake.channels["level"][columns, None]
     design = np.ones((len(columns), order + 2, x.shape[1] - order))
     for term, lag in enumerate([*range(1, order + 1), 0], 1):

@@ -20,7 +20,7 @@ FADED_AFTER, FADED_WEIGHT = 30, 1e-13
 # A channel's `restart`: its past is to be dropped because it has faded, or is spoilt.
 FADED, SPOILT = 1, 2
 # What is kept for reviewing an announcement: the last readings, and the means of longer blocks.
-RECENT, BLOCKS, BLOCK = 1024, 4096, 8
+RECENT_ROWS, BLOCKS, BLOCK = 1024, 4096, 8
 COLOUR_LAGS = 128
 
 CHANNEL = np.dtype(
@@ -71,8 +71,8 @@ class Intake(NamedTuple):
 
     `as_target` and `as_source` are (room, width): 1 where the channel has all that a row of
     the regression needs of it in that role, else 0. Width is the channel count padded to whole
-    lanes. `recent` (RECENT, K) and `means` (BLOCKS, K) are rings, in the data's units. `colour`
-    ((order + 1) COLOUR_LAGS, K) holds the autocorrelations that the review has found.
+    lanes. `recent` (RECENT_ROWS, K) and `means` (BLOCKS, K) are rings, in the data's units.
+    `colour` ((order + 1) COLOUR_LAGS, K) holds the autocorrelations that the review has found.
     """
 
     clock: NDArray[Any]
@@ -99,7 +99,7 @@ def new_intake(count: int, settings: Settings) -> Intake:
         np.zeros((settings.order + settings.room, padded(count))),
         np.zeros(rows),
         np.zeros(rows),
-        np.full((RECENT, count), np.nan),
+        np.full((RECENT_ROWS, count), np.nan),
         np.full((BLOCKS, count), np.nan),
         np.zeros(((settings.order + 1) * COLOUR_LAGS, count)),
     )
@@ -140,7 +140,7 @@ def take(intake: Intake, settings: Settings, block: Floats, start: int) -> int:
                 channel.weight = settings.decay * channel.weight + 1.0
                 channel.total = settings.decay * channel.total + value
                 channel.squares = settings.decay * channel.squares + value * value
-            recent[sample % RECENT, i] = x if usable else math.nan
+            recent[sample % RECENT_ROWS, i] = x if usable else math.nan
             so_far = means[sample // BLOCK % BLOCKS, i] if sample % BLOCK else 0.0
             means[sample // BLOCK % BLOCKS, i] = so_far + trusted / BLOCK
             channel.run = channel.run + 1 if usable else 0
@@ -172,8 +172,8 @@ def _settle(intake: Intake, order: int, i: int) -> int:
             continue
         for sample in range(first, end):
             row = newest - (now - sample)
-            channel.strays += not math.isnan(recent[sample % RECENT, i])
-            recent[sample % RECENT, i], intake.values[order + row, i] = math.nan, 0.0
+            channel.strays += not math.isnan(recent[sample % RECENT_ROWS, i])
+            recent[sample % RECENT_ROWS, i], intake.values[order + row, i] = math.nan, 0.0
             for later in range(row, min(row + order, newest) + 1):
                 channel.rows -= intake.as_target[later, i] > 0
                 intake.as_target[later, i] = 0.0
@@ -181,7 +181,7 @@ def _settle(intake: Intake, order: int, i: int) -> int:
                     intake.as_source[later, i] = 0.0
         channel.run = min(channel.run, now + 1 - end)
         for sample in range(first - first % BLOCK, now + 1):
-            x, block = recent[sample % RECENT, i], sample // BLOCK % BLOCKS
+            x, block = recent[sample % RECENT_ROWS, i], sample // BLOCK % BLOCKS
             trusted = trusted if math.isnan(x) else x
             means[block, i] = (means[block, i] if sample % BLOCK else 0.0) + trusted / BLOCK
     return int(channel.waiting)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from streamgc.channels.kinds import STEPWISE_SHARE
-from streamgc.sequential.intake import BLOCK, BLOCKS, RECENT, Intake
+from streamgc.sequential.intake import BLOCK, BLOCKS, RECENT_ROWS, Intake
 from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.stats.jit import driver, part
 
@@ -45,7 +45,7 @@ def _find_shifts(
         channel, span = channels[i], _SHORTEST_STRETCH
         # A channel that moves in steps has no shifts: those are its signal.
         while channel.changes > STEPWISE_SHARE * channel.seen and span <= BLOCK * BLOCKS:
-            ring, unit = (recent, 1) if span <= RECENT else (means, BLOCK)
+            ring, unit = (recent, 1) if span <= RECENT_ROWS else (means, BLOCK)
             end, since = now // unit, now - channel.shifted_at
             size = max(span // unit // _MOST_POINTS, 1)
             first = end - min(min(span, since) // unit, len(ring) - 1) // size * size

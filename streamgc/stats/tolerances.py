@@ -30,17 +30,17 @@ it decides no link, and one modest outlier would hide a trend or a spectral line
 
 # Dependent channels. Each is the share of a variance that other variables leave unexplained.
 
-DEPENDENT = 1e-6
+DEPENDENT_SHARE = 1e-6
 """Channels are reported as dependent when an eigenvalue of their correlation matrix is below this:
 above rounding to four or five digits, as in a text file, and far below any sensor's own noise."""
 
 INVOLVED = 1e-5
 """A channel is named in that report if it has this share of the relation. A small part of a total
-counts; what an unrelated channel gets by chance is of the order of `DEPENDENT` over the rows."""
+counts; what an unrelated channel gets by chance is about `DEPENDENT_SHARE` over the rows."""
 
 COLLINEAR = 1e-10
 """A term or a channel is left out of a fit, or treated as a copy, below this. It is far stricter
-than `DEPENDENT`, which only warns: the lags of a smooth signal are nearly dependent, yet needed."""
+than `DEPENDENT_SHARE`, which only warns: a smooth signal's lags are nearly so, yet needed."""
 
 COLLINEAR_UNCENTRED = 1e-11
 """`COLLINEAR` for the pairwise sequential test, which measures against sums of squares about a

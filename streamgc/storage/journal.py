@@ -1,8 +1,8 @@
 """The journal: the blocks that a stream has taken from its sources since its last checkpoint.
 
 It is a row of files, `NAME.NNNNNNNN.journal`, and each checkpoint begins a new one. A file is
-`MAGIC`, a head frame, then a frame for each write. Samples are numbered through the whole row, and
-a checkpoint says how many of them it has in it.
+`JOURNAL_MAGIC`, a head frame, then a frame for each write. Samples are numbered through the whole
+row, and a checkpoint says how many of them it has in it.
 """
 
 import contextlib
@@ -23,7 +23,7 @@ from streamgc.storage.checkpoint import changed_settings
 from streamgc.storage.frames import DamagedError, pack, read_frame
 from streamgc.storage.migrations import FORMAT
 
-MAGIC = b"streamgc journal\n"
+JOURNAL_MAGIC = b"streamgc journal\n"
 
 _FIELDS = [each.name for each in fields(Block)]
 _POSITION = 1 + _FIELDS.index("position")
@@ -124,7 +124,7 @@ class Journal:
                 self._file, self._length = self._path(self._number).open("wb", buffering=0), 0
             if not self._length:
                 head = {"format": FORMAT, "settings": self._settings, "run": self._run}
-                data = MAGIC + pack(head | {"start": start}) + data
+                data = JOURNAL_MAGIC + pack(head | {"start": start}) + data
             done = 0
             while done < len(data):
                 done += os.pwrite(self._file.fileno(), data[done:], self._length + done)
@@ -183,7 +183,7 @@ def _read(path: Path) -> list[Any]:
     frames: list[Any] = []
     try:
         with path.open("rb") as file, contextlib.suppress(DamagedError):
-            if file.read(len(MAGIC)) == MAGIC:
+            if file.read(len(JOURNAL_MAGIC)) == JOURNAL_MAGIC:
                 while (frame := read_frame(file)) is not None:
                     frames.append(frame)
     except OSError as error:

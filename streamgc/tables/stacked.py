@@ -15,7 +15,7 @@ from streamgc.ingest.recording import Recording
 from streamgc.ingest.stacking import SHORTEST_TRIAL, TRIAL_WORDS, UNIT_WORDS, restarts
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
-from streamgc.tables.table import Clock, Table, gathered
+from streamgc.tables.table import RowClock, Table, gathered
 
 _NUMBERED = r"[ _.-]?(id|no|nr|num|number|index|idx|name|code)?"
 _TRIAL = re.compile(rf"({TRIAL_WORDS}){_NUMBERED}", re.IGNORECASE)
@@ -35,7 +35,7 @@ class Stack:
     """
 
     reopen: Callable[[str], AbstractContextManager[Recording]]
-    clock: Callable[[float | None], Clock]
+    clock: Callable[[float | None], RowClock]
 
     def by_column(self, column: str) -> list[Table]:
         """The trials that a column names."""

@@ -72,7 +72,7 @@ class Table:
         return Table(self.values[start:stop], self.names, self.rate, times, gaps=gaps)
 
 
-class Clock(Protocol):
+class RowClock(Protocol):
     """Puts blocks on one clock: an `Aligner`, or the pipeline's with its filters."""
 
     @property
@@ -83,7 +83,7 @@ class Clock(Protocol):
     def flush(self) -> list[Block]: ...
 
 
-def gathered(sent: Iterable[tuple[Block, int]], clock: Clock, *, spill: bool = False) -> Table:
+def gathered(sent: Iterable[tuple[Block, int]], clock: RowClock, *, spill: bool = False) -> Table:
     """What `clock` makes of blocks and the numbers of their sources.
 
     With `spill`, a large table lies in a temporary file.

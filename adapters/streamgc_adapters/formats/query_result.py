@@ -22,7 +22,7 @@ def is_query_result(head: list[str]) -> bool:
 
 def as_table(lines: Iterable[str]) -> list[str]:
     """A header, and a line for each time."""
-    from streamgc_adapters.prometheus.client import Series  # It brings an HTTP client with it.
+    from streamgc_adapters.prometheus.client import QuerySeries  # It brings an HTTP client with it.
     from streamgc_adapters.prometheus.naming import SeriesNames
     from streamgc_adapters.prometheus.promql import Query
 
@@ -34,7 +34,7 @@ def as_table(lines: Iterable[str]) -> list[str]:
                 "The answer is too large to read at once. Give prometheus://HOST:PORT."
             )
     try:
-        result = msgspec.convert(msgspec.json.decode(text)["data"]["result"], list[Series])
+        result = msgspec.convert(msgspec.json.decode(text)["data"]["result"], list[QuerySeries])
     except (msgspec.MsgspecError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"This is not a whole answer of Prometheus ({error}).") from None
     if not result:

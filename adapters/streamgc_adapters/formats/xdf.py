@@ -27,7 +27,7 @@ from streamgc_adapters.formats.binary import (
     size_of,
 )
 from streamgc_adapters.formats.delimited.timing import rate_note
-from streamgc_adapters.formats.xdf_clock import SMALLEST_STEP, ClockOffsets, Stamps, Step
+from streamgc_adapters.formats.xdf_clock import SMALLEST_STEP, ClockOffsets, ClockStep, Stamps
 
 LARGEST_HEADER = 2**23
 _TIMES_JUDGED = 2**16
@@ -218,7 +218,7 @@ class XdfRecording(BinaryRecording):
                 )
                 places = np.full(len(stamps), chunk.start)
                 kept[stream.number].append(np.array([stamps, samples, places])[:, keep])
-        steps: list[Step] = []
+        steps: list[ClockStep] = []
         for stream in streams:
             times, samples, places = np.hstack([np.empty((3, 0)), *kept[stream.number]])
             stamps_kept = Stamps(times, samples.astype(int), places.astype(int))

@@ -25,7 +25,7 @@ class Stamps:
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class ClockStep:
     """The offset changed by `size` seconds, at `time` on the recorder's clock.
 
     The next sample is in the chunk at byte `place`.
@@ -72,7 +72,7 @@ class ClockOffsets:
             self._found = [0, *(np.flatnonzero(resets) + 1).tolist()]
         return self._found
 
-    def locate(self, stamps: Stamps, rate: float | None, known: list[Step]) -> list[Step]:
+    def locate(self, stamps: Stamps, rate: float | None, known: list[ClockStep]) -> list[ClockStep]:
         """Find the sample at which each run starts, and give the steps that the stamps show.
 
         `known` are those of other streams, which may have the same sender.
@@ -83,7 +83,9 @@ class ClockOffsets:
             at = self._jump(rest, start, rate) if rate else None
             if at is not None:
                 old, new = self._offsets[start - 1], self._offsets[start]
-                shown.append(Step(float(rest.times[at - 1]) + old, new - old, int(rest.places[at])))
+                shown.append(
+                    ClockStep(float(rest.times[at - 1]) + old, new - old, int(rest.places[at]))
+                )
             begin += self._first_after(rest, start, known) if at is None else at
             self._first_samples.append(
                 int(stamps.samples[begin]) if begin < len(stamps.times) else 2**62
@@ -105,7 +107,7 @@ class ClockOffsets:
         found = np.flatnonzero(undone & near)
         return int(found[0]) + 1 if len(found) else None
 
-    def _first_after(self, stamps: Stamps, start: int, known: list[Step]) -> int:
+    def _first_after(self, stamps: Stamps, start: int, known: list[ClockStep]) -> int:
         """The first stamp that is too late for the old run, steps back, or lies in the new."""
         old, new, earliest, latest = self._around(start)
         times, size = stamps.times, new - old

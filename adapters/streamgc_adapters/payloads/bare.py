@@ -9,7 +9,7 @@ from streamgc_adapters.payloads.readings import Readings, Rejected
 from streamgc_adapters.payloads.sender import Sender
 
 SHAPE = "a single value"
-PLAIN = re.compile(rb"-?\d{1,18}(\.\d{1,18})?")
+PLAIN_NUMBER = re.compile(rb"-?\d{1,18}(\.\d{1,18})?")
 _DECIMAL_COMMA = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+),(\d\d?|0\d+)")
 
 

@@ -16,7 +16,7 @@ from streamgc_adapters.payloads import bare, detection, float32, sparkplug
 from streamgc_adapters.payloads.batching import merge
 from streamgc_adapters.payloads.missing import MissingCodes, with_absences
 from streamgc_adapters.payloads.naming import Namer
-from streamgc_adapters.payloads.opening import DISCOVERY_SAMPLES, Held, Opening
+from streamgc_adapters.payloads.opening import DISCOVERY_SAMPLES, HeldMessage, Opening
 from streamgc_adapters.payloads.readings import MAX_NAMES, Readings, Rejected, numbered
 from streamgc_adapters.payloads.remarks import Remarks
 from streamgc_adapters.payloads.sender import NAMED, Sender
@@ -113,7 +113,11 @@ class Decoder:
     def _next_number(self, payload: bytes, topic: str, received: float | None) -> Block | None:
         """A shortcut for most of a broker's messages: a plain number where the last one was."""
         sender = self._senders[topic]
-        if sender.shape != bare.SHAPE or self._options.missing or not bare.PLAIN.fullmatch(payload):
+        if (
+            sender.shape != bare.SHAPE
+            or self._options.missing
+            or not bare.PLAIN_NUMBER.fullmatch(payload)
+        ):
             return None
         sender.admit(bare.SHAPE)
         values = np.array([[sender.cell(payload.decode())]], float)
@@ -148,7 +152,7 @@ class Decoder:
             if topic in self._senders and self._senders[topic].header is None:
                 del self._senders[topic]
 
-    def _released(self, held: list[Held]) -> list[Block]:
+    def _released(self, held: list[HeldMessage]) -> list[Block]:
         blocks = []
         for topic, readings, received in held:
             try:

@@ -12,7 +12,7 @@ MOST_HELD = 128
 """Ids that have not recurred within this many messages are those of the messages."""
 
 
-class Held(NamedTuple):
+class HeldMessage(NamedTuple):
     topic: str
     readings: Readings
     received: float | None
@@ -33,9 +33,9 @@ class Opening:
     def __init__(self, namer: Namer, counter: str | None, *, topics: bool, devices: bool) -> None:
         self._namer, self._counter = namer, counter
         self._wait_for_topics, self._wait_for_devices = topics, devices
-        self._by_device: list[Held] = []
-        self._by_topic: list[Held] = []
-        self._surveyed: list[Held] = []
+        self._by_device: list[HeldMessage] = []
+        self._by_topic: list[HeldMessage] = []
+        self._surveyed: list[HeldMessage] = []
         self._messages: Counter[tuple[str, Identity | None]] = Counter()
         self._samples: Counter[str] = Counter()
         self.is_settled = self.is_over = False
@@ -44,9 +44,9 @@ class Opening:
     def holding(self) -> bool:
         return bool(self._by_device or self._by_topic)
 
-    def add(self, topic: str, found: list[Readings], received: float | None) -> list[Held]:
+    def add(self, topic: str, found: list[Readings], received: float | None) -> list[HeldMessage]:
         """The readings that may be named now, oldest first, with their devices set apart."""
-        self._by_device += [Held(topic, readings, received) for readings in found]
+        self._by_device += [HeldMessage(topic, readings, received) for readings in found]
         heard = {(topic, readings.identity) for readings in found}
         self._messages.update(heard)
         if (
@@ -65,7 +65,7 @@ class Opening:
         self.is_over = self.is_settled and not self._wait_for_topics
         return [] if self._wait_for_topics and not named_by_topic else self._taken()
 
-    def flush(self) -> list[Held]:
+    def flush(self) -> list[HeldMessage]:
         if self._by_device:
             self._namer.devices.conclude()
             self._pass_devices()
@@ -74,7 +74,7 @@ class Opening:
     def survey(self, topic: str, found: list[Readings], *, later: bool) -> None:
         """Note the keys of readings that are not to be used: now, or `later` at `end_survey`."""
         if later:
-            self._surveyed += [Held(topic, readings, None) for readings in found]
+            self._surveyed += [HeldMessage(topic, readings, None) for readings in found]
         else:
             for readings in found:
                 self._namer.notice(topic, readings)
@@ -97,6 +97,6 @@ class Opening:
             self._samples[topic] += len(readings.values)
         self._by_topic += held
 
-    def _taken(self) -> list[Held]:
+    def _taken(self) -> list[HeldMessage]:
         held, self._by_topic = self._by_topic, []
         return held

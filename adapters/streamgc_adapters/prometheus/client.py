@@ -15,7 +15,7 @@ from streamgc_adapters.transports.access import client_context, named_password
 
 TOKEN_VARIABLE = "STREAMGC_PROMETHEUS_TOKEN"
 MAX_REPLY_BYTES = 2**27
-CONNECT_SECONDS, REPLY_SECONDS = 10, 150
+REACH_SECONDS, REPLY_SECONDS = 10, 150
 """The server itself gives up on a query after two minutes, and says so."""
 
 Data = TypeVar("Data")
@@ -25,7 +25,7 @@ class TooMuchError(InputError):
     """The server, or this client, cannot take so long a range at once."""
 
 
-class Series(msgspec.Struct):
+class QuerySeries(msgspec.Struct):
     """Labels, and (time, value) pairs. The server writes values as text."""
 
     metric: dict[str, str] = {}
@@ -33,7 +33,7 @@ class Series(msgspec.Struct):
 
 
 class _Result(msgspec.Struct):
-    result: list[Series] | None = None
+    result: list[QuerySeries] | None = None
 
 
 class _Reply(msgspec.Struct):
@@ -89,7 +89,7 @@ class Client:
         self._session = aiohttp.ClientSession(
             headers=headers,
             connector=aiohttp.TCPConnector(ssl=context or True),
-            timeout=aiohttp.ClientTimeout(REPLY_SECONDS, connect=CONNECT_SECONDS),
+            timeout=aiohttp.ClientTimeout(REPLY_SECONDS, connect=REACH_SECONDS),
         )
         return self
 
@@ -102,10 +102,10 @@ class Client:
         result = scalar["result"]  # Some servers answer with a vector.
         return float(result[0]["value"][0] if scalar["resultType"] == "vector" else result[0])
 
-    async def instant(self, query: str, time: float) -> list[Series]:
+    async def instant(self, query: str, time: float) -> list[QuerySeries]:
         return (await self._get("query", _Result, query=query, time=f"{time:.3f}")).result or []
 
-    async def range(self, query: str, start: float, end: float, step: float) -> list[Series]:
+    async def range(self, query: str, start: float, end: float, step: float) -> list[QuerySeries]:
         times = {"start": f"{start:.3f}", "end": f"{end:.3f}", "step": f"{round(step * 1e3)}ms"}
         return (await self._get("query_range", _Result, query=query, **times)).result or []
 

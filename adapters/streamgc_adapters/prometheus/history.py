@@ -18,7 +18,7 @@ from streamgc.ingest.tally import Tally
 from streamgc_adapters.payloads.missing import MissingCodes
 from streamgc_adapters.prometheus.client import Client
 from streamgc_adapters.prometheus.naming import Key, SeriesNames
-from streamgc_adapters.prometheus.pages import MAX_SERIES, Page, Pager, scrape_interval
+from streamgc_adapters.prometheus.pages import MAX_QUERY_SERIES, Page, Pager, scrape_interval
 from streamgc_adapters.prometheus.request import Request
 
 MAX_STEPS = 10**7
@@ -94,7 +94,7 @@ class PrometheusHistory(Recording):
 
     def _keep(self, page: Page) -> None:
         places = [self._places.setdefault(key, len(self._places)) for key in page.keys]
-        if len(self._places) > MAX_SERIES:
+        if len(self._places) > MAX_QUERY_SERIES:
             check_channel_count(len(self._places))
         self._pages.append((page.steps, places))
         np.save(self._file, page.values)

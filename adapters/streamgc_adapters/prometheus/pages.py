@@ -11,7 +11,7 @@ from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.limits import MAX_CHANNELS
 from streamgc.stats.arrays import Floats
-from streamgc_adapters.prometheus.client import Client, Series, TooMuchError
+from streamgc_adapters.prometheus.client import Client, QuerySeries, TooMuchError
 from streamgc_adapters.prometheus.naming import METRIC, Key
 from streamgc_adapters.prometheus.promql import Query, metric_of, selector_of
 from streamgc_adapters.prometheus.samples import Track, mostly_rises
@@ -22,7 +22,7 @@ STAMPED_STEPS = 360
 """`timestamp` costs the server in proportion to the square of the steps asked for at once."""
 PAGE_VALUES = 2**17
 """A page is decoded in one go, during which a daemon's event loop waits."""
-MAX_SERIES = 8 * MAX_CHANNELS
+MAX_QUERY_SERIES = 8 * MAX_CHANNELS
 """More than a stream can have, because `channels` and `exclude` are applied later."""
 DEFAULT_STEP = 60.0
 """Prometheus' default scrape interval, for queries that read no stored series."""
@@ -140,7 +140,7 @@ class Pager:
         """For each series of a query, its values at the times, and when they were taken."""
         query = self._queries[number]
         given = await client.range(query.expression, times[0], times[-1], self._step)
-        if len(given) > MAX_SERIES:
+        if len(given) > MAX_QUERY_SERIES:
             raise InputError(
                 f"'{query.expression}' gives {len(given)} series, and a stream takes "
                 f"{MAX_CHANNELS}. Narrow it, or sum its series."
@@ -168,7 +168,7 @@ class Pager:
             found[key] = values, np.where(values == values, stamps, np.nan)
         return found
 
-    def _placed(self, series: Series, times: Floats) -> Floats:
+    def _placed(self, series: QuerySeries, times: Floats) -> Floats:
         """A value for each of the times; NaN where there is none, or it is not finite."""
         pairs = np.array([(time, float(text)) for time, text in series.values]).reshape(-1, 2)
         rows = np.rint((pairs[:, 0] - times[0]) / self._step).astype(int)

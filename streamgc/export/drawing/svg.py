@@ -12,7 +12,7 @@ from streamgc.words import counted
 if TYPE_CHECKING:
     from streamgc.links.result import Map
 
-MOST_LINKS, MOST_PAIRS = 20, 6
+SVG_LINKS, SVG_PAIRS = 20, 6
 LONGEST_NAME = 40
 _LETTER, _BOX_HEIGHT, _LINE, _MARGIN, _HEAD_RADIUS = 7.2, 26, 16, 12, 210
 _INK, _MUTED, _RAISES, _LOWERS = "#1c2430", "#5b6675", "#0b5cad", "#8a3ea8"
@@ -85,11 +85,11 @@ def _width(text: str) -> float:
 
 def _edges(found: "Map") -> list[_Edge]:
     index, edges = found.channels.index, []
-    for link in found.links[:MOST_LINKS]:
+    for link in found.links[:SVG_LINKS]:
         weight = math.sqrt(link.strength / (found.links[0].strength or 1))
         label, ends = arrow_label(link.sign, link.lag, link.delay), (link.source, link.target)
         edges.append(_Edge((index(ends[0]), index(ends[1])), link.sign, weight, label, str(link)))
-    for pair in found.same_sample[:MOST_PAIRS]:
+    for pair in found.same_sample[:SVG_PAIRS]:
         edges.append(_Edge((index(pair.source), index(pair.target)), 0, 0.2, "", str(pair)))
     return edges
 
@@ -166,11 +166,11 @@ def _draw_edge(picture: Element, edge: _Edge, route: _Route) -> None:
 
 
 def _caption(found: "Map") -> list[str]:
-    lines = [found.headline + f"; the {MOST_LINKS} strongest" * (len(found.links) > MOST_LINKS)]
+    lines = [found.headline + f"; the {SVG_LINKS} strongest" * (len(found.links) > DRAWN_LINKS)]
     if found.links:
         lines.append("+ raises and \N{MINUS SIGN} lowers, after the delay shown")
     if pairs := len(found.same_sample):
-        shown = f"{MOST_PAIRS} of " * (pairs > MOST_PAIRS)
+        shown = f"{SVG_PAIRS} of " * (pairs > DRAWN_PAIRS)
         lines.append(f"Dotted: {shown}{counted(pairs, 'pair')} within one sample")
     return lines
 

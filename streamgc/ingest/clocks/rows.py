@@ -6,7 +6,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from streamgc.ingest.clocks.readings import Pace, Reading
-from streamgc.ingest.clocks.states import State
+from streamgc.ingest.clocks.states import HeldState
 
 LONGEST_FILL = 1000
 """More empty cells than this are a gap, however long values may be held..."""
@@ -42,7 +42,7 @@ class Held:
     since: list[float] = field(default_factory=list)
     until: list[float] = field(default_factory=list)
     paces: dict[int, Pace] = field(default_factory=dict)
-    states: list[State | None] = field(default_factory=list)
+    states: list[HeldState | None] = field(default_factory=list)
 
     def put(self, reading: Reading, at: float) -> None:
         sensor = reading.columns[0]
@@ -51,7 +51,7 @@ class Held:
             self.since += [-math.inf] * more
             self.until += [-math.inf] * more
         if (more := len(self.values) - len(self.states)) > 0:
-            self.states += [State() for _ in range(more)]
+            self.states += [HeldState() for _ in range(more)]
         last, hold = self.since[sensor], self.limit
         if hold is None:
             hold = math.inf if reading.on_change else max(self._patience(sensor, at), self.least)
@@ -103,7 +103,7 @@ class Held:
             self.values[column] = math.nan
             self.since[column] = self.until[column] = -math.inf
         if column < len(self.states):
-            self.states[column] = State()
+            self.states[column] = HeldState()
 
     def expire(self) -> None:
         """End the values that were due to be reported again. States stand."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from streamgc.ingest.clocks.readings import Pace
 
-MOST_LEVELS = 16
+MOST_STATE_VALUES = 16
 """A channel that has taken more values than this is a measurement, and no state."""
 REPEATING = 0.25
 """A sender that repeats its value in this share of its reports has a timer. Lost messages and
@@ -13,7 +13,7 @@ announcements after a reconnection make fewer repeats."""
 
 
 @dataclass(slots=True)
-class State:
+class HeldState:
     """The reports of a channel that has taken only a few values.
 
     Attributes:
@@ -38,7 +38,7 @@ class State:
             self.repeating += (repeated - self.repeating) / min(self.pace.count, 16)
             if repeated:
                 self.heartbeat.note(interval)
-        return len(self.levels) <= MOST_LEVELS
+        return len(self.levels) <= MOST_STATE_VALUES
 
     def hold(self, in_doubt: float) -> float:
         """How long its value stands at least: without end if it reports only on change.

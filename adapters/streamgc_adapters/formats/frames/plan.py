@@ -24,7 +24,7 @@ _KINDS = {"text": "text", "date": "dates", "duration": "durations"}
 
 
 @dataclass
-class Plan:
+class FramePlan:
     """How a frame is read. Columns go by their places.
 
     Attributes:
@@ -50,9 +50,9 @@ class Plan:
 
 def plan_frame(
     columns: list[FrameColumn], options: ReadOptions, tally: Tally, *, feed: bool
-) -> Plan:
+) -> FramePlan:
     """In a `feed`, the channels are named, and no cell of theirs is cause for a refusal."""
-    index, plan = read_index(columns), Plan()
+    index, plan = read_index(columns), FramePlan()
     # With one column of values, the levels name series, as in a long table.
     is_long = bool(index.units) and sum(not column.indexes for column in columns) == 1
     plan.units, plan.counted = () if is_long else index.units, index.counted
@@ -100,7 +100,7 @@ def _trial_columns(columns: list[FrameColumn], asked: str | None) -> list[int]:
     return [_place(columns, name) for name in ([asked] if is_one else asked.split(","))]
 
 
-def _as_numbers(column: FrameColumn, at: int, plan: Plan, *, asked: bool) -> FrameColumn:
+def _as_numbers(column: FrameColumn, at: int, plan: FramePlan, *, asked: bool) -> FrameColumn:
     """Text that holds numbers is read first, since each column may have its own decimal mark."""
     names_series = column.indexes or SERIES_NAME.fullmatch(plain_words(column.name))
     if column.kind != "text" or (names_series and not asked):
@@ -112,7 +112,7 @@ def _as_numbers(column: FrameColumn, at: int, plan: Plan, *, asked: bool) -> Fra
 
 
 def _ask_reader(
-    plan: Plan, shown: dict[int, FrameColumn], options: ReadOptions, tally: Tally, feed: bool
+    plan: FramePlan, shown: dict[int, FrameColumn], options: ReadOptions, tally: Tally, feed: bool
 ) -> None:
     headings = unique_names(" ".join(c.name.lstrip("#% ").split()) for c in shown.values())
     places = dict(zip(headings, shown, strict=True))
@@ -194,7 +194,7 @@ def _is_filled(shown: dict[int, FrameColumn], channels: list[int]) -> bool:
     )
 
 
-def _follow_countdown(plan: Plan, shown: dict[int, FrameColumn]) -> None:
+def _follow_countdown(plan: FramePlan, shown: dict[int, FrameColumn]) -> None:
     """Without a clock, a counter that runs backwards shows that the newest row comes first."""
     counters = {each.name for each in plan.ignored if each.reason == COUNTER}
     for at, column in shown.items():
@@ -205,7 +205,7 @@ def _follow_countdown(plan: Plan, shown: dict[int, FrameColumn]) -> None:
 
 
 def _keep_numbers(
-    plan: Plan, shown: dict[int, FrameColumn], *, named: tuple[str, ...], feed: bool
+    plan: FramePlan, shown: dict[int, FrameColumn], *, named: tuple[str, ...], feed: bool
 ) -> None:
     """Only numbers are channels. Other columns are left out, or refused if they were asked for."""
     for at in list(plan.channels):

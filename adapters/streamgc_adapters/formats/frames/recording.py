@@ -18,7 +18,7 @@ from streamgc_adapters.formats.delimited.timing import rate_of, runs_backwards
 from streamgc_adapters.formats.frames.columns import TextColumn, column_names, frame_columns
 from streamgc_adapters.formats.frames.index import numbering_note
 from streamgc_adapters.formats.frames.lines import PATH, FrameLines
-from streamgc_adapters.formats.frames.plan import Plan, plan_frame
+from streamgc_adapters.formats.frames.plan import FramePlan, plan_frame
 
 _RATE_ROWS = 4096
 _SHUFFLED = 10
@@ -36,7 +36,7 @@ class FrameRecording(Frame):
         self._is_feed = feed is not None
         key = (options.channels, *(column.name for column in columns))
         if not columns or not len(columns[0].data):
-            self._plan = Plan(options.channels or tuple(column_names(frame)))
+            self._plan = FramePlan(options.channels or tuple(column_names(frame)))
         elif feed and key in feed:
             self._plan = feed[key]
         else:
