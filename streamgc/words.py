@@ -1,4 +1,6 @@
-"""Counts and lengths of time, as an engineer would say them."""
+"""Numbers and lengths of time, as an engineer would say them."""
+
+import math
 
 from streamgc.units import SECONDS_IN
 
@@ -21,3 +23,19 @@ def duration(seconds: float) -> str:
 def span(samples: int, rate: float | None) -> str:
     """A number of samples, as a time where the rate is known."""
     return duration(samples / rate) if rate else counted(samples, "sample")
+
+
+def told_apart(one: float, other: float) -> tuple[str, str]:
+    """Two numbers to two digits, or to as many more as show two digits of their difference."""
+
+    def shown(value: float) -> str:
+        size = min(abs(value) or math.inf, abs(one - other) or math.inf)
+        if not math.isfinite(size) or not math.isfinite(value):
+            return f"{value:g}"
+        places = 1 - math.floor(math.log10(size))
+        if not 1e-5 < abs(value) < 1e15 or places > 12:
+            return f"{value:.3g}"
+        text = f"{round(value, places):,.{max(places, 0)}f}"
+        return text.rstrip("0").rstrip(".") if "." in text else text
+
+    return shown(one), shown(other)

@@ -4,8 +4,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from streamgc.stats.arrays import Saved
+from streamgc.words import told_apart
 
-FaultKind = Literal["level", "noise", "stuck", "link"]
+FaultKind = Literal["level", "noise", "stuck", "link", "silent"]
 Ending = Literal["recovered", "accepted"]
 
 
@@ -21,17 +22,23 @@ class Trace:
 
 @dataclass(frozen=True, slots=True)
 class Suspect:
-    """A channel that departs from what its own past and its parents predict.
+    """A channel that departs from what is normal for it, given its own past and its parents.
 
     Attributes:
-        kind: its `level` shifted, its `noise` grew, it is `stuck`, or its `link` broke or changed.
-        score: the evidence, where 1 is just enough for an alarm.
+        kind: its `level` shifted, its `noise` changed, it is `stuck`, its `link` broke or changed,
+            or it fell `silent`.
+        score: its own evidence, where 1 is just enough for an alarm.
         source: the other end of that link.
-        change: for a level, "rose" or "fell"; for a link, "broke" or "changed".
+        change: for a level, "rose" or "fell"; for a link, "broke" or "changed"; for noise, "rose",
+            "fell" or "strays".
+        measured, expected: in the channel's own units: its level; for noise, the usual size of its
+            errors. A counter's are its increase from one report to the next.
 
     Examples:
         >>> print(Suspect("flow", "link", 2.3, source="valve", change="broke"))
         flow stopped following valve
+        >>> print(Suspect("cpu", "level", 40, change="rose", measured=98.2, expected=1.23))
+        cpu rose to 98; about 1.2 was expected
     """
 
     channel: str
@@ -40,19 +47,41 @@ class Suspect:
     source: str | None = None
     change: str | None = None
     trace: Trace = field(default=Trace(), repr=False, compare=False)
+    measured: float | None = None
+    expected: float | None = None
 
     def __str__(self) -> str:
+        name, measured, expected = self.channel, self.measured, self.expected
+        if self.kind == "silent":
+            return f"{name} stopped reporting"
         if self.kind == "link":
             how = "stopped following" if self.change == "broke" else "changed its response to"
-            return f"{self.channel} {how} {self.source}"
+            return f"{name} {how} {self.source}"
+        if measured is None or expected is None:
+            return f"{name} {self.summary}"
+        now, usual = told_apart(measured, expected)
+        if self.kind == "stuck":
+            return f"{name} got stuck at {measured:.6g}"
         if self.kind == "level":
-            return f"{self.channel} {self.change or 'moved'} unexpectedly"
-        return f"{self.channel} {'got stuck' if self.kind == 'stuck' else 'became noisy'}"
+            return f"{name} {self.change or 'moved'} to {now}; about {usual} was expected"
+        if self.change == "strays":
+            return f"{name} {self.summary}, such as {now} where about {usual} was expected"
+        return f"{name} {self.summary}: it varies by {now}, where about {usual} is usual"
+
+    @property
+    def summary(self) -> str:
+        """What it did, without the figures, which change as the fault goes on."""
+        if self.kind == "level":
+            return f"{self.change or 'moved'} unexpectedly"
+        if self.kind == "noise":
+            words = {"fell": "went quiet", "strays": "keeps giving stray readings"}
+            return words.get(self.change or "", "became noisy")
+        return "got stuck" if self.kind == "stuck" else str(self).removeprefix(f"{self.channel} ")
 
     def to_dict(self) -> dict[str, Any]:
         source = {} if self.source is None else {"source": self.source}
-        named = {"channel": self.channel, "kind": self.kind, **source}
-        return named | {"score": self.score, "text": str(self)}
+        named = {"channel": self.channel, "kind": self.kind, **source, "score": self.score}
+        return named | {"measured": self.measured, "expected": self.expected, "text": str(self)}
 
     @classmethod
     def restored(cls, saved: Saved) -> "Suspect":

@@ -99,7 +99,8 @@ def _try_options(settings: StreamSettings, method: MethodSettings, order: int) -
 
     rows = max(TRIAL_SAMPLES, 4 * rows_needed(method.name, 2, order))
     noise = np.random.default_rng(0).standard_normal((rows, 2))
-    arguments = {**fit_arguments(settings, method, order, None), "bands": None, "kind": None}
+    arguments = fit_arguments(settings, method, order, None)
+    arguments.update(bands=None, kind=None)
     try:
         with contextlib.suppress(_BegunError):
             analyze(noise, diagnose=False, progress=stop, **arguments)

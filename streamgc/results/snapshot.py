@@ -72,8 +72,9 @@ class Snapshot:
         reasons: why each untestable `(source, target)` is so.
         windows: the latest fit of each method, the stream's main method first.
         map: the direct links as they stand; None while the map is off or not yet fitted.
-        incidents: the latest, oldest first. Only the last can be open.
+        incidents: the latest and all that are open, oldest first.
         watching: enough has been learnt for an incident to be raised.
+        unwatched: the channels that can raise none, each with the reason.
         warnings: the diagnostics that hold now.
         settings: the options in force, as JSON values, free of secrets.
 
@@ -104,11 +105,17 @@ class Snapshot:
     map: Map | None = None
     incidents: tuple[Incident, ...] = ()
     watching: bool = False
+    unwatched: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def open_incidents(self) -> tuple[Incident, ...]:
+        """Oldest first."""
+        return tuple(incident for incident in self.incidents if incident.is_open)
 
     @property
     def incident(self) -> Incident | None:
-        """The incident that is open, if one is."""
-        return self.incidents[-1] if self.incidents and self.incidents[-1].is_open else None
+        """The newest incident that is open, if one is."""
+        return next(reversed(self.open_incidents), None)
 
     @property
     def incident_count(self) -> int:

@@ -166,11 +166,11 @@ def _draw_edge(picture: Element, edge: _Edge, route: _Route) -> None:
 
 
 def _caption(found: "Map") -> list[str]:
-    lines = [found.headline + f"; the {SVG_LINKS} strongest" * (len(found.links) > DRAWN_LINKS)]
+    lines = [found.headline + f"; the {SVG_LINKS} strongest" * (len(found.links) > SVG_LINKS)]
     if found.links:
         lines.append("+ raises and \N{MINUS SIGN} lowers, after the delay shown")
     if pairs := len(found.same_sample):
-        shown = f"{SVG_PAIRS} of " * (pairs > DRAWN_PAIRS)
+        shown = f"{SVG_PAIRS} of " * (pairs > SVG_PAIRS)
         lines.append(f"Dotted: {shown}{counted(pairs, 'pair')} within one sample")
     return lines
 
