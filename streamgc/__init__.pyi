@@ -16,6 +16,7 @@ from .ingest.tally import Tally as Tally
 from .links.finding import find_links as find_links
 from .links.result import DirectLink as DirectLink
 from .links.result import Map as Map
+from .links.result import PossibleLink as PossibleLink
 from .links.result import SameSample as SameSample
 from .methods.analysis import analyze as analyze
 from .methods.comparison import Comparison as Comparison

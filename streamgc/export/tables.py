@@ -14,7 +14,10 @@ from streamgc.results.snapshot import Snapshot
 from streamgc.stats.network import Network
 from streamgc.stats.state import State
 
-MAP_COLUMNS = ("source", "target", "kind", "strength", "sign", "lag", "delay", "correlation")
+MAP_COLUMNS = (
+    *("source", "target", "kind", "strength", "sign", "lag", "delay", "correlation"),
+    *("shape", "confidence", "directed", "reason"),
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _GRAPHML_TYPES = {bool: "boolean", int: "int", float: "double", str: "string"}
 
@@ -37,20 +40,24 @@ def _fit_columns(network: Network, i: int, j: int) -> dict[str, Any]:
 
 def _map_rows(found: Map) -> list[dict[str, Any]]:
     blank = dict.fromkeys(MAP_COLUMNS)
-    rows = [blank | link.to_dict() | {"kind": "link"} for link in found.links]
-    return rows + [blank | pair.to_dict() | {"kind": "same_sample"} for pair in found.same_sample]
+    kinds: dict[str, Sequence[Any]] = {
+        "link": found.links,
+        "same_sample": found.same_sample,
+        "possible": found.possible,
+    }
+    return [blank | edge.to_dict() | {"kind": kind} for kind in kinds for edge in kinds[kind]]
 
 
 def pair_rows(snapshot: Snapshot) -> list[dict[str, Any]]:
     """Each pair's decision, and its place in each method's latest window and in the map.
 
     A window's columns start with its method's name, except after `analyze` with one method. After
-    `links` there is only the map, and a row for each of its links and same-sample pairs.
+    `links` there is only the map, and a row for each of its links, pairs and possible links.
     """
     map_rows = _map_rows(snapshot.map) if snapshot.map else []
     if snapshot.settings.get("command") == "links":
         return map_rows
-    in_map = {(row["source"], row["target"]): row for row in map_rows}
+    in_map = {(row["source"], row["target"]): row for row in reversed(map_rows)}
     sequential = snapshot.settings.get("command") != "analyze"
     prefixed = sequential or len(snapshot.windows) > 1
     rows = []

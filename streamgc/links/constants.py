@@ -109,6 +109,8 @@ HELD_SHARE = 0.8
 """A pair that is in the map already need only keep this share of the least correlation."""
 SKEW_WEIGHT = 2.0
 """Within one sample a lead shows only faintly, and skew, where there is any, more surely."""
+SURE = 0.9
+"""A pair is drawn as an arrow from this confidence on."""
 
 # Pruning.
 

@@ -22,7 +22,7 @@ from streamgc.links.screening import (
     source_spans,
 )
 from streamgc.links.shared import factors, shared_terms
-from streamgc.links.terms import Past, Term, spans
+from streamgc.links.terms import Curve, Past, Term, spans
 from streamgc.stats.arrays import Bools, Floats
 
 EXCERPT_ROWS = 1024
@@ -33,11 +33,13 @@ EXCERPT_VALUES = 2**16
 class MapFit:
     """A map, and the terms of each confirmed parent, also of those too weak to be shown.
 
-    Terms and keys number the caller's channels.
+    Terms and keys number the caller's channels. `curves` are each target's nonlinear terms, with
+    knots in the channel's own units.
     """
 
     map: Map
     terms: dict[int, list[Term]] = field(default_factory=dict)
+    curves: dict[int, list[Curve]] = field(default_factory=dict)
 
 
 def fit_map(

@@ -3,13 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
 
+from streamgc.links.constants import SURE
 from streamgc.links.words import link_in_words, pair_in_words
 from streamgc.stats.arrays import Saved
 from streamgc.stats.diagnostic import Diagnostic
+
+
+def _unpickle(self: Any, state: list[Any]) -> None:
+    """A pickle of an earlier release lacks the later fields."""
+    for k, own in enumerate(fields(self)):
+        object.__setattr__(self, own.name, state[k] if k < len(state) else own.default)
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +29,7 @@ class DirectLink:
         lag, delay: the main delay, in samples and in seconds. `delay` is None without a rate.
         response: the target's response at lags 1, 2, ... to a pulse in the source, both measured
             in their own standard deviations.
+        shape: `nonlinear` if the effect bends, or depends on a second cause.
 
     Examples:
         >>> print(DirectLink("heater", "room", strength=0.22, sign=1, lag=15, delay=900.0))
@@ -35,6 +43,9 @@ class DirectLink:
     lag: int
     delay: float | None
     response: tuple[float, ...] = field(default=(), repr=False, compare=False)
+    shape: Literal["linear", "nonlinear"] = "linear"
+
+    __setstate__ = _unpickle
 
     def __str__(self) -> str:
         return link_in_words(self.source, self.target, self.sign, self.lag, self.delay)
@@ -43,16 +54,40 @@ class DirectLink:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "response"}
 
     @classmethod
-    def restored(cls, saved: Saved) -> "DirectLink":
+    def restored(cls, saved: Saved) -> Self:
         return cls(**{**saved, "response": tuple(saved["response"])})
 
 
 @dataclass(frozen=True, slots=True)
+class PossibleLink(DirectLink):
+    """A link that is not shown as found. `reason` says why not, and what would settle it.
+
+    Examples:
+        >>> link = DirectLink("heater", "room", strength=0.22, sign=1, lag=15, delay=900.0)
+        >>> print(PossibleLink.of(link, "it changed only twice"))
+        heater may raise room; it changed only twice
+    """
+
+    reason: str = ""
+
+    __setstate__ = _unpickle
+
+    def __str__(self) -> str:
+        verb = "raise" if self.sign > 0 else "lower"
+        return f"{self.source} may {verb} {self.target}; {self.reason}"
+
+    @classmethod
+    def of(cls, link: DirectLink, reason: str) -> Self:
+        return cls(**{f.name: getattr(link, f.name) for f in fields(DirectLink)}, reason=reason)
+
+
+@dataclass(frozen=True, slots=True)
 class SameSample:
-    """Two channels that move together within one sample. The order is only how the evidence leans.
+    """Two channels that move together within one sample, in the order that the evidence leans.
 
     Attributes:
         correlation: the partial correlation of what the map leaves unexplained in each.
+        confidence: how sure it is that `source` is the cause, from 0.5 (not at all) to 1.
 
     Examples:
         >>> print(SameSample("upstream", "downstream", correlation=0.6))
@@ -62,12 +97,20 @@ class SameSample:
     source: str
     target: str
     correlation: float
+    confidence: float = 0.5
+
+    __setstate__ = _unpickle
+
+    @property
+    def directed(self) -> bool:
+        """Whether the direction is sure enough to be drawn as an arrow."""
+        return self.confidence >= SURE
 
     def __str__(self) -> str:
         return pair_in_words(self.source, self.target, self.correlation)
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | {"directed": self.directed}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,6 +119,7 @@ class Map:
 
     Attributes:
         links, same_sample: strongest first. No pair is in both.
+        possible: links with too little evidence to be shown as found, or that mixing could explain.
         prepared: what was done to each channel, in words.
         left_out: the channels that could not be used; `prepared` says why.
         samples: how many had come when the map was fitted.
@@ -93,12 +137,16 @@ class Map:
     channels: tuple[str, ...]
     links: list[DirectLink] = field(default_factory=list)
     same_sample: list[SameSample] = field(default_factory=list)
+    possible: list[PossibleLink] = field(default_factory=list)
     prepared: Mapping[str, str] = field(default_factory=dict)
     left_out: tuple[str, ...] = ()
     rate: float | None = None
     samples: int = 0
     excerpt: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
     warnings: tuple[Diagnostic, ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"possible": []} | state)
 
     @property
     def headline(self) -> str:
@@ -110,6 +158,7 @@ class Map:
     def __repr__(self) -> str:
         lines = [f"  {link} (strength {link.strength:.2g})" for link in self.links]
         lines += [f"  {pair} (correlation {pair.correlation:.2f})" for pair in self.same_sample]
+        lines += [f"  {link}" for link in self.possible]
         return "\n".join([self.headline, *lines])
 
     def _repr_svg_(self) -> str:
@@ -124,6 +173,7 @@ class Map:
             "channels": list(self.channels),
             "links": [link.to_dict() for link in self.links],
             "same_sample": [pair.to_dict() for pair in self.same_sample],
+            "possible": [link.to_dict() for link in self.possible],
             "prepared": dict(self.prepared),
             "warnings": [asdict(warning) for warning in self.warnings],
         }
@@ -138,5 +188,6 @@ class Map:
             "left_out": tuple(saved["left_out"]),
             "links": [DirectLink.restored(link) for link in saved["links"]],
             "same_sample": [SameSample(**pair) for pair in saved["same_sample"]],
+            "possible": [PossibleLink.restored(link) for link in saved.get("possible", ())],
         }
         return cls(**{**saved, **rebuilt})

@@ -19,6 +19,20 @@ class Term(NamedTuple):
     far: int
 
 
+class Curve(NamedTuple):
+    """A nonlinear term of `channel` at `lag`.
+
+    If `other` >= 0, it is the product with that channel at `other_lag`, each less its mean: a
+    square if both are the same. Otherwise it is the hinge max(value - `knot`, 0).
+    """
+
+    channel: int
+    lag: int
+    other: int = -1
+    other_lag: int = 0
+    knot: float = 0.0
+
+
 def spans(reach: int, singles: int = SINGLE_LAGS, growth: int = 2) -> list[tuple[int, int]]:
     """Lags 1 to `singles`, then ranges that each end `growth` times further back."""
     found = [(lag, lag) for lag in range(1, singles + 1)]

@@ -62,9 +62,9 @@ def test_after_links_the_files_hold_the_map_alone(tmp_path):
     state = mapped([("b", "a", -1)], "abcd", pairs=[("a", "c")], settings={"command": "links"})
     write_csv(tmp_path / "map.csv", state)
     assert (tmp_path / "map.csv").read_text().splitlines() == [
-        "source,target,kind,strength,sign,lag,delay,correlation",
-        "b,a,link,0.5,-1,2,0.02,",
-        "a,c,same_sample,,,,,0.6",
+        "source,target,kind,strength,sign,lag,delay,correlation,shape,confidence,directed,reason",
+        "b,a,link,0.5,-1,2,0.02,,linear,,,",
+        "a,c,same_sample,,,,,0.6,,0.5,False,",
     ]
     write_graphml(tmp_path / "map.graphml", state)
     graph = networkx.read_graphml(tmp_path / "map.graphml")
@@ -76,9 +76,16 @@ def test_after_links_the_files_hold_the_map_alone(tmp_path):
             "sign": -1,
             "lag": 2,
             "delay": 0.02,
+            "shape": "linear",
             "link": True,
         },
-        ("a", "c"): {"kind": "same_sample", "correlation": 0.6, "link": False},
+        ("a", "c"): {
+            "kind": "same_sample",
+            "correlation": 0.6,
+            "confidence": 0.5,
+            "directed": False,
+            "link": False,
+        },
     }
 
 
