@@ -29,10 +29,11 @@ def name_of(path: str | Path) -> str:
 def need_two_channels(recording: Recording) -> None:
     if len(recording.channels) < 2:
         found = f"one channel ({recording.channels[0]})" if recording.channels else "no channel"
-        raise InputError(
-            f"{recording.path} gives {found}, and at least 2 are needed. "
-            "'streamgc inspect' shows how it is read."
-        )
+        raise _too_few(recording, f"{found}, and at least 2 are needed")
+
+
+def _too_few(recording: Recording, found: str) -> InputError:
+    return InputError(f"{recording.path} gives {found}. 'streamgc inspect' shows how it is read.")
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,8 @@ def open_playback(
     settings = validated(StreamSettings, options)
     name = stream or name_of(paths[0])
     with open_recording(paths[0], settings, Tally(name)) as recording:
-        need_two_channels(recording)
+        if not recording.channels:
+            raise _too_few(recording, "no channel")
         yield Playback(name, settings, _recording_steps(recording, settings), recording, trials)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamgc.batch.epochs import cut_around
-from streamgc.batch.playback import Playback
+from streamgc.batch.playback import Playback, need_two_channels
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.discovery import open_recording
@@ -65,6 +65,8 @@ def one_series(parts: list[Table]) -> Table:
 def read_parts(playback: Playback) -> tuple[list[Table], Tally]:
     """The recording as one table, or as one for each trial or unit; and what was lost."""
     origin, tally = playback.origin, Tally(playback.stream)
+    if isinstance(origin, Recording):
+        need_two_channels(origin)
     # An automatic order is left to the fit, which sees all the data.
     settings = playback.settings.model_copy(update={"order": 1})
 

@@ -150,7 +150,7 @@ def summary(snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> RenderableTyp
 def pairwise_results(snapshot: Snapshot) -> list[RenderableType]:
     """The sequential test, and the latest windows."""
     parts: list[RenderableType] = []
-    if snapshot.channels:
+    if len(snapshot.channels) > 1:
         parts += [Text("\nSequential test"), decisions(snapshot), *untestable(snapshot.reasons)]
     crowded = (snapshot.state == State.CAUSAL).sum() > max(2, snapshot.state.size // 3)
     if crowded and not snapshot.settings.get("conditional"):

@@ -93,7 +93,7 @@ class Roster:
         return [names[k] for k in np.flatnonzero(~empty)]
 
     def _call_roll(self, block: Block, row: int, patience: float) -> list[str]:
-        """The channels that have gone by this row. Two always stay, since a pair needs them."""
+        """The channels that have gone by this row. One always stays, to carry the rows."""
         now = block.time_at(row)
         self._absent_since = {
             name: self._absent_since.get(name, (self._rows - ROLL_CALL_ROWS, now))
@@ -106,7 +106,7 @@ class Roster:
             seconds = rows / (block.rate or 1) if now is None or then is None else abs(now - then)
             if rows >= patience and seconds >= GONE_SECONDS:
                 left.append(name)
-        del left[max(0, len(self._present) - 2) :]
+        del left[max(0, len(self._present) - 1) :]
         self._unheard = set(self._present).difference(self._named, left)
         if left:
             log.info("%s: forgetting %s, absent for so long", self._stream, listed(left))

@@ -17,7 +17,6 @@ from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
 from streamgc.ingest.filters import FilterChain
 from streamgc.ingest.options.clock import parse_filter
-from streamgc.ingest.selection import is_pattern
 from streamgc.ingest.tally import Tally
 from streamgc.methods.analysis import analyze
 from streamgc.methods.registry import rows_needed
@@ -43,13 +42,11 @@ def rehearse(settings: StreamSettings, seen: Snapshot | None = None) -> None:
         seen: the stream as it runs on the same feed. Without it, the feed is taken to be the
             easiest that the settings allow, so that nothing which could work is refused.
     """
-    names = tuple(name for name in settings.channels if name != settings.counter)
-    if settings.channels and len(names) < 2 and not any(map(is_pattern, names)):
-        raise InputError("channels names only one, and a pair needs two.")
-    if seen is not None:
-        names = ChannelFilter(settings.channels, settings.exclude, None).kept(seen.channels)
-    if len(names) < 2 or seen is None:  # A channel that is listed need not come.
-        names = ("first", "second")
+    if settings.channels == (settings.counter,):
+        raise InputError("channels names only the counter. Add the channels to watch.")
+    wanted = ChannelFilter(settings.channels, settings.exclude, None)
+    # A channel that is listed need not come.
+    names = wanted.kept(seen.channels if seen else ()) or ("any",)
     order = 1 if settings.order == "auto" else settings.order
     rate = settings.rate or (seen and _raw_rate(seen)) or None
     if rate is not None:

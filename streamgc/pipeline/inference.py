@@ -21,7 +21,9 @@ CHECK_EVERY = 8192
 
 
 class Inference:
-    """Takes aligned, filtered samples of two or more channels, once order and rate are known.
+    """Takes aligned, filtered samples, once order and rate are known.
+
+    A channel alone has no pairs, so it gives neither decisions nor windows.
 
     Attributes:
         test: the sequential test.
@@ -38,12 +40,11 @@ class Inference:
         rate: float | None,
         first_width: int | None = None,
     ) -> None:
-        """The default window follows the number of channels that the stream began with."""
+        """The default window follows the number of channels that the stream's pairs began with."""
         self.stream, self.channels, self.order, self._rate = stream, channels, order, rate
-        self._stated = options.stated()
-        self._first_width = first_width or len(channels)
+        self._options, self._stated = options, options.stated()
         self.test = SequentialTest(
-            channels,
+            (),
             order=order,
             alpha=options.alpha,
             memory=None if options.memory == "inf" else in_samples(options.memory, rate, "memory"),
@@ -53,16 +54,25 @@ class Inference:
             min_effect=options.min_effect,
             keep_strays=options.keep_strays,
         )
-        self._schedules = [
-            Schedule.of(options, method, channels=self._first_width, order=order, rate=rate)
-            for method in options.method
-        ]
+        self.test.add_channels(channels)
+        self._plan_windows(first_width or len(channels))
         self._ring = self._new_ring()
         self.samples = 0
         self.time: float | None = None
 
+    def _plan_windows(self, width: int) -> None:
+        options = self._options
+        self._schedules = [
+            Schedule.of(options, method, channels=max(width, 2), order=self.order, rate=self._rate)
+            for method in options.method
+        ]
+        self._first_width = width
+
     def widen(self, channels: tuple[str, ...]) -> None:
         """Take in channels that appeared late."""
+        if self._first_width < 2 <= len(channels):
+            self._plan_windows(len(channels))
+            self._keep_columns(list(range(len(self.channels))))
         self.test.add_channels(channels[len(self.channels) :])
         self.channels = channels
 
@@ -74,13 +84,20 @@ class Inference:
                 kept.append(column)
         if len(kept) < len(self.channels):
             self.test.remove_channels([n for k, n in enumerate(self.channels) if k not in kept])
-            held = self._ring.get_state()
-            values = widened(held["values"], len(self.channels))[:, kept]
-            self._ring = self._new_ring()
-            self._ring.set_state(held | {"values": values})
+            self._keep_columns(kept)
             self.channels = channels[: len(kept)]
         if channels != self.channels:
             self.widen(channels)
+
+    def _keep_columns(self, kept: list[int]) -> None:
+        held = self._ring.get_state()
+        values = widened(held["values"], len(self.channels))[:, kept]
+        self._ring = self._new_ring()
+        self._ring.set_state(held | {"values": values})
+
+    @property
+    def _has_pairs(self) -> bool:
+        return len(self.channels) > 1
 
     def _new_ring(self) -> RingBuffer:
         return RingBuffer(max([CHECKED_SAMPLES] + [s.window for s in self._schedules]))
@@ -113,17 +130,23 @@ class Inference:
             self.samples += rows
             self.time = block.time_at(done - 1)
             for schedule, end in zip(self._schedules, ends, strict=True):
-                if end == self.samples:
+                if end == self.samples and self._has_pairs:
                     yield self._job(schedule)
 
     def finish(self) -> list[DecisionEvent | WindowJob]:
         """A last look, and one fit of everything for each method that never filled a window."""
         return [
             *(self._event(change, self.time) for change in self.test.decide()),
-            *(self._job(s) for s in self._schedules if self.samples < s.window),
+            *(self._job(s) for s in self._schedules if self.samples < s.window and self._has_pairs),
         ]
 
     def diagnose(self, rate: float | None) -> tuple[Diagnostic, ...]:
+        if not self._has_pairs:
+            message = (
+                f"{self.channels[0]} is the only channel, so there are no pairs and no links. "
+                "It can still have incidents."
+            )
+            return (Diagnostic("single_channel", message, self.channels),)
         recent = self._ring.latest(CHECKED_SAMPLES)
         allowed = allowed_for(str(schedule.arguments["method"]) for schedule in self._schedules)
         kinds = self._stated.kinds_of(self.channels)

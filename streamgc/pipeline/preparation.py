@@ -53,7 +53,7 @@ class Preparation:
     ) -> None:
         """With `forgets`, channels that have gone for good are left out of the blocks."""
         self._forgets = forgets
-        self._stream, self._settings, self._tally = stream, settings, tally
+        self._stream, self._settings = stream, settings
         self._uses_rate = uses_rate(settings)
         self.aligner = Aligner(settings, tally, rate_hint=rate_hint, sources=sources)
         filters = map(parse_filter, settings.filter)
@@ -91,12 +91,7 @@ class Preparation:
         return max(FEWEST_ABSENT, in_samples(memory, self.rate, "memory")) * self._decimation
 
     def _filtered(self, blocks: list[Block], last: bool) -> list[Block]:
-        for block in blocks:
-            if len(block.channels) < 2:
-                detail = f"'{block.channels[0]}' is the only channel so far, and a pair needs two"
-                self._tally.drop("single_channel", len(block), detail)
-            else:
-                self._unfiltered.append(block)
+        self._unfiltered += blocks
         if not self._unfiltered:
             return []
         if self._filters is None:

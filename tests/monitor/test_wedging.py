@@ -166,7 +166,7 @@ def test_a_slow_snapshot_is_no_silence(monkeypatch):
         ('method = "lasso:penalty=abc"', "penalty must be"),
         ('filter = "notch:50"\nrate = 10', "half the sample rate"),
         ('bands = "gamma"\nrate = 10', "holds nothing"),
-        ('channels = "valve"', "a pair needs two"),
+        ('channels = "n"\ncounter = "n"', "only the counter"),
         ('state = "plant.csv/state"', "not a folder"),
         ('record = "plant.csv/recordings"', "not a folder"),
         ('events = "."', "is a folder"),

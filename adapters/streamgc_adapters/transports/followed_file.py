@@ -177,6 +177,9 @@ class _Tail:
         before = {"start": self._start, "state": self._state}
         self._start, self._state = end, self._stream.get_state()
         after = {"start": end, "state": self._state, "skip": 0}
+        if len(blocks) == 1 and len((lone := blocks[0]).channels) == 1 < len(lone):
+            # The clock would take one block for one sensor's message, and wait for the others.
+            blocks = [lone.rows(0, 1), lone.rows(1, len(lone))]
         placed, rows = [], 0
         for block in blocks:
             first, rows = max(0, skip - rows), rows + len(block)

@@ -21,7 +21,7 @@ log = logging.getLogger("streamgc")
 FIRST_READINGS = 16
 """The rows are planned once two sensors have each given this many readings..."""
 FIRST_READINGS_ALONE = 128
-"""...or one has given this many, and there is a second channel."""
+"""...or one has given this many. In a file, a channel alone waits for a second until the end."""
 FIRST_MESSAGES = 3
 """A sensor that sends many samples at once must send this often, for others to have a turn..."""
 FIRST_READINGS_BUNDLED = 4096
@@ -139,7 +139,9 @@ class Grid:
             self.first_received = received
         if self.timeline.size > MOST_WAITING:
             return True
-        if count < FIRST_READINGS or width < 2 or not self.timeline.waiting:
+        if count < FIRST_READINGS or not self.timeline.waiting:
+            return False
+        if width < 2 and (count < FIRST_READINGS_ALONE or block.received is None):
             return False
         if len(self.heard) < self.sources and not received - self.first_received > SOURCE_PATIENCE:
             return False
