@@ -95,6 +95,6 @@ def test_the_sensor_tutorial_ends_in_an_alert(tmp_path):
             process = subprocess.Popen(moved(command).split(), cwd=tmp_path, env=ENVIRONMENT)
             running.enter_context(process)
             running.callback(process.kill)
-        alert = 'ALERTS{alertname="StreamgcIncident", text="flow stopped following valve"}'
+        alert = 'ALERTS{alertname="StreamgcIncident"}'
         [row] = wait_until(lambda: ask(ports["9090"], alert), "the alert")
     assert (row["metric"]["alertstate"], row["metric"]["stream"]) == ("firing", "plant")

@@ -7,8 +7,8 @@ tests:
   - name: a link appears, stays and is lost
     interval: 1m
     input_series:
-      - series: streamgc_decision{instance="i", stream="s", source="a", target="b"}
-        values: 0x9 1x9 -1x9
+      - series: streamgc_direct_strength{instance="i", stream="s", source="a", target="b"}
+        values: _x10 1x9 stale
       - series: streamgc_feed_silent{instance="i", stream="s"}
         values: 0x29
     alert_rule_test:
@@ -30,8 +30,8 @@ tests:
   - name: a silent feed neither loses its links nor finds them anew
     interval: 1m
     input_series:
-      - series: streamgc_decision{instance="i", stream="s", source="a", target="b"}
-        values: 1x9 -2x9 1x9
+      - series: streamgc_direct_strength{instance="i", stream="s", source="a", target="b"}
+        values: 1x9 stale _x9 1x9
       - series: streamgc_feed_silent{instance="i", stream="s"}
         values: 0x9 1x9 0x9
     alert_rule_test:
@@ -92,10 +92,8 @@ tests:
   - name: a missed scrape raises no alert
     interval: 1m
     input_series:
-      - series: streamgc_decision{instance="i", stream="s", source="a", target="b"}
+      - series: streamgc_direct_strength{instance="i", stream="s", source="a", target="b"}
         values: 1x19 stale 1x29
-      - series: streamgc_decision{instance="i", stream="s", source="b", target="a"}
-        values: -1x19 stale -1x29
       - series: streamgc_feed_silent{instance="i", stream="s"}
         values: 0x19 stale 0x29
       - series: streamgc_samples_total{instance="i", stream="s"}
@@ -124,10 +122,8 @@ tests:
   - name: a kill and a restart from a checkpoint raise no alert but the daemon's own
     interval: 1m
     input_series:
-      - series: streamgc_decision{instance="i", stream="s", source="a", target="b"}
-        values: 1x19 stale _x6 -2 1x28
-      - series: streamgc_decision{instance="i", stream="s", source="b", target="a"}
-        values: -1x19 stale _x6 -2 -1x28
+      - series: streamgc_direct_strength{instance="i", stream="s", source="a", target="b"}
+        values: 1x19 stale _x7 1x28
       - series: streamgc_feed_silent{instance="i", stream="s"}
         values: 0x19 stale _x6 1 0x28
       - series: streamgc_samples_total{instance="i", stream="s"}
@@ -159,10 +155,8 @@ tests:
   - name: a quick restart without a checkpoint raises no alert
     interval: 1m
     input_series:
-      - series: streamgc_decision{instance="i", stream="s", source="a", target="b"}
-        values: 1x19 stale 0x2 1x26
-      - series: streamgc_decision{instance="i", stream="s", source="b", target="a"}
-        values: -1x19 stale 0x9 -1x19
+      - series: streamgc_direct_strength{instance="i", stream="s", source="a", target="b"}
+        values: 1x19 stale _x3 1x26
       - series: streamgc_feed_silent{instance="i", stream="s"}
         values: 0x19 stale 0x29
       - series: streamgc_samples_total{instance="i", stream="s"}
@@ -191,10 +185,10 @@ tests:
   - name: a missed scrape neither interrupts an alert nor hides what happened in it
     interval: 1m
     input_series:
-      - series: streamgc_decision{instance="i", stream="s", source="a", target="b"}
-        values: 0x19 stale 1x19
-      - series: streamgc_decision{instance="i", stream="s", source="b", target="a"}
-        values: 1x19 stale -1x19
+      - series: streamgc_direct_strength{instance="i", stream="s", source="a", target="b"}
+        values: _x21 1x19
+      - series: streamgc_direct_strength{instance="i", stream="s", source="b", target="a"}
+        values: 1x19 stale
       - series: streamgc_feed_silent{instance="i", stream="s"}
         values: 0x19 stale 0x19
       - series: streamgc_changes_total{instance="i", stream="s"}
@@ -249,10 +243,10 @@ tests:
   - name: what happened during a long restart is raised after it
     interval: 1m
     input_series:
-      - series: streamgc_decision{instance="i", stream="s", source="a", target="b"}
-        values: 0x19 stale _x9 1x19
-      - series: streamgc_decision{instance="i", stream="s", source="b", target="a"}
-        values: 1x19 stale _x9 -1x19
+      - series: streamgc_direct_strength{instance="i", stream="s", source="a", target="b"}
+        values: _x30 1x19
+      - series: streamgc_direct_strength{instance="i", stream="s", source="b", target="a"}
+        values: 1x19 stale
       - series: streamgc_feed_silent{instance="i", stream="s"}
         values: 0x19 stale _x9 0x19
       - series: streamgc_changes_total{instance="i", stream="s"}
@@ -303,7 +297,7 @@ tests:
   - name: an incident lasts through a missed scrape, comes back after a restart, and ends at once
     interval: 1m
     input_series:
-      - series: streamgc_first_suspect{instance="i", stream="s", channel="flow", kind="stuck", text="flow got stuck"}
+      - series: streamgc_first_suspect{instance="i", stream="s", number="1", channel="flow", kind="stuck", text="flow got stuck"}
         values: _x5 1x4 stale 1x3 stale _x4 1x4 stale
       - series: streamgc_incident_open{instance="i", stream="s"}
         values: 0x4 1x4 stale 1x3 stale _x4 1x4 0x9
@@ -312,8 +306,38 @@ tests:
       - eval_time: 5m
         alertname: StreamgcIncident
         exp_alerts: &incident
-          - exp_labels: {severity: critical, instance: i, stream: s, channel: flow, kind: stuck, text: flow got stuck}
+          - &first
+            exp_labels: {severity: critical, instance: i, stream: s, number: 1}
             exp_annotations: {summary: "s: flow got stuck"}
       - {eval_time: 10m, alertname: StreamgcIncident, exp_alerts: *incident}
       - {eval_time: 20m, alertname: StreamgcIncident, exp_alerts: *incident}
       - {eval_time: 25m, alertname: StreamgcIncident, exp_alerts: []}
+
+  - name: each incident is one alert, whatever is said of it
+    interval: 1m
+    input_series:
+      - series: streamgc_first_suspect{instance="i", stream="s", number="1", channel="flow", kind="stuck", text="flow got stuck"}
+        values: 1x10
+      - series: streamgc_first_suspect{instance="i", stream="s", number="2", channel="fan", kind="noise", text="fan became noisy"}
+        values: _x2 1x2 stale
+      - series: streamgc_first_suspect{instance="i", stream="s", number="2", channel="cpu", kind="level", text="cpu rose unexpectedly"}
+        values: _x5 1x5
+      - series: streamgc_suspect_measured{instance="i", stream="s", number="2", channel="cpu", kind="level"}
+        values: _x2 90+1x8
+      - series: streamgc_suspect_expected{instance="i", stream="s", number="2", channel="cpu", kind="level"}
+        values: _x2 1.2x8
+      - series: streamgc_incident_open{instance="i", stream="s"}
+        values: 1x10
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: StreamgcIncident
+        exp_alerts:
+          - *first
+          - exp_labels: &second {severity: critical, instance: i, stream: s, number: 2}
+            exp_annotations: {summary: "s: fan became noisy"}
+      - eval_time: 10m
+        alertname: StreamgcIncident
+        exp_alerts:
+          - *first
+          - exp_labels: *second
+            exp_annotations: {summary: "s: cpu rose unexpectedly (measured 98, expected 1.2)"}

@@ -5,73 +5,61 @@
 groups:
   - name: streamgc
     rules:
-      # A stream without a checkpoint learns its links anew, which is no news about them.
-      - record: streamgc:started_afresh:5m
-        expr: >
-          resets(streamgc_samples_total[5m]) > 0
-          and 2 * min_over_time(streamgc_samples_total[5m]) < max_over_time(streamgc_samples_total[5m])
       - record: streamgc:started_afresh:1h
         expr: >
           resets(streamgc_samples_total[1h]) > 0
           and 2 * min_over_time(streamgc_samples_total[1h]) < max_over_time(streamgc_samples_total[1h])
 
-      # The first suspect may change, so an older one stands in only for a scrape that is missing.
+      # 1 for a link of the map, and then 0 once, when it has gone. A link stands while its feed is
+      # silent or its daemon away, and while a stream without a checkpoint learns its links anew.
+      - record: streamgc:linked
+        expr: >
+          0 * streamgc_direct_strength + 1
+          or (
+            0 * (last_over_time(streamgc:linked[1h]) == 1)
+            and on (instance, stream) (streamgc_feed_silent == 0 unless streamgc:started_afresh:1h)
+          ) or (
+            last_over_time(streamgc:linked[1h]) == 1
+            and on (instance, stream) last_over_time(streamgc_feed_silent[1d])
+          )
+
+      # One alert for each incident's number. Its first suspect and its wording may change, and an
+      # alert whose labels change pages again, so they are looked up for the annotations alone.
       - alert: StreamgcIncident
         expr: >
-          streamgc_first_suspect == 1
-          or on (instance, stream) (
-            last_over_time(streamgc_first_suspect[90s]) == 1
-            unless on (instance, stream) streamgc_incident_open
+          max without (channel, kind, text) (
+            streamgc_first_suspect == 1
+            or on (instance, stream) (
+              last_over_time(streamgc_first_suspect[90s]) == 1
+              unless on (instance, stream) streamgc_incident_open
+            )
           )
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.stream }}: {{ $labels.text }}"
+          summary: >-
+            {{ $of := printf "{instance=%q,stream=%q,number=%q}" $labels.instance $labels.stream $labels.number -}}
+            {{ $labels.stream }}: {{ with printf "streamgc_first_suspect%s or on () last_over_time(streamgc_first_suspect%s[90s])" $of $of | query -}}
+            {{ . | first | label "text" }}{{ end -}}
+            {{ range printf "streamgc_suspect_measured%s and on (channel) streamgc_first_suspect%s" $of $of | query -}}
+            {{ printf " (measured %.5g" .Value }}{{ end -}}
+            {{ range printf "streamgc_suspect_expected%s and on (channel) streamgc_first_suspect%s" $of $of | query -}}
+            {{ printf ", expected %.5g)" .Value }}{{ end }}
 
-      # The pair had another state, or was beyond the cap in a scrape that had its stream, or the
-      # stream is new. A link that returns with its feed is not news.
       - alert: StreamgcLinkAppeared
         expr: >
-          streamgc_decision == 1
+          streamgc:linked == 1
           and (
-            min_over_time(streamgc_decision[5m]) < 1
-            or last_over_time(streamgc_decision[1h] offset 5m) < 1
-            or count_over_time(streamgc_decision[5m])
-              < on (instance, stream) group_left count_over_time(streamgc_feed_silent[5m])
-            or (
-              streamgc_decision
-              unless last_over_time(streamgc_decision[1h] offset 5m)
-              unless on (instance, stream) last_over_time(streamgc_feed_silent[1d] offset 5m)
-            )
-          )
-          unless on (instance, stream) (
-            max_over_time(streamgc_feed_silent[5m]) == 1
-            or last_over_time(streamgc_feed_silent[1h] offset 5m) == 1
-          )
-          unless (
-            max_over_time(streamgc_decision[1h] offset 5m) == 1
-            and on (instance, stream) streamgc:started_afresh:1h
+            min_over_time(streamgc:linked[5m]) == 0
+            or (streamgc:linked unless last_over_time(streamgc:linked[1h] offset 5m) == 1)
           )
         labels:
           severity: info
         annotations:
           summary: "{{ $labels.stream }}: {{ $labels.source }} now drives {{ $labels.target }}"
 
-      # A silent feed or a dead daemon has its own alert, and loses no link.
       - alert: StreamgcLinkLost
-        expr: >
-          (
-            (
-              max_over_time(streamgc_decision[5m]) == 1
-              unless streamgc_decision == 1
-              unless on (instance, stream) streamgc:started_afresh:5m
-            ) or (
-              streamgc_decision < 1
-              and last_over_time(streamgc_decision[1h] offset 5m) == 1
-              unless on (instance, stream) streamgc:started_afresh:1h
-            )
-          )
-          and on (instance, stream) streamgc_feed_silent == 0
+        expr: min_over_time(streamgc:linked[5m]) == 0 unless streamgc:linked == 1
         labels:
           severity: warning
         annotations:

@@ -9,22 +9,26 @@ from tests.support.programs import need
 from tests.support.prometheus import CONFIGS
 
 RULES = CONFIGS / "prometheus" / "alerts.yml"
-LINK = 'decision{source="a",target="b",'
+LINK = 'direct_strength{source="a",target="b",'
 SILENT, LIVE = "feed_silent{", "0x20"
 
 # The series, and the alerts that fire at some of the minutes.
 CASES = {
-    "a link appears from beyond the cap": (
+    "a link appears": (
         {LINK: "_x7 1x13", SILENT: LIVE},
         {7: ["LinkAppeared"], 13: []},
     ),
     "a brief link is lost at once": (
-        {LINK: "-1x6 1 -1x12", SILENT: LIVE},
+        {LINK: "_x7 1 stale", SILENT: LIVE},
         {7: ["LinkAppeared"], 8: ["LinkLost"], 14: []},
     ),
     "a link goes and returns with its feed": (
-        {LINK: "1x6 -2x1 1x11", SILENT: "0x6 1x1 0x11"},
+        {LINK: "1x6 stale _ 1x11", SILENT: "0x6 1x1 0x11"},
         {6: [], 7: ["FeedSilent"], 9: [], 12: [], 13: [], 15: []},
+    ),
+    "a pair is causal, and the map does not link it": (
+        {'decision{source="a",target="b",': "0x6 1x6 -1x6", SILENT: LIVE},
+        {8: [], 15: []},
     ),
     "the first failed write": (
         {'write_errors_total{what="checkpoint",': "_x7 1x13"},
