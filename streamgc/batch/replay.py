@@ -143,7 +143,7 @@ class _Run:
         self._eager = eager
         self._held: list[Output] = list(pipeline.pending)
         self._events: list[Event] = []
-        self._published = 0.0
+        self._published, self._shown = 0.0, 0
         self.health: Health | None = None
         """The counts that a clean end left."""
         self.findings: Findings | None = None
@@ -154,7 +154,10 @@ class _Run:
         # The latest outputs are held back, since a last look would belong before some of them.
         ready, self._held = (self._held, outputs[len(self._held) :]) if hold else (outputs, [])
         self._schedule(ready, drain=not hold)
-        if self._eager or time.monotonic() - self._published > REFRESH:
+        # A recording of single readings has many blocks to a sample, and a snapshot is costly.
+        samples = self._pipeline.samples
+        grown = samples - self._shown > (samples // (2 * TRACE_POINTS) if hold else 0)
+        if (self._eager and grown) or time.monotonic() - self._published > REFRESH:
             self._publish(self._pipeline.snapshot())
 
     @property
@@ -193,4 +196,4 @@ class _Run:
     def _publish(self, snapshot: Snapshot) -> None:
         events, self._events = self._events, []
         self._exporter.publish(snapshot, events)
-        self._published = time.monotonic()
+        self._published, self._shown = time.monotonic(), snapshot.samples
