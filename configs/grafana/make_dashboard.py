@@ -115,6 +115,16 @@ def links_in_words(raises=None, lowers=None):
     return f"({signed} * {same} group_left (secondarystat) {delays} or {same} {signed})"
 
 
+def suspects_with_figures():
+    """Each suspect's score, with what was measured and expected as labels where it has them."""
+    keys = "(number, channel, kind)"
+    scores = joined = f"max by {keys} (streamgc_suspect_score{OF})"
+    for name in ("measured", "expected"):
+        values = f"round(max by {keys} (streamgc_suspect_{name}{OF}), 0.001)"
+        joined += f' * on {keys} group_left ({name}) count_values by {keys} ("{name}", {values})'
+    return f"{joined} or on {keys} {scores}"
+
+
 def map_panel():
     """The nodes must hold both ends of every edge. Suspects are named so, and are red."""
     edges = links_in_words({"color": "#3d8fdc"}, {"color": "#b877d9", "strokeDasharray": "6 4"})
@@ -138,22 +148,32 @@ def map_panel():
 
 
 def incident_panels():
-    state = f"2 * (streamgc_incident_open{OF} == 1) or 3 * (streamgc_feed_silent{OF} == 1)"
+    states = [
+        f"2 * (streamgc_incident_open{OF} == 1)",
+        f"3 * (streamgc_feed_silent{OF} == 1)",
+        f"4 * (streamgc_watching{OF} == 1 and streamgc_unwatched_channels{OF} > 0)",
+        f"streamgc_watching{OF}",
+    ]
     yield single(
         "State",
-        6,
-        f"max({state} or streamgc_watching{OF})",
+        5,
+        f"max({' or '.join(states)})",
         (0, "Learning, or incidents are off", "blue"),
         (1, "All is normal", "green"),
         (2, "Incident", "red"),
         (3, "The feed is silent", "orange"),
+        (4, "Some channels are not watched", "blue"),
     )
     first = f"max by (text) (streamgc_first_suspect{OF})"
     nobody = labelled("vector(0)", text="none")
     colours = (1, None, "red"), (0, None, "text")
-    yield single("First suspect", 14, f"{first} or on () {nobody}", *colours, name="{{text}}")
+    yield single(
+        "First suspect", 10, f"{first} or on () {nobody}", *colours, name="{{text}}"
+    ).description("One for each open incident.")
+    yield single("Open incidents", 3, f"count(streamgc_first_suspect{OF}) or vector(0)")
     opened = f"round(sum(increase(streamgc_incidents_total{OF}[$__range])))"
-    yield single("Incidents in this range", 4, opened)
+    yield single("Incidents in this range", 3, opened)
+    yield single("Not watched", 3, f"streamgc_unwatched_channels{OF}")
     yield timeline(
         "Incidents, by first suspect", 5, query(LATELY_FIRST, "{{text}}"), (1, "incident", "red")
     ).no_value("No incident")
@@ -161,9 +181,9 @@ def incident_panels():
 
 def map_panels():
     yield map_panel()
-    suspects = f"max by (channel, kind) (streamgc_suspect_score{OF})"
-    columns = {"channel": "Channel", "kind": "Kind", "Value": "Score"}
-    yield listing("Suspects", 9, 14, suspects, "No open incident", **columns)
+    columns = {"number": "Incident", "channel": "Channel", "kind": "Kind"}
+    columns |= {"measured": "Measured", "expected": "Expected", "Value": "Score"}
+    yield listing("Suspects", 9, 14, suspects_with_figures(), "No open incident", **columns)
     worded = f"on (source, target) group_left (mainstat, secondarystat) {links_in_words()}"
     columns = {"source": "Source", "mainstat": "Sign", "target": "Target", "secondarystat": "Delay"}
     links = f"{of_pairs('direct_strength')} * {worded}"
@@ -224,6 +244,7 @@ def feed_panels():
         query(f"streamgc_queue_depth{OF}", "samples queued"),
         query(lately("increase", "skipped_windows"), "{{method}} skipped", "B"),
         query(f"streamgc_unsent_events{OF}", "events unsent", "C"),
+        query(f"streamgc_incident_backlog{OF}", "samples not checked for incidents", "D"),
     )
 
 

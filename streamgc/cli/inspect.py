@@ -76,4 +76,4 @@ def _show(file: str, inspection: Inspection) -> None:
             console.print()
             console.print(rows)
     if notes:
-        console.print(text.plain("\n".join(["", *notes]), "yellow"))
+        console.print(*(text.plain(note, "yellow") for note in ["", *notes]), sep="\n")

@@ -98,7 +98,7 @@ def opened(item: "Item", flags: Flags) -> Iterator["Playback"]:
 
 def log_warnings(warnings: "Sequence[Diagnostic]") -> None:
     """For a result that is no snapshot."""
-    from streamgc.export.terminal import MERE_NOTES
+    from streamgc.export.concerns import MERE_NOTES
 
     for warning in warnings:
         log.log(

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 
 from streamgc.export.history import History
+from streamgc.export.pair_choice import PairChoice
 from streamgc.results.events import Event
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Snapshot
@@ -19,12 +20,14 @@ class Board(Exporter):
     def __init__(self) -> None:
         self.snapshots: dict[str, Snapshot] = {}
         self.histories: dict[str, History] = {}
+        self.pair_choices: dict[str, PairChoice] = {}
         self._traced: dict[str, float] = {}
 
     def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
         stream, now = snapshot.stream, time.monotonic()
         if (history := self.histories.get(stream)) is None:
             history = self.histories[stream] = History(whole=False)
+            self.pair_choices[stream] = PairChoice()
         self.snapshots[stream] = snapshot
         history.share = min(1.0, FULL_HISTORIES / len(self.snapshots))
         history.follow(snapshot)
@@ -34,5 +37,5 @@ class Board(Exporter):
             history.trace(snapshot)
 
     def forget(self, stream: str) -> None:
-        for kept in (self.snapshots, self.histories, self._traced):
+        for kept in (self.snapshots, self.histories, self.pair_choices, self._traced):
             kept.pop(stream, None)

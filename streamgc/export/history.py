@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamgc.export import map_text
+from streamgc.export import incident_text
 from streamgc.links.result import Map
 from streamgc.results.events import (
     ChangeEvent,
@@ -128,7 +128,7 @@ class History:
                 point = Point(event.end, event.time, network.out_strength, network.channels)
                 series.add(point, self._limit(WINDOWS))
             elif isinstance(event, LinkEvent | IncidentEvent):
-                text = map_text.news(event, self._rate)
+                text = incident_text.news(event, self._rate)
                 self.map_news.append({"sample": event.sample, "time": event.time, "text": text})
             elif isinstance(event, ChangeEvent | WarningEvent) or self._is_news(event):
                 self.news.append(event.to_dict())

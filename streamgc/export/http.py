@@ -190,7 +190,8 @@ class HttpServer:
 
     async def _metrics(self, request: web.Request) -> web.Response:
         snapshots = list(self._board.snapshots.values())
-        body = await self._off_loop(partial(render_metrics, snapshots, self._max_pair_series))
+        most, choices = self._max_pair_series, self._board.pair_choices
+        body = await self._off_loop(partial(render_metrics, snapshots, most, choices))
         headers = {
             "Content-Type": "text/plain; version=0.0.4; charset=utf-8",
             "Vary": "Accept-Encoding",

@@ -3,24 +3,28 @@
 import time
 from collections.abc import Iterable, Iterator, Mapping
 
-import numpy as np
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
+from streamgc.export.incident_text import without_figures
+from streamgc.export.pair_choice import PairChoice
 from streamgc.results.snapshot import Snapshot
 from streamgc.stats.network import Network
-from streamgc.stats.state import State
 
 METRICS = {
     "direct_strength": "The strength of each link of the map.",
     "direct_sign": "1 if a rise in the source is followed by a rise in the target, else -1.",
     "direct_delay_seconds": "The main delay of each link of the map, where the rate is known.",
     "same_sample_correlation": "The partial correlation of a pair that moves within one sample.",
-    "incident_open": "1 during an incident.",
+    "incident_open": "1 while any incident is open.",
     "incidents_total": "Incidents that have opened.",
-    "suspect_score": "The evidence against each suspect of the open incident; 1 is an alarm.",
-    "first_suspect": "1 for the likeliest origin of the open incident.",
+    "suspect_score": "The evidence against each suspect of an open incident; 1 is an alarm.",
+    "suspect_measured": "What a suspect measured, in its own units.",
+    "suspect_expected": "What was expected of a suspect, in its own units.",
+    "first_suspect": "1 for the likeliest origin of each open incident.",
+    "unwatched_channels": "Channels that can raise no incident, such as new or muted ones.",
+    "incident_backlog": "Samples that reached the engine and are not yet checked for incidents.",
     "watching": "1 once enough has been learnt for an incident to be raised.",
     "decision": "A pair's state: 1 causal, 0 waiting, -1 absent, -2 untestable.",
     "statistic": "A pair's sequential statistic.",
@@ -57,21 +61,6 @@ METRICS = {
 MOST_LINK_SERIES = 1000
 
 _Series = tuple[str, dict[str, str], float]
-
-
-def _exported_pairs(snapshot: Snapshot, most: int) -> list[list[int]]:
-    """Causal pairs, then the windows' links, absent pairs and the rest; each strongest first."""
-    strength, linked = snapshot.strength.copy(), np.zeros_like(snapshot.state, dtype=bool)
-    for window in snapshot.windows.values():
-        known = (slice(len(window.network.channels)),) * 2
-        linked[known] |= window.network.significant
-        strength[known] = np.maximum(strength[known], window.network.strength)
-    pairs = ~np.eye(len(strength), dtype=bool)
-    state = snapshot.state[pairs]
-    ranked = np.lexsort(
-        (-strength[pairs], state != State.ABSENT, ~linked[pairs], state != State.CAUSAL)
-    )
-    return list(np.argwhere(pairs)[np.sort(ranked[:most])].tolist())
 
 
 def _window_series(network: Network, pairs: list[list[int]]) -> Iterator[_Series]:
@@ -132,20 +121,29 @@ def _map_series(snapshot: Snapshot, most: int) -> Iterator[_Series]:
             {"source": same.source, "target": same.target},
             same.correlation,
         )
-    suspects = snapshot.incident.suspects if snapshot.incident else ()
-    yield "incident_open", {}, bool(suspects)
+
+
+def _incident_series(snapshot: Snapshot) -> Iterator[_Series]:
+    yield "incident_open", {}, bool(snapshot.open_incidents)
     yield "incidents_total", {}, snapshot.incident_count
     yield "watching", {}, snapshot.watching
-    for suspect in suspects:
-        yield "suspect_score", {"channel": suspect.channel, "kind": suspect.kind}, suspect.score
-    for suspect in suspects[:1]:
-        labels = {"channel": suspect.channel, "kind": suspect.kind, "text": str(suspect)}
-        yield "first_suspect", labels, 1
+    yield "unwatched_channels", {}, len(snapshot.unwatched)
+    yield "incident_backlog", {}, snapshot.health.backlog
+    for incident in snapshot.open_incidents:
+        for place, suspect in enumerate(incident.suspects):
+            of = {"number": str(incident.number), "channel": suspect.channel, "kind": suspect.kind}
+            yield "suspect_score", of, suspect.score
+            if suspect.measured is not None and suspect.expected is not None:
+                yield "suspect_measured", of, suspect.measured
+                yield "suspect_expected", of, suspect.expected
+            if place == 0:  # A figure in a label would make a new series at every scrape.
+                yield "first_suspect", of | {"text": without_figures(suspect)}, 1
 
 
-def _series(snapshot: Snapshot, most: int) -> Iterator[_Series]:
-    names, pairs = snapshot.channels, _exported_pairs(snapshot, most)
+def _series(snapshot: Snapshot, most: int, choice: PairChoice) -> Iterator[_Series]:
+    names, pairs = snapshot.channels, choice.choose(snapshot, most)
     yield from _health_series(snapshot)
+    yield from _incident_series(snapshot)
     # The cap is for the K (K - 1) pairs. Links are few, and alerts rest on them.
     yield from _map_series(snapshot, max(most, MOST_LINK_SERIES))
     yield "omitted_pairs", {}, len(names) * (len(names) - 1) - len(pairs)
@@ -159,8 +157,10 @@ def _series(snapshot: Snapshot, most: int) -> Iterator[_Series]:
 
 
 class _Snapshots(Collector):
-    def __init__(self, snapshots: Iterable[Snapshot], most: int) -> None:
-        self._snapshots, self._most = snapshots, most
+    def __init__(
+        self, snapshots: Iterable[Snapshot], most: int, choices: Mapping[str, PairChoice]
+    ) -> None:
+        self._snapshots, self._most, self._choices = snapshots, most, choices
 
     def collect(self) -> Iterator[Metric]:
         families = {}
@@ -169,14 +169,20 @@ class _Snapshots(Collector):
             families[name] = Metric(f"streamgc_{name.removesuffix('_total')}", text, kind)
         for snapshot in self._snapshots:
             stream = {"stream": snapshot.stream}
-            for name, labels, value in _series(snapshot, self._most):
+            choice = self._choices.get(snapshot.stream) or PairChoice()
+            for name, labels, value in _series(snapshot, self._most, choice):
                 families[name].add_sample(f"streamgc_{name}", stream | labels, float(value))
         return (family for family in families.values() if family.samples)
 
 
-def render_metrics(snapshots: Iterable[Snapshot], max_pair_series: int) -> bytes:
-    """The text exposition. Slow for many pairs: call it off the event loop."""
+def render_metrics(
+    snapshots: Iterable[Snapshot], max_pair_series: int, choices: Mapping[str, PairChoice] = {}
+) -> bytes:
+    """The text exposition. Slow for many pairs: call it off the event loop.
+
+    `choices`, by stream, keep the same pairs from one call to the next.
+    """
     registry = CollectorRegistry()
-    registry.register(_Snapshots(snapshots, max_pair_series))
+    registry.register(_Snapshots(snapshots, max_pair_series, choices))
     ProcessCollector(registry=registry)
     return generate_latest(registry)

@@ -1,13 +1,13 @@
 """What the page opens with, and the updates that keep a live page current."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import msgspec
 
-from streamgc.export import map_text
+from streamgc.export import incident_text
+from streamgc.export.concerns import concerns_view
 from streamgc.export.history import History
 from streamgc.export.map_view import map_view
 from streamgc.export.views import feed_view, pairs_view, strength_view
@@ -29,8 +29,9 @@ def _incident_summary(incident: Incident, rate: float | None) -> dict[str, Any]:
         "number": incident.number,
         "onset": incident.onset,
         "closed": incident.closed,
-        "text": map_text.incident_sentence(incident, rate, dated=True),
-        "ending": map_text.ending(incident, rate),
+        "text": incident_text.incident_sentence(incident, rate, dated=True),
+        "others": incident_text.other_suspects(incident),
+        "ending": incident_text.ending(incident, rate),
         "suspects": [(suspect.channel, suspect.source) for suspect in incident.suspects],
         "traced": trace.first + trace.step * len(trace.measured),
     }
@@ -52,15 +53,11 @@ def _condition(snapshot: Snapshot) -> tuple[str, str]:
     """The state of things, as a word for the page's style and as a sentence."""
     if snapshot.health.error:
         return "stale", f"Stopped: {snapshot.health.error}"
-    if snapshot.incident:
-        return "incident", map_text.state_sentence(snapshot)
-    if snapshot.health.silent:
+    if snapshot.health.silent and not snapshot.incident:
         return "stale", "The feed is silent."
     if snapshot.settings.get("command") == "links" and snapshot.map:
         return "unwatched", f"{snapshot.map.headline}."
-    if any(snapshot.settings.get(key) is False for key in ("incidents", "map")):
-        return "unwatched", "Incidents are off."
-    return "normal" if snapshot.watching else "learning", map_text.state_sentence(snapshot)
+    return incident_text.state_of(snapshot)
 
 
 def _incident_span(snapshot: Snapshot) -> tuple[int, str]:
@@ -83,7 +80,8 @@ def overview(snapshot: Snapshot, history: History) -> dict[str, Any]:
         "news": list(history.map_news),
         "events": [{key: event[key] for key in keys if key in event} for event in events],
         "methods": list(snapshot.windows),
-        "untestable": Counter(snapshot.reasons.values()),
+        "unwatched": incident_text.unwatched_lines(snapshot),
+        **concerns_view(snapshot),
     }
 
 
@@ -103,9 +101,10 @@ class Updates:
 
     def next(self, snapshot: Snapshot, history: History) -> dict[str, Any]:
         view, found = overview(snapshot, history), history.map
-        drawn = (snapshot.stream, found, snapshot.incident_count)
+        marked = snapshot.open_incidents or snapshot.incidents
+        drawn = (snapshot.stream, found, marked[-1].number if marked else 0)
         if not self._pairs and drawn != self._drawn:
-            self._drawn, view["map"] = drawn, found and map_view(found, snapshot.incidents)
+            self._drawn, view["map"] = drawn, found and map_view(found, marked)
         if self._pairs or len(snapshot.channels) <= FEW_CHANNELS:
             view["pairs"] = pairs_view(snapshot, self._chosen(snapshot.channels))
         if self._pairs:

@@ -44,7 +44,8 @@ class Report(Exporter):
             notes = [*notes, f"One in {every} of the {len(annotations):,} annotations is shown."]
         view: dict[str, Any] = {
             "overview": overview(snapshot, history),
-            "map": history.map and map_view(history.map, snapshot.incidents),
+            "map": history.map
+            and map_view(history.map, snapshot.open_incidents or snapshot.incidents),
             "evidence": history.map and whole_evidence(history.map, history, snapshot.incidents),
             "incidents": [incident_view(incident) for incident in snapshot.incidents],
         }

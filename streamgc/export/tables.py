@@ -95,7 +95,7 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], first: Sequence[st
 def write_csv(path: Path, snapshot: Snapshot) -> None:
     """A map with no link still gets its header."""
     links = snapshot.settings.get("command") == "links"
-    write_rows(path, pair_rows(snapshot), MAP_COLUMNS if links else ())
+    write_rows(path, pair_rows(snapshot), MAP_COLUMNS if links else MAP_COLUMNS[:2])
 
 
 def _is_link(row: Mapping[str, Any]) -> bool:

@@ -9,8 +9,9 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from streamgc.export import map_text, text
-from streamgc.export.printable import printable
+from streamgc.export import incident_text, map_text, text
+from streamgc.export.concerns import MAP_ALLOWS_FOR, is_ordinary
+from streamgc.export.printable import one_line
 from streamgc.pipeline.refits import FIRST_REFIT
 from streamgc.results.events import (
     ChangeEvent,
@@ -27,18 +28,6 @@ from streamgc.stats.state import State
 
 log = logging.getLogger("streamgc")
 
-MERE_NOTES = {"order_chosen", "trials"}
-MAP_ALLOWS_FOR = {
-    "angle",
-    "counter",
-    "cycle",
-    "mains_hum",
-    "level_shift",
-    "not_white",
-    "trend",
-    "unit_root",
-}
-
 
 def stdout_console() -> Console:
     """A console that does not wrap lines for a file or a pipe."""
@@ -52,7 +41,7 @@ class WarningLog(Exporter):
     def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
         for event in events:
             if isinstance(event, WarningEvent):
-                level = logging.INFO if event.diagnostic.kind in MERE_NOTES else logging.WARNING
+                level = logging.INFO if is_ordinary(event.diagnostic, snapshot) else logging.WARNING
                 message = event.diagnostic.message
                 mapped = snapshot.settings.get("map") and "command" not in snapshot.settings
                 if mapped and event.diagnostic.kind in MAP_ALLOWS_FOR:
@@ -68,7 +57,7 @@ class Terminal(Exporter):
 
     def __init__(self, *, live: bool, decisions: bool = False) -> None:
         self._decisions = decisions
-        self._first_suspects: dict[str, str] = {}
+        self._first_suspects: dict[str, dict[int, str]] = defaultdict(dict)
         self._console = stdout_console()
         self._snapshots: dict[str, Snapshot] = {}
         self._summaries: dict[str, Snapshot] = {}
@@ -99,7 +88,7 @@ class Terminal(Exporter):
                 self._changes[event.stream].append(event)
                 self._say(event, f"network strength went {event.direction}")
             elif isinstance(event, LinkEvent):
-                self._say(event, map_text.news(event, snapshot.rate))
+                self._say(event, incident_text.news(event, snapshot.rate))
             elif isinstance(event, IncidentEvent):
                 self._say_incident(event, snapshot.rate)
             elif isinstance(event, DecisionEvent) and self._lines and self._shows_pairs(snapshot):
@@ -123,7 +112,11 @@ class Terminal(Exporter):
         return self._decisions or pairs <= text.FEW_PAIRS or not snapshot.settings.get("map")
 
     def _summary(self, snapshot: Snapshot, changes: Iterable[ChangeEvent]) -> RenderableType:
-        if (found := snapshot.map) is None:
+        found = snapshot.map
+        if len(snapshot.channels) == 1 or (found is None and snapshot.incidents):
+            incidents = incident_text.incident_summary(snapshot)
+            return Group(text.headline(snapshot), *incidents, *text.closing(snapshot, changes))
+        if found is None:
             too_short = bool(snapshot.settings.get("map")) and snapshot.samples < FIRST_REFIT
             early = Text(
                 f"\nThe live map needs {FIRST_REFIT} samples. 'streamgc links' needs fewer."
@@ -134,7 +127,7 @@ class Terminal(Exporter):
             text.headline(snapshot),
             Text(),
             map_text.links(found),
-            *map_text.incidents(snapshot),
+            *incident_text.incident_summary(snapshot),
             *map_text.prepared(found),
             *(text.pairwise_results(snapshot) if self._shows_pairs(snapshot) else [hint]),
             *text.closing(snapshot, changes),
@@ -142,10 +135,11 @@ class Terminal(Exporter):
 
     def _say_incident(self, event: IncidentEvent, rate: float | None) -> None:
         """An update is news only if it changes what is said of the origin."""
-        first = str(event.suspects[0])
-        if event.state != "updated" or first != self._first_suspects.get(event.stream):
-            self._say(event, map_text.news(event, rate))
-        self._first_suspects[event.stream] = first
+        first, said = incident_text.without_figures(event.suspects[0]), self._first_suspects
+        if said[event.stream].pop(event.incident.number, None) != first or event.state != "updated":
+            self._say(event, incident_text.news(event, rate))
+        if event.state != "closed":
+            said[event.stream][event.incident.number] = first
 
     def _say_decision(self, event: DecisionEvent) -> None:
         """Only links that come or go are news; thousands of pairs become absent."""
@@ -165,7 +159,7 @@ class Terminal(Exporter):
         self, event: DecisionEvent | ChangeEvent | LinkEvent | IncidentEvent, news: str
     ) -> None:
         if self._lines:
-            line = printable(f"{event.stream}, sample {event.sample:,}: {news}")
+            line = one_line(f"{event.stream}, sample {event.sample:,}: {news}")
             print(line, file=self._console.file, flush=True)
 
     def _screen(self) -> RenderableType:
@@ -181,6 +175,7 @@ class Terminal(Exporter):
                 lost.insert(0, text.plain(str(trouble), "red"))
             if health.silent:
                 parts.append(Text("The feed is silent: no decision is current.", "red"))
+                parts += incident_text.state_lines(snapshot) if snapshot.incident else []
             elif snapshot.channels:
                 parts += self._results(snapshot, max(1, room // len(snapshots) - 6 - len(lost)))
             else:
@@ -193,9 +188,11 @@ class Terminal(Exporter):
     def _results(self, snapshot: Snapshot, rows: int) -> list[RenderableType]:
         if not snapshot.settings.get("map"):
             return [text.decisions(snapshot, rows)]
-        style = "bold red" if snapshot.incident else "green" if snapshot.watching else "yellow"
-        parts: list[RenderableType] = [text.plain(map_text.state_sentence(snapshot), style), Text()]
-        rows = max(1, (rows - 8) // 2 if self._decisions else rows - 8)
+        parts: list[RenderableType] = [*incident_text.state_lines(snapshot), Text()]
+        if len(snapshot.channels) == 1:
+            return parts
+        rows -= 6 + len(parts)
+        rows = max(1, rows // 2 if self._decisions else rows)
         if snapshot.map is not None:
             parts.append(map_text.links(snapshot.map, rows))
         return [*parts, Text(), text.decisions(snapshot, rows)] if self._decisions else parts

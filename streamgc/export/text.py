@@ -10,7 +10,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from streamgc.export.printable import printable
+from streamgc.export.printable import one_line
 from streamgc.methods.registry import METHODS
 from streamgc.results.events import ChangeEvent, WindowEvent
 from streamgc.results.snapshot import Snapshot
@@ -30,7 +30,7 @@ LISTED = 25
 
 
 def plain(text: str, style: str = "") -> Text:
-    return Text(printable(text), style)
+    return Text(one_line(text), style)
 
 
 def arrow(source: str, target: str) -> str:

@@ -268,7 +268,7 @@ class Pipeline:
     def snapshot(self, health: Health | None = None) -> Snapshot:
         """The stream as it stands. The pipeline's own counts are added to `health`."""
         dropped = self._dropped(health) if health else self.tally.dropped
-        health = health or Health()
+        health = replace(health or Health(), backlog=self.watch.backlog if self.watch else 0)
         rejected = {**self.tally.rejected, **health.rejected}
         warnings = {w.kind: w for found in reversed(self._warnings.values()) for w in found}
         channels = self._inference.channels if self._inference else ()

@@ -43,6 +43,11 @@ class WatchQueue:
         return self.done < self._submitted or self._watch.due
 
     @property
+    def backlog(self) -> int:
+        """Samples that `findings`, if read after this, may not yet take in."""
+        return self._submitted - self.done
+
+    @property
     def has_events(self) -> bool:
         return bool(self._events)
 

@@ -32,6 +32,7 @@ class Health:
         behind_seconds: for how long each source has not caught up with its sender.
         unsent_events: events that wait for a broker or another receiver.
         withheld_links: while `silent`, the pairs that were causal before.
+        backlog: samples that reached the engine and are not yet checked for incidents.
 
     Examples:
         >>> health = Health(sources={"udp://127.0.0.1:9000": False})
@@ -54,6 +55,7 @@ class Health:
     behind_seconds: Mapping[str, float] = field(default_factory=dict)
     unsent_events: int = 0
     withheld_links: tuple[tuple[str, str], ...] = ()
+    backlog: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

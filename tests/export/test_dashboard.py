@@ -104,7 +104,7 @@ def test_every_query_gives_the_expected_data_through_an_incident_of_the_demo(tmp
         assert after.labels("Map", *words, target=1) == SOUND_LINKS | {FAULTY_LINK}
         assert after.values("Incidents in this range")[0] >= 1
 
-        assert during.values("State") == [2]
+        assert (during.values("State"), during.values("Open incidents")) == ([2], [1])
         for title in ("First suspect", "Incidents, by first suspect"):
             assert during.labels(title, "text") == {(FAULT,)}
         assert [row["metric"] for row in during.ask(incidents["expr"])] == [{"text": FAULT}]

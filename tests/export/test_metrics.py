@@ -1,4 +1,5 @@
 import subprocess
+import time
 
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
@@ -6,6 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from streamgc import DirectLink, Incident, Map, SameSample, Suspect
 from streamgc.export.board import Board
 from streamgc.export.metrics import METRICS, render_metrics
+from streamgc.export.pair_choice import HELD_SECONDS, PairChoice
 from streamgc.results.snapshot import Health, Snapshot
 from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.state import State
@@ -45,7 +47,10 @@ def everything():
         links=[DirectLink(a, b, 0.4, -1, 3, 0.03)],
         same_sample=[SameSample(c, d, 0.5)],
     )
-    suspects = (Suspect(b, "link", 2.3, a, "broke"), Suspect(c, "noise", 1.1))
+    suspects = (
+        Suspect(b, "link", 2.3, a, "broke"),
+        Suspect(c, "noise", 1.1, measured=3, expected=1),
+    )
     fields = {"map": found, "incidents": (Incident(3, 300, 320, suspects),), "watching": True}
     return snapshot(AWKWARD, windows={"mbts": fit}, health=health, warnings=warnings, **fields)
 
@@ -115,3 +120,44 @@ def test_a_replay_gives_its_links_for_each_method_and_band(tmp_path):
         values = series(name, "band", "source", "target")
         band, *pair = max(values, key=values.get)
         assert (band, tuple(pair) in links) == ("alpha", True)
+
+
+def test_each_open_incident_has_a_first_suspect_whose_labels_hold_no_figure():
+    def state(measured):
+        cpu = Suspect("a", "level", 9, change="rose", measured=measured, expected=1.2)
+        incidents = (
+            Incident(1, 10, 20, (cpu, Suspect("c", "noise", 1))),
+            Incident(2, 30, 40, (Suspect("c", "stuck", 1),), closed=50, outcome="recovered"),
+            Incident(3, 60, 70, (Suspect("b", "silent", 2),)),
+        )
+        return scrape(snapshot(incidents=incidents, unwatched={"c": "muted"}))
+
+    for measured in (98, 99):
+        series = state(measured)
+        assert series("first_suspect", "number", "text") == {
+            ("1", "a rose unexpectedly"): 1,
+            ("3", "b stopped reporting"): 1,
+        }
+        assert series("suspect_measured", "number", "channel") == {("1", "a"): measured}
+    assert len(series("suspect_score", "number", "channel")) == 3
+    assert series("incident_open") == series("unwatched_channels") == {(): 1}
+
+
+def test_the_choice_of_pairs_is_steady_and_gives_way_only_to_a_causal_pair(monkeypatch):
+    rng, names, choice, seen = np.random.default_rng(0), "abcdefghijkl", PairChoice(), set()
+
+    def chosen(causal=()):
+        state = rng.choice([State.WAITING, State.ABSENT], (12, 12))
+        for pair in causal:
+            state[pair] = State.CAUSAL
+        noisy = snapshot(names, state=state, strength=rng.random((12, 12)))
+        return set(map(tuple, choice.choose(noisy, 10)))
+
+    for _ in range(50):
+        seen |= chosen()
+    assert len(seen) == 10
+    others = [(i, j) for i in range(12) for j in range(12) if i != j and (i, j) not in seen]
+    assert chosen(others[:10]) == chosen(others[10:20]) == set(others[:10])
+    later = time.monotonic() + HELD_SECONDS + 1
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    assert chosen(others[10:20]) == set(others[10:20])

@@ -10,6 +10,7 @@ from streamgc.export.history import MAP_POINTS
 from streamgc.export.overview import Updates, overview
 from streamgc.results.events import DecisionEvent
 from streamgc.results.snapshot import Health
+from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.state import State
 from tests.support.maps import chain, incident, mapped
 from tests.support.snapshots import window
@@ -52,6 +53,23 @@ def test_the_past_of_the_map_is_bounded():
     ("fields", "condition", "sentence"),
     [
         ({}, "normal", "All is normal."),
+        (
+            {"unwatched": {"c": "too few readings"}},
+            "partial",
+            "No incident, but 1 of 3 channels is not watched.",
+        ),
+        ({"unwatched": dict.fromkeys("abc", "muted")}, "partial", "No channel is being watched."),
+        ({"health": Health(backlog=500)}, "normal", "All is normal."),
+        (
+            {"health": Health(backlog=4000)},
+            "partial",
+            "Catching up: 4,000 samples are yet to be checked.",
+        ),
+        (
+            {"incidents": (incident(1, 100, ("a", "noise")), incident(2, 300, ("b", "stuck")))},
+            "incident",
+            "2 incidents are open: b, a.",
+        ),
         ({"watching": False}, "learning", "Still learning what is normal."),
         ({"health": Health(silent=True)}, "stale", "The feed is silent."),
         ({"health": Health(error="No such file.")}, "stale", "Stopped: No such file."),
@@ -80,3 +98,17 @@ def test_channels_are_grouped_by_the_parts_that_tell_them_apart():
     ]
     assert groupings(["LA1", "LA2", "RH1", "RH2"])[0] == {"LA": [0, 1], "RH": [2, 3]}
     assert groupings([f"ch{k}" for k in range(20)]) == []
+
+
+def test_the_feed_is_not_warned_of_what_is_ordinary_and_each_thing_is_said_once():
+    warnings = (
+        Diagnostic("unusable_channels", "Constant or missing, so not tested: c.", ("c",)),
+        Diagnostic("counter", "A running total in b.", ("b",)),
+        *[Diagnostic("unknown_channel", "There is no pump.")] * 2,
+    )
+    reasons = dict.fromkeys([(0, 2), (2, 0), (1, 2), (2, 1)], "c is constant")
+    board = Board()
+    board.publish(state := mapped(chain("ab"), warnings=warnings, reasons=reasons), [])
+    view = overview(state, board.histories["lab"])
+    assert view["warnings"] == ["There is no pump."]
+    assert view["caveats"] == ["4 pairs cannot be tested: c is constant.", "A running total in b."]

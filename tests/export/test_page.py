@@ -12,7 +12,7 @@ from streamgc.export.report import Report
 from streamgc.results.snapshot import Health
 from tests.support.browser import DESKTOP, PHONE, Tab, served
 from tests.support.commands import Daemon, streamgc
-from tests.support.maps import chain, incident, large_plant, mapped
+from tests.support.maps import chain, incident, large_plant, lone_channel, mapped
 from tests.support.programs import need
 from tests.support.results import ODD_NAMES, odd_recording
 
@@ -228,6 +228,38 @@ def test_an_earlier_incident_opens_with_its_suspects_marked(tab):
         )
         expect(page.locator("#suspects button")).to_have_text(["1. a got stuck"])
         tab.assert_clean(origin)
+
+
+def test_several_open_incidents_and_what_is_not_watched_are_all_shown(tab):
+    page, odd = tab.page, "c\u202e\nd"
+    faults = (
+        incident(1, 100, (odd, "stuck")),
+        incident(2, 200, ("a", "silent"), ("b", "silent")),
+        incident(3, 300, ("e", "noise"), closed=350),
+    )
+    state = mapped([("a", odd)], ["a", "b", odd, "e"], incidents=faults, unwatched={"e": "new"})
+    with served(state) as (board, origin):
+        page.goto(origin)
+        expect(page.locator("#sentence")).to_have_text(r"2 incidents are open: a, c\u202e\nd.")
+        expect(page).to_have_title("▲ 2 incidents: lab - streamgc")
+        expect(page.locator("#unwatched")).to_have_text("Not watched (new): e")
+        expect(page.locator("#incidents button")).to_contain_text(["so did b", "stuck", "noisy"])
+        expect(page.locator("#suspects")).to_contain_text("1. a stopped reporting")
+        assert "\u202e" not in page.locator("main").inner_text()
+
+        board.publish(lone_channel(), [])
+        expect(page.locator("#suspects")).to_contain_text("1. cpu got stuck")
+        expect(page.locator("#map-panel")).to_be_hidden()
+        tab.assert_clean(origin)
+
+
+def test_the_report_of_one_channel_shows_its_incident(tab, tmp_path):
+    report = Report()
+    report.publish(lone_channel(), [])
+    report.write(tmp_path / "one.html", title="one", annotations=[], notes=[])
+    tab.page.goto((tmp_path / "one.html").as_uri())
+    expect(tab.page.locator("#evidence-chart")).to_contain_text("1. cpu")
+    tab.assert_clean(tab.page.url)
 
 
 def test_256_channels_can_be_searched_grouped_and_seen_by_neighbours(tab):

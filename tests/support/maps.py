@@ -6,6 +6,7 @@ import numpy as np
 
 from streamgc.incidents.result import Incident, Suspect, Trace
 from streamgc.links.result import DirectLink, Map, SameSample
+from streamgc.results.snapshot import Snapshot
 from streamgc.systems import simulate
 from tests.support.snapshots import snapshot
 
@@ -43,6 +44,11 @@ def incident(number, onset, *suspects, closed=None):
     trace = Trace(onset - 40, 1, tuple(measured.tolist()), (np.nan, *predicted[1:].tolist()))
     named = tuple(Suspect(c, kind, 2.0, *source, trace=trace) for c, kind, *source in suspects)
     return Incident(number, onset, onset + 20, named, closed=closed, outcome=closed and "recovered")
+
+
+def lone_channel():
+    fault = incident(1, 300, ("cpu", "stuck"))
+    return Snapshot.blank("lab", ("cpu",), samples=400, rate=100, watching=True, incidents=(fault,))
 
 
 def large_plant(channels):

@@ -6,12 +6,17 @@ const STATE_NAMES = { [CAUSAL]: "causal", [WAITING]: "waiting", [ABSENT]: "absen
 
 const byId = (id) => document.getElementById(id);
 
+// Spells out what would break a row or reorder its words, as the terminal does.
+const UNSAFE = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
+const printable = (text) => text.replace(UNSAFE, (mark) =>
+  (mark < " " ? JSON.stringify(mark).slice(1, -1) : `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`));
+
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") element.addEventListener(name, value);
     else element.setAttribute(name, value);
   }
-  element.append(...children);
+  element.append(...children.map((child) => (typeof child === "string" ? printable(child) : child)));
   return element;
 }
 const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
@@ -19,7 +24,7 @@ const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 // plotly reads a subset of HTML in every label.
-const plotText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const plotText = (text) => printable(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const shortened = (name, most = 18) =>
   name.length <= most ? name : `${name.slice(0, most / 2 - 1)}…${name.slice(-most / 2)}`;
 const longestName = (names) => Math.max(1, ...names.map((name) => shortened(name).length));
@@ -32,7 +37,7 @@ const isNarrow = () => innerWidth <= 600;
 const MOST_LISTED = 100, HOURS_FROM = 10 * 3600;
 
 function setText(id, text) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
+  if (byId(id).textContent !== printable(text)) byId(id).textContent = printable(text);
 }
 
 // Gives the focus back to the element with the same `data-key`.

@@ -5,7 +5,7 @@ const LINE = 15, MOST_LINES = 3, MOST_MEASURED = 20, ARC_ROOM = 48;
 const ruler = document.createElement("canvas").getContext("2d");
 function textWidth(text, font = "13px") {
   ruler.font = `${font} system-ui, sans-serif`;
-  return ruler.measureText(text).width;
+  return ruler.measureText(printable(text)).width;
 }
 const labelWidth = (label) => textWidth(label, "600 11.5px") + 6;
 

@@ -28,6 +28,13 @@ function showStatus(text, good) {
   document.querySelector("main").classList.toggle("stale", !good);
 }
 
+// What a glance at a tab in the background should tell.
+function showTitle(view) {
+  const open = openOf(view).length, trouble = view.health.error ? "■ Stopped" : view.health.silent && "○ Feed silent";
+  const state = open ? `▲ ${open > 1 ? `${open} incidents` : "Incident"}` : trouble;
+  document.title = printable(`${state ? `${state}: ` : ""}${view.stream} - streamgc`);
+}
+
 function connect() {
   clearTimeout(retry);
   events?.close();
@@ -46,11 +53,13 @@ function connect() {
     // A connection can also die without a word, as when a laptop sleeps.
     clearTimeout(retry);
     retry = setTimeout(reconnect, 15000);
+    showTitle(view);
     page.show(view);
   };
   events.onerror = () => {
     events.close();
     showStatus("○ Disconnected: trying again", false);
+    document.title = "○ Disconnected - streamgc";
     clearTimeout(retry);
     retry = setTimeout(connect, 1000);
   };

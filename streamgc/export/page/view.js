@@ -5,8 +5,8 @@ const MAP = "Map", SEARCHED_FROM = 13;
 
 function healthLines(view) {
   const { health } = view, lines = [], bad = (text) => lines.push({ text: `⚠ ${text}`, bad: true });
-  if (health.error) bad(`Stopped: ${health.error}`);
-  else if (health.silent) bad("The feed is silent, so no decision is current.");
+  // Unless an incident has taken its place, the sentence at the top says this.
+  if (health.silent && view.condition !== "stale") bad("The feed is silent, so no decision is current.");
   for (const [name, up] of Object.entries(health.sources)) {
     if (up) lines.push({ text: `✓ ${name}` });
     else bad(`Not connected: ${name}`);
@@ -15,15 +15,17 @@ function healthLines(view) {
   const before = lines.length;
   for (const [key, label] of Object.entries(counts)) {
     const some = Object.entries(health[key]).filter(([, count]) => count);
-    if (some.length) bad(`${label}: ${some.map(([reason, count]) => `${whole(count)} ${reason}`).join(", ")}`);
+    const text = `${label}: ${some.map(([reason, count]) => `${whole(count)} ${reason}`).join(", ")}`;
+    // A sample that came twice is no loss.
+    if (some.some(([reason]) => reason !== "duplicate")) bad(text);
+    else if (some.length) lines.push({ text });
   }
   if (lines.length === before) lines.push({ text: "✓ Nothing rejected, dropped or skipped" });
   for (const [name, seconds] of Object.entries(health.behind_seconds)) if (seconds >= 1) bad(`Behind for ${whole(Math.round(seconds))} s: ${name}`);
   if (health.unsent_events) bad(`${counted(health.unsent_events, "event")} not yet sent`);
   if (view.gaps) lines.push({ text: `${counted(view.gaps, "gap")}, which no lag spans` });
   if (health.started) lines.push({ text: `Lag ${Math.round(health.lag * 1000)} ms; ${counted(health.queue_depth, "sample")} queued` });
-  if (!health.silent) for (const [reason, count] of Object.entries(view.untestable)) bad(`${counted(count, "pair")} untestable: ${reason}`);
-  for (const text of [...view.warnings.map((warning) => warning.message), ...(view.notes ?? [])]) bad(text);
+  for (const text of new Set([...view.warnings, ...(view.notes ?? [])])) bad(text);
   return lines;
 }
 
@@ -33,13 +35,15 @@ function settingText(value) {
   return Object.entries(value).filter(([, v]) => v !== null).map(([k, v]) => (k === "name" ? v : `${k}=${v}`)).join(":");
 }
 
+const openOf = (view) => view.incidents.filter(({ closed }) => closed === null);
+
 // What the sentence on the state of things leaves unsaid.
 function sublineOf(view) {
-  const last = view.incidents.at(-1), count = last?.number ?? 0;
+  const count = view.incidents.at(-1)?.number ?? 0;
   if (view.condition === "learning") return "No incident can be raised yet.";
   if (view.condition === "normal" && !count) return view.traces ? "No incident in this recording." : "No incident so far.";
   if (count > view.incidents.length) return `The last ${view.incidents.length} of ${counted(count, "incident")}:`;
-  return count && last.closed !== null ? `${counted(count, "incident")} earlier:` : "";
+  return count && !openOf(view).length ? `${counted(count, "incident")} earlier:` : "";
 }
 
 function showIncidents(view, chosen, onPick) {
@@ -54,8 +58,9 @@ function showIncidents(view, chosen, onPick) {
   }));
   const ends = [`${length} earlier`, view.traces ? "end of the recording" : "now"];
   replaceIfChanged("track-ends", ends.map((text) => html("span", {}, text)));
-  replaceIfChanged("incidents", incidents.toReversed().map(({ number, text, ending, closed }) => html("li", {},
-    button(`Incident ${number}${closed === null ? "" : `: ${text}`}`, () => onPick(number), { "aria-pressed": number === chosen, "data-key": number }), html("small", {}, ending))));
+  const open = openOf(view), listed = [...incidents.filter(({ closed }) => closed !== null), ...open].reverse();
+  replaceIfChanged("incidents", listed.map(({ number, text, others, ending, closed }) => html("li", {},
+    button(`Incident ${number}${closed === null && open.length === 1 ? "" : `: ${text}${others}`}`, () => onPick(number), { "aria-pressed": number === chosen, "data-key": number }), html("small", {}, ending))));
 }
 
 function showPrepared(map) {
@@ -111,10 +116,10 @@ class StreamView {
     if (pair && document.activeElement !== byId("matrix")) byId("pair-panel").scrollIntoView({ block: "nearest", behavior: "smooth" });
   }
 
-  // The reader's choice while it exists; else the open incident, a report's last, or the strongest link.
+  // The reader's choice while it exists; else the newest open incident, a report's last, or the strongest link.
   shownOf(view) {
     const { choice } = this, last = view.incidents.at(-1);
-    const marked = view.incidents.find(({ number }) => number === choice?.incident) ?? (last?.closed === null || view.traces ? last : undefined);
+    const marked = view.incidents.find(({ number }) => number === choice?.incident) ?? openOf(view).at(-1) ?? (view.traces ? last : undefined);
     const edges = withBroken(view.map, marked?.suspects), edge = edges.find(({ key }) => key === choice?.key);
     if (edge || marked) return edge ? { edge, marked } : { incident: marked, marked };
     this.usual = edges.find(({ key }) => key === this.usual?.key) ?? edges[0];
@@ -129,8 +134,8 @@ class StreamView {
     // A new incident matters more than what was being looked at.
     if (view.incidents.at(-1)?.number !== this.view?.incidents.at(-1)?.number) this.choice = null;
     this.view = view;
-    const mapped = !analysed(view) && view.settings.map !== false;
-    const layers = [...(mapped ? [{ name: MAP }] : []), ...layersOf(view)];
+    const mapped = !analysed(view) && view.settings.map !== false, lone = view.channels.length === 1;
+    const layers = [...(mapped ? [{ name: MAP }] : []), ...(mapped && lone ? [] : layersOf(view))];
     const layer = layers.find(({ name }) => name === this.layer) ?? layers[0], onMap = layer.name === MAP;
     this.layer = layer.name;
 
@@ -139,9 +144,10 @@ class StreamView {
     setText("title", view.stream);
     setText("facts", facts.filter(Boolean).join(" · "));
     fill(byId("condition"), { class: view.condition }, []).hidden = !mapped && view.condition !== "stale";
-    const [lead, rest = ""] = view.sentence.split(/(?=; then )(.*)/);
+    const [lead, rest = ""] = view.sentence.split(/(?=; (?:then|so did) )(.*)/s);
     replaceIfChanged("sentence", [lead, html("span", {}, rest)]);
     setText("subline", sublineOf(view));
+    replaceIfChanged("unwatched", view.unwatched.map((text) => html("li", {}, text)));
     byId("layers").hidden = layers.length < 2 && onMap;
     replaceIfChanged("layers", layers.map(({ name }) => button(name, () => {
       this.layer = name;
@@ -149,7 +155,7 @@ class StreamView {
     }, { "aria-pressed": name === layer.name })));
     const partial = view.pairs?.channels.length < view.channels.length;
     byId("search").hidden = onMap ? view.channels.length < SEARCHED_FROM : !partial;
-    byId("map-view").hidden = !onMap;
+    fill(byId("map-view"), { class: lone ? "lone" : "" }, []).hidden = !onMap;
     byId("pairs-view").hidden = onMap;
 
     const shown = this.shownOf(view);
@@ -158,7 +164,7 @@ class StreamView {
       this.map.show(view, shown);
       this.evidence.show(view, shown);
     }
-    if (view.pairs && (!onMap || view.channels.length < SEARCHED_FROM)) this.pairs.show(view, layer.method, !onMap);
+    if (view.pairs && !lone && (!onMap || view.channels.length < SEARCHED_FROM)) this.pairs.show(view, layer.method, !onMap);
     this.showLists(view, mapped);
     this.data.need(onMap ? null : [...(this.pairs.pair ?? []), ...searched(view.channels)]);
   }
@@ -178,6 +184,9 @@ class StreamView {
     });
     byId("past").hidden = ["analyze", "links"].includes(view.settings.command);
     byId("news-panel").hidden = !mapped;
+    byId("events-panel").hidden = view.channels.length === 1;
+    byId("caveats-panel").hidden = !view.caveats.length;
+    replaceIfChanged("caveats", view.caveats.map((text) => html("li", {}, text)));
     showPrepared(view.map);
     replaceIfChanged("health", healthLines(view).map(({ text, bad }) => html("li", { class: bad ? "bad" : "" }, text)));
     setText("settings", Object.entries(view.settings)
