@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -12,8 +11,7 @@ import pytest
 
 from streamgc.config.loading import load_config
 from tests.support.broker import Broker
-from tests.support.programs import free_port, need, wait_until
-from tests.support.prometheus import ask
+from tests.support.programs import free_port, wait_until
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -77,24 +75,22 @@ def test_the_eeg_tutorial_ends_in_a_report_of_the_seizure_and_a_picture_by_band(
     assert (tmp_path / "bands.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_sensor_tutorial_ends_in_an_alert(tmp_path):
-    need("prometheus", "prometheus")
-    page = "docs/tutorial-sensors.md"
+def test_the_sensor_tutorial_ends_in_a_notice(tmp_path):
+    page, heard = "docs/tutorial-sensors.md", tmp_path / "listener.out"
     with Broker() as broker, ExitStack() as running:
-        ports = {"1883": broker.port, "9464": free_port(), "9090": free_port()}
+        ports = {"1883": broker.port, "9464": free_port(), "8099": free_port()}
 
         def moved(text):
             return re.sub("|".join(ports), lambda port: str(ports[port[0]]), text)
 
-        shutil.copytree(ROOT / "configs" / "prometheus", tmp_path / "configs" / "prometheus")
-        scraping = tmp_path / "configs" / "prometheus" / "prometheus.yml"
-        scraping.write_text(moved(scraping.read_text()))
-        (tmp_path / "sensors.py").write_text(moved(*blocks(page, "python")))
+        for name, script in zip(["sensors", "listener"], blocks(page, "python"), strict=True):
+            (tmp_path / f"{name}.py").write_text(moved(script))
         (tmp_path / "plant.toml").write_text(moved(*blocks(page, "toml")))
         for command in blocks(page, "sh"):
-            process = subprocess.Popen(moved(command).split(), cwd=tmp_path, env=ENVIRONMENT)
+            out = running.enter_context(heard.open("w")) if "listener" in command else None
+            process = subprocess.Popen(command.split(), cwd=tmp_path, env=ENVIRONMENT, stdout=out)
             running.enter_context(process)
             running.callback(process.kill)
-        alert = 'ALERTS{alertname="StreamgcIncident"}'
-        [row] = wait_until(lambda: ask(ports["9090"], alert), "the alert")
-    assert (row["metric"]["alertstate"], row["metric"]["stream"]) == ("firing", "plant")
+        wait_until(lambda: "incident=1" in heard.read_text(), "the notice")
+    told, shown = heard.read_text(), moved(*blocks(page, "text"))
+    assert re.sub(" at .* UTC", "", told).startswith(re.sub(" at .* UTC", "", shown))

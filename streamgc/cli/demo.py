@@ -18,7 +18,7 @@ RATE = 250
     EngineOptions,
     MapOptions,
     DaemonOptions,
-    without=["cluster", "state", "log_format", "log_level"],
+    without=["cluster", "state", "history_limit", "log_format", "log_level"],
     # A short memory follows the fault within seconds, and can only rule out sizeable effects.
     defaults={"memory": 500, "min_effect": 0.1, "window": 500, "step": 125},
 )

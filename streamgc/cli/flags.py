@@ -51,6 +51,9 @@ _METAVARS = {
     "state": "DIR",
     "record": "DIR",
     "record_limit": "SIZE",
+    "history_limit": "SIZE",
+    "notify": "URL",
+    "page_url": "URL",
     "events": "FILE|URL",
     "query": "PROMQL",
     **dict.fromkeys(["memory", "hop", "window", "step", "accept_after"], "LENGTH"),
@@ -172,7 +175,7 @@ def with_flags(
             flags = dict(defaults)
             for name in parameters:
                 value = arguments.pop(name)
-                if isinstance(value, list) and name != "events":
+                if isinstance(value, list) and name not in {"events", "notify"}:
                     value = ",".join(value) or None  # A repeated flag is one longer list.
                 if value is not None and value != []:
                     flags[name] = value

@@ -3,12 +3,16 @@
 import asyncio
 import logging
 import math
+import re
 import signal
+import socket
 import sys
 import time
-from collections.abc import Callable
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack, closing, suppress
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from streamgc.cli.reloading import Reloader
 from streamgc.cli.setup import read_token
@@ -18,13 +22,19 @@ from streamgc.config.options import DaemonOptions, split_address
 from streamgc.errors import InputError
 from streamgc.export.background import FLUSH_POLL_SECONDS, BackgroundOutput, background_streams
 from streamgc.export.board import Board
+from streamgc.export.chronicle import Chronicle
 from streamgc.export.http import HttpServer
 from streamgc.export.json_events import JsonEvents
+from streamgc.export.notices import Notifier, notice_services
 from streamgc.export.terminal import Terminal, WarningLog
 from streamgc.monitor.daemon import Daemon, StreamFactory
+from streamgc.monitor.sinks import WriteErrors
 from streamgc.monitor.stream import LiveStream
+from streamgc.results.events import Event
 from streamgc.results.exporter import Exporter, Exporters
+from streamgc.results.snapshot import Snapshot
 from streamgc.storage.checkpoint import locked
+from streamgc.storage.logbook import Logbook
 
 log = logging.getLogger("streamgc")
 
@@ -33,6 +43,8 @@ WORK_SECONDS = 3.0
 OUTPUT_SECONDS = 4.5
 """...and the reader of the output until then, so that the daemon is gone within five seconds."""
 LAST_WORDS_SECONDS = 0.1
+NOTICE_SECONDS = 10.0
+"""When the data is simply over, unsent notices get this long."""
 
 
 class _Ending:
@@ -59,22 +71,63 @@ class _Ending:
             await asyncio.sleep(FLUSH_POLL_SECONDS)
 
 
+class _WithDaemonsHealth(Exporter):
+    """Shows, in every stream's health, what the history and the notices could not do."""
+
+    def __init__(self, board: Board, errors: WriteErrors, notifier: Notifier) -> None:
+        self._board, self._errors, self._notifier = board, errors, notifier
+
+    def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
+        errors = {**snapshot.health.write_errors, **self._errors.counts}
+        unsent = snapshot.health.unsent_events + self._notifier.unsent
+        health = replace(snapshot.health, write_errors=errors, unsent_events=unsent)
+        self._board.publish(replace(snapshot, health=health), events)
+
+    def forget(self, stream: str) -> None:
+        self._board.forget(stream)
+
+
+async def _listen(
+    stack: AsyncExitStack, options: DaemonOptions, board: Board, any_port: bool, **more: Any
+) -> str:
+    """Serve the board until the stack closes. Returns the address to give to people."""
+    host, port = split_address(options.listen)
+    more |= {"token": read_token(options), "max_pair_series": options.max_pair_series}
+    try:
+        http = await stack.enter_async_context(HttpServer(board, host, port, **more))
+    except InputError:
+        if not any_port:
+            raise
+        http = await stack.enter_async_context(HttpServer(board, host, 0, **more))
+    log.info("Live page at %s/ and metrics at %s/metrics", *[http.url.rstrip("/")] * 2)
+    everywhere = r"(?<=//)(0\.0\.0\.0|\[::\])"
+    return options.page_url or re.sub(everywhere, socket.gethostname(), http.url)
+
+
 async def start_http(
     stack: AsyncExitStack, options: DaemonOptions, *, any_port: bool = False
 ) -> Board:
     """Serve a new board until the stack closes. With `any_port`, a busy port is no obstacle."""
-    board = Board()
-    host, port = split_address(options.listen)
-    token = read_token(options)
-    server = partial(HttpServer, token=token, max_pair_series=options.max_pair_series)
-    try:
-        http = await stack.enter_async_context(server(board, host, port))
-    except InputError:
-        if not any_port:
-            raise
-        http = await stack.enter_async_context(server(board, host, 0))
-    log.info("Live page at %s/ and metrics at %s/metrics", *[http.url.rstrip("/")] * 2)
+    await _listen(stack, options, board := Board(), any_port)
     return board
+
+
+async def _operators_exporters(
+    stack: AsyncExitStack, options: DaemonOptions, ending: _Ending, any_port: bool
+) -> list[Exporter]:
+    """The history, the notices and the HTTP server."""
+    services = notice_services(options)
+    written = {"history": options.state, "notices": services}
+    errors = WriteErrors("streamgc", [kind for kind, used in written.items() if used])
+    logbook = stack.enter_context(closing(Logbook(options.state, options.history_limit)))
+    chronicle = stack.enter_context(closing(Chronicle(logbook, errors)))
+    board, page = Board(), None
+    if options.listen != "off":
+        any_port &= "listen" not in options.model_fields_set
+        page = await _listen(stack, options, board, any_port, chronicle=chronicle)
+    notifier = Notifier(services, page, logbook, errors)
+    stack.callback(lambda: notifier.close(min(NOTICE_SECONDS, ending.deadline - time.monotonic())))
+    return [chronicle, notifier, *([_WithDaemonsHealth(board, errors, notifier)] if page else [])]
 
 
 async def serve(
@@ -133,9 +186,7 @@ async def _run_daemon(
                 await stack.enter_async_context(open_fleet(options.cluster, options.state))
             ).stream
         exporters: list[Exporter] = [WarningLog()]
-        if options.listen != "off":
-            unasked = "listen" not in options.model_fields_set
-            exporters.append(await start_http(stack, options, any_port=any_port and unasked))
+        exporters += await _operators_exporters(stack, options, ending, any_port)
         if as_json:
             exporters.append(JsonEvents())
         else:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from streamgc.config.options import DaemonOptions, split_address
 from streamgc.errors import InputError, import_extra
+from streamgc.export.notices import notice_services
 from streamgc.monitor.rehearsal import check_writable
 
 
@@ -50,6 +51,7 @@ def daemon_obstacles(options: DaemonOptions) -> Iterator[str]:
     """What would keep the daemon from starting."""
     checks = {
         "token_file": read_token,
+        "notify": notice_services,
         "state": _check_state,
         "cluster": _check_cluster,
         "listen": _check_listen,

@@ -15,7 +15,15 @@ ACCESS = {
     *("qos", "client_id", "rebirth", "range", "start", "end"),
 }
 """How a feed is reached, and from when."""
-OPERATION = {"events", "record", "record_limit", "queue", "stale_after", "checkpoint_every"}
+OPERATION = {
+    "events",
+    "event_types",
+    "record",
+    "record_limit",
+    "queue",
+    "stale_after",
+    "checkpoint_every",
+}
 """What the daemon does around the pipeline."""
 
 

@@ -80,6 +80,19 @@ def _destination(url: str) -> str:
     return url
 
 
+def _event_types(names: tuple[str, ...]) -> tuple[str, ...]:
+    known = ("link", "incident", "decision", "window", "change", "summary")
+    if unknown := [name for name in names if name not in known]:
+        raise ValueError(f"'{unknown[0]}' is no type of event; there are {', '.join(known)}")
+    return names
+
+
+def _page_url(url: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/@?#]+(/[^\s?#]*)?", url):
+        raise ValueError("should be an address such as https://plant.example/streamgc/")
+    return url
+
+
 def split_address(address: str) -> tuple[str, int]:
     """HOST:PORT as a pair. With no host, loopback is meant."""
     host, _, port = address.rpartition(":")
@@ -243,6 +256,9 @@ class LiveOptions(Options):
         tuple[Annotated[str, BeforeValidator(str), AfterValidator(_destination)], ...],
         BeforeValidator(_listed),
     ] = Field((), description="Also send events to a JSON Lines file or mqtt://HOST:PORT/TOPIC.")
+    event_types: Annotated[Names, AfterValidator(_event_types)] = Field(
+        (), description="Limit --events to these types: link,incident. Default: all."
+    )
     record: Path | None = Field(None, description="Record what is ingested into this folder.")
     record_limit: Annotated[int, BeforeValidator(_bytes)] = Field(
         default="1GB",
@@ -281,10 +297,28 @@ class DaemonOptions(Options):
     token_file: Path | None = Field(
         None, description="Ask HTTP clients for the bearer token in this file (or STREAMGC_TOKEN)."
     )
-    max_pair_series: int = Field(
-        1000, ge=0, description="Most pairs of a stream in /metrics, decided and strongest first."
+    page_url: Annotated[str, AfterValidator(_page_url)] | None = Field(
+        None, description="The page's address as people reach it, where that is through a proxy."
     )
-    state: Path | None = Field(None, description="Folder of checkpoints, to resume from.")
+    notify: Annotated[
+        tuple[Annotated[str, BeforeValidator(str)], ...], BeforeValidator(_listed)
+    ] = Field(
+        (),
+        repr=False,
+        description="Send a message when an incident opens or closes, to an Apprise address: "
+        "ntfy://TOPIC, json://HOST:PORT/. May be repeated.",
+    )
+    notify_file: Path | None = Field(None, description="More such addresses, one on each line.")
+    max_pair_series: int = Field(
+        1000, ge=0, description="Most pairs of a stream in /metrics, causal ones first."
+    )
+    state: Path | None = Field(None, description="Folder of checkpoints and the history.")
+    history_limit: Annotated[int, BeforeValidator(_bytes)] = Field(
+        default="100MB",
+        validate_default=True,
+        ge=2**16,
+        description="Room for the history in the state folder. The oldest entries go first.",
+    )
     log_format: Literal["plain", "json"] = Field("plain", description="Form of the log on stderr.")
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"],

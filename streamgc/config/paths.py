@@ -18,6 +18,7 @@ CREDENTIAL_FILES = (
     "cert_file",
     "key_file",
     "token_file",
+    "notify_file",
 )
 """The options that name a file to read, other than the data."""
 
@@ -29,6 +30,10 @@ def file_stem(stream: str) -> str:
 
 def checkpoint_path(folder: Path, stream: str) -> Path:
     return folder / f"{file_stem(stream)}.checkpoint"
+
+
+def history_path(folder: Path) -> Path:
+    return folder / "history.sqlite"
 
 
 def recorded_files(folder: Path, stream: str) -> list[Path]:
@@ -74,7 +79,7 @@ def check_paths(
     inputs = [config] if config else []
     for options in (daemon, *streams.values()):
         inputs += [path for key in CREDENTIAL_FILES if (path := getattr(options, key, None))]
-    outputs: list[Path] = []
+    outputs = [history_path(daemon.state)] if daemon.state else []
     events: dict[object, Path] = {}
     for name, settings in streams.items():
         inputs += [path for url in settings.source if (path := source_path(url))]

@@ -7,7 +7,10 @@ PAGE = Path(__file__).with_name("page")
 SHARED_SCRIPTS = [
     "plotly.min.js",
     *(f"{name}.js" for name in ("common", "charts", "network", "matrix", "pairs")),
-    *(f"{name}.js" for name in ("places", "arrows", "diagram", "map", "evidence", "view")),
+    *(
+        f"{name}.js"
+        for name in ("places", "arrows", "diagram", "map", "evidence", "timeline", "view")
+    ),
 ]
 
 

@@ -43,7 +43,8 @@ def concerns_view(snapshot: Snapshot) -> dict[str, Any]:
     """For the page, each thing once: `warnings` go with the feed, and `caveats` with the pairs."""
     mapped = _is_monitored(snapshot) and snapshot.settings.get("map") is not False
     reasons = Counter(() if snapshot.health.silent else snapshot.reasons.values())
-    warnings, caveats = [], []
+    warnings: list[str] = []
+    caveats: list[str] = []
     if reasons:
         commonest = listed(reason for reason, _ in reasons.most_common())
         caveats.append(f"{counted(reasons.total(), 'pair')} cannot be tested: {commonest}.")

@@ -8,11 +8,12 @@ import gzip
 import hmac
 import ipaddress
 import logging
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import msgspec
 from aiohttp import web
@@ -21,11 +22,14 @@ from aiohttp.typedefs import Handler
 from streamgc.errors import InputError
 from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
 from streamgc.export.board import Board
+from streamgc.export.chronicle import Chronicle
 from streamgc.export.history import History
+from streamgc.export.incident_view import incident_facts, incident_view
 from streamgc.export.map_view import evidence_view
 from streamgc.export.metrics import render_metrics
-from streamgc.export.overview import Updates, incident_view
+from streamgc.export.overview import Updates
 from streamgc.export.views import pair_view, stream_view
+from streamgc.ingest.options.base import number_or_nan
 from streamgc.links.result import Map
 from streamgc.results.snapshot import Snapshot
 
@@ -42,6 +46,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 
+_T = TypeVar("_T")
 _View = Callable[[Snapshot, History], dict[str, Any]]
 
 
@@ -69,6 +74,12 @@ def _ends(request: web.Request, channels: tuple[str, ...]) -> tuple[str, str]:
     return source, target
 
 
+def _since(request: web.Request) -> float:
+    if math.isnan(since := number_or_nan(request.query.get("since", "-inf"))):
+        raise web.HTTPBadRequest(text="Give since in seconds from 1970.\n")
+    return since
+
+
 def _obstacles(snapshot: Snapshot) -> list[str]:
     health = snapshot.health
     if health.error:
@@ -88,9 +99,16 @@ class HttpServer:
     """
 
     def __init__(
-        self, board: Board, host: str, port: int, *, token: str | None = None, max_pair_series: int
+        self,
+        board: Board,
+        host: str,
+        port: int,
+        *,
+        token: str | None = None,
+        max_pair_series: int,
+        chronicle: Chronicle | None = None,
     ) -> None:
-        self._board, self._host, self._port = board, host, port
+        self._board, self._host, self._port, self._chronicle = board, host, port, chronicle
         self._token, self._max_pair_series = token, max_pair_series
         # Its own threads: however busy the sources keep the loop's, a scrape is answered.
         self._threads = ThreadPoolExecutor(2, "streamgc-http")
@@ -111,6 +129,8 @@ class HttpServer:
                 web.get("/api/map", self._map),
                 web.get("/api/link", self._link),
                 web.get("/api/incident", self._incident),
+                web.get("/api/incidents", self._incidents),
+                web.get("/api/history", self._history),
                 web.get("/api/page", self._updates),
             ]
         )
@@ -164,7 +184,7 @@ class HttpServer:
             log.exception("Could not answer %s", request.path)
             raise
 
-    async def _off_loop(self, work: Callable[[], bytes]) -> bytes:
+    async def _off_loop(self, work: Callable[[], _T]) -> _T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work)
 
     async def _json(self, make: Callable[[], Any]) -> web.Response:
@@ -240,17 +260,44 @@ class HttpServer:
         return await self._json(partial(evidence_view, found, history, pairs))
 
     async def _incident(self, request: web.Request) -> web.Response:
-        for incident in self._chosen(request)[0].incidents[::-1]:
-            if request.query.get("number") in (None, str(incident.number)):
-                return await self._json(partial(incident_view, incident))
+        snapshot, number = self._chosen(request)[0], request.query.get("number")
+        for incident in snapshot.incidents[::-1]:
+            if number in (None, str(incident.number)):
+                return await self._json(partial(incident_view, incident, snapshot.rate))
+        if self._chronicle:
+            found = await self._off_loop(partial(self._chronicle.incident, snapshot.stream, number))
+            if found:
+                return await self._json(found.copy)
         raise web.HTTPNotFound(text="No such incident is kept.\n")
+
+    async def _incidents(self, request: web.Request) -> web.Response:
+        snapshot, since, chronicle = self._chosen(request)[0], _since(request), self._chronicle
+        if chronicle:
+            return await self._json(lambda: {"incidents": chronicle.incidents(snapshot, since)})
+        facts = [incident_facts(incident, snapshot.rate) for incident in snapshot.incidents]
+        return await self._json(partial(dict, incidents=facts))
+
+    async def _history(self, request: web.Request) -> web.Response:
+        snapshot, since = self._chosen(request)[0], _since(request)
+        if self._chronicle is None:
+            raise web.HTTPNotFound(text="A replay keeps no history.\n")
+        return await self._json(partial(self._chronicle.past, snapshot, since))
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
         return await self._push(request, stream_view)
 
     async def _updates(self, request: web.Request) -> web.StreamResponse:
         pairs, wanted = request.query.get("view") == "pairs", request.query.getall("channel", [])
-        return await self._push(request, Updates(pairs=pairs, wanted=wanted).next)
+        updates = Updates(pairs=pairs, wanted=wanted)
+
+        def view(snapshot: Snapshot, history: History) -> dict[str, Any]:
+            everyone = list(self._board.snapshots.values())
+            more: dict[str, Any] = {"alarmed": [each.stream for each in everyone if each.incident]}
+            if self._chronicle:
+                more["revision"] = self._chronicle.revisions[snapshot.stream]
+            return updates.next(snapshot, history, **more)
+
+        return await self._push(request, view)
 
     async def _push(self, request: web.Request, view_of: _View) -> web.StreamResponse:
         """Pushes the latest state. A slow client misses states; nothing queues up for it."""

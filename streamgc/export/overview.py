@@ -9,9 +9,9 @@ import msgspec
 from streamgc.export import incident_text
 from streamgc.export.concerns import concerns_view
 from streamgc.export.history import History
+from streamgc.export.incident_view import incident_brief
 from streamgc.export.map_view import map_view
 from streamgc.export.views import feed_view, pairs_view, strength_view
-from streamgc.incidents.result import Incident
 from streamgc.links.result import Map
 from streamgc.results.snapshot import Snapshot
 from streamgc.words import span
@@ -21,32 +21,6 @@ FEW_CHANNELS = 12
 """The pairs of so few channels are small enough to come along unasked."""
 WHOLE_MATRIX, PART_OF_MATRIX = 64, 32
 """More channels than the first cannot be read in one matrix; a live page gets the second."""
-
-
-def _incident_summary(incident: Incident, rate: float | None) -> dict[str, Any]:
-    trace = incident.suspects[0].trace
-    return {
-        "number": incident.number,
-        "onset": incident.onset,
-        "closed": incident.closed,
-        "text": incident_text.incident_sentence(incident, rate, dated=True),
-        "others": incident_text.other_suspects(incident),
-        "ending": incident_text.ending(incident, rate),
-        "suspects": [(suspect.channel, suspect.source) for suspect in incident.suspects],
-        "traced": trace.first + trace.step * len(trace.measured),
-    }
-
-
-def incident_view(incident: Incident) -> dict[str, Any]:
-    """An incident whole: each suspect has its `trace`, measured against predicted."""
-    suspects = []
-    for suspect in incident.suspects:
-        trace = asdict(suspect.trace)
-        for key in ("measured", "predicted"):
-            trace[key] = [float(f"{value:.7g}") for value in trace[key]]
-        suspects.append(suspect.to_dict() | {"trace": trace})
-    keys = ("number", "onset", "onset_time", "opened", "closed", "closed_time", "outcome")
-    return {key: getattr(incident, key) for key in keys} | {"suspects": suspects}
 
 
 def _condition(snapshot: Snapshot) -> tuple[str, str]:
@@ -62,7 +36,8 @@ def _condition(snapshot: Snapshot) -> tuple[str, str]:
 
 def _incident_span(snapshot: Snapshot) -> tuple[int, str]:
     """The sample from which all incidents are known, and how long ago that is."""
-    first = snapshot.incidents[0].onset if snapshot.incident_count > len(snapshot.incidents) else 0
+    kept = snapshot.incidents
+    first = kept[0].onset if kept and snapshot.incident_count > len(kept) else 0
     return first, span(snapshot.samples - first, snapshot.rate)
 
 
@@ -75,8 +50,12 @@ def overview(snapshot: Snapshot, history: History) -> dict[str, Any]:
     return view | {
         "condition": condition,
         "sentence": sentence,
-        "incidents": [_incident_summary(each, snapshot.rate) for each in snapshot.incidents],
+        "incidents": [incident_brief(each, snapshot.rate) for each in snapshot.incidents],
         "incident_span": _incident_span(snapshot),
+        "incident_count": snapshot.incident_count,
+        "dated": incident_text.as_date(snapshot.time) is not None,
+        "outages": snapshot.outages,
+        "mutes": [asdict(mute) for mute in snapshot.mutes],
         "news": list(history.map_news),
         "events": [{key: event[key] for key in keys if key in event} for event in events],
         "methods": list(snapshot.windows),
@@ -99,8 +78,8 @@ class Updates:
         self._sent: dict[str, bytes] = {}
         self._drawn: tuple[str, Map | None, int] | None = None
 
-    def next(self, snapshot: Snapshot, history: History) -> dict[str, Any]:
-        view, found = overview(snapshot, history), history.map
+    def next(self, snapshot: Snapshot, history: History, **more: Any) -> dict[str, Any]:
+        view, found = overview(snapshot, history) | more, history.map
         marked = snapshot.open_incidents or snapshot.incidents
         drawn = (snapshot.stream, found, marked[-1].number if marked else 0)
         if not self._pairs and drawn != self._drawn:

@@ -11,8 +11,9 @@ import msgspec
 import streamgc
 from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
 from streamgc.export.history import History
+from streamgc.export.incident_view import incident_view
 from streamgc.export.map_view import map_view, whole_evidence
-from streamgc.export.overview import incident_view, overview
+from streamgc.export.overview import overview
 from streamgc.export.views import pairs_view, spectra_view, strength_view, whole_history
 from streamgc.ingest.recording import Annotation
 from streamgc.results.events import Event
@@ -47,7 +48,7 @@ class Report(Exporter):
             "map": history.map
             and map_view(history.map, snapshot.open_incidents or snapshot.incidents),
             "evidence": history.map and whole_evidence(history.map, history, snapshot.incidents),
-            "incidents": [incident_view(incident) for incident in snapshot.incidents],
+            "incidents": [incident_view(each, snapshot.rate) for each in snapshot.incidents],
         }
         if snapshot.settings.get("command") != "links":
             view |= pairs_view(snapshot) | strength_view(history) | spectra_view(snapshot)

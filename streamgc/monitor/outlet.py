@@ -36,8 +36,10 @@ class Outlet:
         exporter: Exporter,
         silence: SilenceWatch,
         on_gone: Callable[[set[str]], None],
+        event_types: Sequence[str] = (),
     ) -> None:
-        """`on_gone` is told of the channels that have left the stream."""
+        """`on_gone` is told of the channels that have left. Publishers get the `event_types`."""
+        self._event_types = event_types
         self._stream, self._exporter = stream, exporter
         self._silence, self._on_gone = silence, on_gone
         self._events: list[Event] = []
@@ -77,7 +79,7 @@ class Outlet:
         events, self._events = [*self._events, *events], []
         self._published = time.monotonic()
         self._exporter.publish(snapshot, events)
-        if self.publishers and (lines := json_lines(events)):
+        if self.publishers and (lines := json_lines(events, self._event_types)):
             for publisher in self.publishers:
                 publisher.write(lines)
         if snapshot.channels != self._channels:

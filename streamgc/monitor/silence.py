@@ -7,12 +7,13 @@ from itertools import permutations
 
 import numpy as np
 
+from streamgc.pipeline import outages
+from streamgc.pipeline.outages import PAUSES
 from streamgc.results.snapshot import Snapshot
 from streamgc.stats.arrays import Saved
 from streamgc.stats.state import State
 
-SHORTEST_SILENCE = 30.0
-PAUSES = 10
+SHORTEST_SILENCE = outages.SHORTEST_SILENCE  # The released name.
 
 
 class SilenceWatch:
@@ -57,7 +58,7 @@ class SilenceWatch:
     def is_silent(self, rate: float | None, at: float | None = None) -> bool:
         """Now, or `at` a monotonic time."""
         usual = float(np.median(self._pauses)) if len(self._pauses) >= 3 else 0.0
-        automatic = max(SHORTEST_SILENCE, PAUSES * usual, PAUSES / (rate or np.inf))
+        automatic = max(outages.longest_pause(rate), PAUSES * usual)
         return (at or time.monotonic()) - self._last > (self._limit or automatic)
 
 

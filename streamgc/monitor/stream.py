@@ -67,7 +67,9 @@ class LiveStream:
         self._inbox = Inbox(settings.queue, self._tally)
         self._thread = ThreadPoolExecutor(1, f"streamgc-{name}")
         self._silence = SilenceWatch(settings.stale_after)
-        self._outlet = Outlet(name, exporter, self._silence, self._forget_channels)
+        self._outlet = Outlet(
+            name, exporter, self._silence, self._forget_channels, settings.event_types
+        )
         self._worker: Worker | None = None
         self._keeper: Safekeeper | None = None
         self._sources: list[Source] = []

@@ -227,7 +227,7 @@ class Worker:
 
     def write_events(self, events: Sequence[Event]) -> None:
         """To the stream's files."""
-        if self._files and (lines := json_lines(events)):
+        if self._files and (lines := json_lines(events, self._settings.event_types)):
             for file in self._files:
                 with self._writing("events", file.path):
                     file.write(lines)

@@ -1,6 +1,6 @@
 """The one path from blocks to events, which `run`, `replay`, `demo` and `Monitor` all drive."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
@@ -14,6 +14,7 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.tally import Tally
 from streamgc.pipeline.change import ChangeDetector
 from streamgc.pipeline.inference import Inference
+from streamgc.pipeline.outages import KEPT_OUTAGES, Outage, outages_in
 from streamgc.pipeline.preparation import Preparation
 from streamgc.pipeline.watch import Findings, Watch, WatchEvent
 from streamgc.pipeline.watch_queue import WatchQueue
@@ -82,6 +83,7 @@ class Pipeline:
         self._complex = False
         self._changes = 0
         self._lost = 0
+        self._outages: deque[Outage] = deque(maxlen=KEPT_OUTAGES)
         self._latest: dict[str, tuple[WindowJob, WindowEvent]] = {}
         self._skipped = {method.name: 0 for method in settings.method}
         self._warnings: dict[str, tuple[Diagnostic, ...]] = {}
@@ -166,6 +168,7 @@ class Pipeline:
 
     def _infer(self, inference: Inference, block: Block) -> list[Output]:
         outputs: list[Output] = []
+        self._outages += outages_in(block, inference.time, self._preparation.rate)
         done = 0
         while done < len(block):
             check = inference.next_check
@@ -284,6 +287,7 @@ class Pipeline:
             },
             **vars(self.findings),
             "changes": self._changes,
+            "outages": tuple(self._outages),
             "gaps": self._preparation.aligner.gaps,
             "warnings": tuple(warnings.values()),
             "settings": self._shown_settings,

@@ -1,6 +1,6 @@
 """What a stream announces. `sample`, `start` and `end` count engine samples from 0."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -226,9 +226,21 @@ Event = (
 )
 
 
-def json_lines(events: Iterable[Event]) -> list[bytes]:
-    """Strict JSON, null for NaN, without line ends. Warnings go to the log and the summary."""
-    return [msgspec.json.encode(e.to_dict()) for e in events if not isinstance(e, WarningEvent)]
+_TYPES = {
+    "link": LinkEvent,
+    "incident": IncidentEvent,
+    "decision": DecisionEvent,
+    "window": WindowEvent,
+    "change": ChangeEvent,
+    "summary": SummaryEvent,
+}
+"""Warnings go to the log and the summary."""
+
+
+def json_lines(events: Iterable[Event], types: Collection[str] = ()) -> list[bytes]:
+    """Those of some `types`, or of all, as strict JSON: null for NaN, and no line ends."""
+    wanted = tuple(_TYPES[name] for name in types or _TYPES)
+    return [msgspec.json.encode(event.to_dict()) for event in events if isinstance(event, wanted)]
 
 
 def _head(

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamgc.incidents.result import Incident
 from streamgc.links.result import Map
+from streamgc.results.controls import Mute
 from streamgc.results.window import WindowEvent
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.diagnostic import Diagnostic
@@ -77,6 +78,8 @@ class Snapshot:
         incidents: the latest and all that are open, oldest first.
         watching: enough has been learnt for an incident to be raised.
         unwatched: the channels that can raise none, each with the reason.
+        mutes: those in force.
+        outages: the data's times on either side of each long pause since the stream started.
         warnings: the diagnostics that hold now.
         settings: the options in force, as JSON values, free of secrets.
 
@@ -108,6 +111,8 @@ class Snapshot:
     incidents: tuple[Incident, ...] = ()
     watching: bool = False
     unwatched: Mapping[str, str] = field(default_factory=dict)
+    mutes: tuple[Mute, ...] = ()
+    outages: tuple[tuple[float, float], ...] = ()
 
     @property
     def open_incidents(self) -> tuple[Incident, ...]:

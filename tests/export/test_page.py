@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from tests.support.commands import Daemon, streamgc
 from tests.support.maps import chain, incident, large_plant, lone_channel, mapped
 from tests.support.programs import need
 from tests.support.results import ODD_NAMES, odd_recording
+from tests.support.week import chronicle_in, fault, plant_at, weeks_end
 
 pytestmark = pytest.mark.isolated
 expect.set_options(timeout=120_000)
@@ -251,6 +253,34 @@ def test_several_open_incidents_and_what_is_not_watched_are_all_shown(tab):
         expect(page.locator("#suspects")).to_contain_text("1. cpu got stuck")
         expect(page.locator("#map-panel")).to_be_hidden()
         tab.assert_clean(origin)
+
+
+def test_a_weeks_history_lies_on_the_clock_with_its_outage(tab, tmp_path):
+    page = tab.page
+    with chronicle_in(tmp_path) as chronicle:
+        chronicle.publish(
+            plant_at(400, fault(0, 410, ("valve", "stuck"), lasted=1), samples=999), []
+        )
+        chronicle.forget("lab")
+        chronicle.publish(state := replace(weeks_end(), samples=24_000), [])
+        with served(state, chronicle=chronicle) as (_, origin):
+            page.goto(f"{origin}?incident=4")
+            expect(page.locator("#track .mute")).to_have_count(1)
+            expect(page.locator("#suspects")).to_contain_text("1. flow changed its response")
+            expect(page.locator("#track-key")).to_contain_text("in UTC1 outage, 9 h")
+            track, outage = (page.locator(p).bounding_box() for p in ("#track", "#track .outage"))
+            assert (outage["x"] - track["x"]) / track["width"] == pytest.approx(92 / 168, abs=0.01)
+            assert outage["width"] / track["width"] == pytest.approx(9 / 168, abs=0.01)
+            assert len({bar.bounding_box()["y"] for bar in page.locator("#track .open").all()}) == 2
+            expect(page.locator("#map .alarmed")).to_contain_text("temperature")
+            tab.assert_readable("week")
+            tab.resize(PHONE)
+            assert page.locator(".tick").count() >= 3 and tab.overlaps(".tick") == []
+            expect(page.locator("#incidents li")).to_have_count(5)
+            page.get_by_role("button", name="All", exact=True).click()
+            page.get_by_role("button", name="Incident 0").click()
+            expect(page.locator("#suspects")).to_have_text(re.compile("1. valve got stuck"))
+            tab.assert_clean(origin)
 
 
 def test_the_report_of_one_channel_shows_its_incident(tab, tmp_path):

@@ -189,3 +189,11 @@ async def test_a_cancelled_entry_leaves_no_task_and_no_lock(tmp_path, connecting
     assert asyncio.all_tasks() == before
     with locked(tmp_path, "lab"):
         pass
+
+
+async def test_the_file_of_events_can_be_limited_to_some_types(tmp_path):
+    source, path = "simulated://plant?samples=600&rate=100&speed=1000", tmp_path / "events.jsonl"
+    async with Monitor(source, order=2, events=path, event_types="link,incident") as monitor:
+        types = [event.to_dict()["type"] async for event in monitor]
+    written = [json.loads(line)["type"] for line in path.read_text().splitlines()]
+    assert "decision" in types and written == ["link"] * types.count("link") != []

@@ -13,6 +13,7 @@ const page = new StreamView({
   traceOf: (view, source, target) => ask("pair", view, { source, target }),
   evidenceOf: (view, source, target) => ask("link", view, { source, target }),
   incidentOf: (view, number) => ask("incident", view, { number }),
+  pastOf: (view, since) => ask("history", view, { since }),
   // The daemon sends the pairs only while they are looked at: `wanted` is null on the map.
   need(wanted) {
     const channels = page.view.pairs?.channels.length === page.view.channels.length ? [] : wanted?.slice(0, MOST_WANTED);
@@ -22,6 +23,9 @@ const page = new StreamView({
     connect();
   },
 });
+// A notice links to its incident.
+const linked = new URLSearchParams(location.search).get("incident");
+if (linked) page.choice = { incident: +linked };
 
 function showStatus(text, good) {
   fill(byId("status"), { class: good ? "" : "bad" }, []).textContent = text;
@@ -32,7 +36,8 @@ function showStatus(text, good) {
 function showTitle(view) {
   const open = openOf(view).length, trouble = view.health.error ? "■ Stopped" : view.health.silent && "○ Feed silent";
   const state = open ? `▲ ${open > 1 ? `${open} incidents` : "Incident"}` : trouble;
-  document.title = printable(`${state ? `${state}: ` : ""}${view.stream} - streamgc`);
+  const title = !open && view.alarmed.length ? `▲ Incident: ${view.alarmed.join(", ")}` : `${state ? `${state}: ` : ""}${view.stream}`;
+  document.title = printable(`${title} - streamgc`);
 }
 
 function connect() {
@@ -43,7 +48,7 @@ function connect() {
     // An update has only what has changed.
     const update = JSON.parse(data), selector = byId("streams");
     const view = { ...((update.stream ?? page.view.stream) === page.view?.stream ? page.view : {}), ...update };
-    replaceIfChanged("streams", view.streams.map((name) => html("option", { value: name }, name)));
+    replaceIfChanged("streams", view.streams.map((name) => html("option", { value: name }, view.alarmed.includes(name) ? `▲ ${name}` : name)));
     selector.value = view.stream;
     selector.hidden = view.streams.length < 2;
     byId("title").hidden = !selector.hidden;

@@ -35,32 +35,19 @@ function settingText(value) {
   return Object.entries(value).filter(([, v]) => v !== null).map(([k, v]) => (k === "name" ? v : `${k}=${v}`)).join(":");
 }
 
-const openOf = (view) => view.incidents.filter(({ closed }) => closed === null);
-
 // What the sentence on the state of things leaves unsaid.
 function sublineOf(view) {
-  const count = view.incidents.at(-1)?.number ?? 0;
+  const count = view.incident_count;
   if (view.condition === "learning") return "No incident can be raised yet.";
   if (view.condition === "normal" && !count) return view.traces ? "No incident in this recording." : "No incident so far.";
-  if (count > view.incidents.length) return `The last ${view.incidents.length} of ${counted(count, "incident")}:`;
+  if (count > view.incidents.length && view.revision === undefined) return `The last ${view.incidents.length} of ${counted(count, "incident")}:`;
   return count && !openOf(view).length ? `${counted(count, "incident")} earlier:` : "";
 }
 
-function showIncidents(view, chosen, onPick) {
-  const { incidents, samples } = view;
-  byId("incidents-panel").hidden = !incidents.length;
-  if (!incidents.length) return;
-  const [first, length] = view.incident_span, share = (count) => `${((100 * count) / (samples - first)).toFixed(1)}%`;
-  replaceIfChanged("track", incidents.map(({ number, onset, closed, text }) => {
-    const bar = html("span", { class: `${closed === null ? "open" : ""} ${number === chosen ? "chosen" : ""}`, title: text, pointerdown: () => onPick(number) });
-    Object.assign(bar.style, { right: share(samples - (closed ?? samples)), width: share((closed ?? samples) - onset) });
-    return bar;
-  }));
-  const ends = [`${length} earlier`, view.traces ? "end of the recording" : "now"];
-  replaceIfChanged("track-ends", ends.map((text) => html("span", {}, text)));
-  const open = openOf(view), listed = [...incidents.filter(({ closed }) => closed !== null), ...open].reverse();
-  replaceIfChanged("incidents", listed.map(({ number, text, others, ending, closed }) => html("li", {},
-    button(`Incident ${number}${closed === null && open.length === 1 ? "" : `: ${text}${others}`}`, () => onPick(number), { "aria-pressed": number === chosen, "data-key": number }), html("small", {}, ending))));
+// The map ranks the suspects of one incident. The other open ones must not look well there.
+function markOrigins(incidents) {
+  const origins = new Set(incidents.map(({ suspects: [[channel]] }) => channel));
+  for (const box of byId("map").querySelectorAll(".channel")) box.classList.toggle("alarmed", origins.has(JSON.parse(box.dataset.key)[0]));
 }
 
 function showPrepared(map) {
@@ -76,12 +63,13 @@ function showPrepared(map) {
 }
 
 class StreamView {
-  // `data` has `traceOf`, `evidenceOf` and `incidentOf`, and is told by `need` what is being looked at.
+  // `data` has `traceOf`, `evidenceOf`, `incidentOf` and `pastOf`, and is told by `need` what is being looked at.
   constructor(data) {
     this.data = data;
     this.layer = null;
     this.pairs = new PairsPanel(data.traceOf, (pair) => this.pickPair(pair));
     this.map = new MapPanel(({ key }) => this.choose({ ...this.choice, key }), () => this.redraw());
+    this.timeline = new Timeline(data, (incident) => this.choose({ incident }), () => this.redraw());
     this.evidence = new EvidencePanel(data, (name) => this.map.centreOn(name));
     byId("search").addEventListener("input", () => this.map.reset());
     addEventListener("resize", () => this.redraw());
@@ -117,9 +105,9 @@ class StreamView {
   }
 
   // The reader's choice while it exists; else the newest open incident, a report's last, or the strongest link.
-  shownOf(view) {
+  shownOf(view, past) {
     const { choice } = this, last = view.incidents.at(-1);
-    const marked = view.incidents.find(({ number }) => number === choice?.incident) ?? openOf(view).at(-1) ?? (view.traces ? last : undefined);
+    const marked = [...view.incidents, ...past.incidents].find(({ number }) => number === choice?.incident) ?? openOf(view).at(-1) ?? (view.traces ? last : undefined);
     const edges = withBroken(view.map, marked?.suspects), edge = edges.find(({ key }) => key === choice?.key);
     if (edge || marked) return edge ? { edge, marked } : { incident: marked, marked };
     this.usual = edges.find(({ key }) => key === this.usual?.key) ?? edges[0];
@@ -132,7 +120,7 @@ class StreamView {
       this.map.forget();
     }
     // A new incident matters more than what was being looked at.
-    if (view.incidents.at(-1)?.number !== this.view?.incidents.at(-1)?.number) this.choice = null;
+    if (this.view && view.incident_count !== this.view.incident_count) this.choice = null;
     this.view = view;
     const mapped = !analysed(view) && view.settings.map !== false, lone = view.channels.length === 1;
     const layers = [...(mapped ? [{ name: MAP }] : []), ...(mapped && lone ? [] : layersOf(view))];
@@ -158,24 +146,27 @@ class StreamView {
     fill(byId("map-view"), { class: lone ? "lone" : "" }, []).hidden = !onMap;
     byId("pairs-view").hidden = onMap;
 
-    const shown = this.shownOf(view);
-    showIncidents(view, shown.marked?.number, (incident) => this.choose({ incident }));
+    const past = this.timeline.pastOf(view), shown = this.shownOf(view, past);
+    this.timeline.show(view, past, shown.marked?.number);
     if (onMap) {
       this.map.show(view, shown);
+      markOrigins(openOf(view).filter(({ number }) => number !== shown.marked?.number));
       this.evidence.show(view, shown);
     }
     if (view.pairs && !lone && (!onMap || view.channels.length < SEARCHED_FROM)) this.pairs.show(view, layer.method, !onMap);
-    this.showLists(view, mapped);
+    this.showLists(view, past, mapped);
     this.data.need(onMap ? null : [...(this.pairs.pair ?? []), ...searched(view.channels)]);
   }
 
-  showLists(view, mapped) {
+  showLists(view, past, mapped) {
     const clock = clockOf(view);
     const list = (id, events, words) => {
       const items = events.toReversed().map((event) => html("li", {}, html("time", {}, clock.label(event.sample, event.time)), ...words(event)));
       replaceIfChanged(id, items.length ? items : [html("li", {}, "None yet")]);
     };
-    list("news", view.news, ({ text }) => [text]);
+    const told = new Set(view.news.map(({ sample, text }) => `${sample} ${text}`)), [oldest] = view.news;
+    const earlier = past.links.filter(({ sample, time, text }) => !told.has(`${sample} ${text}`) && !(time > oldest?.time));
+    list("news", [...earlier, ...view.news], ({ text }) => [text]);
     list("events", view.events, (event) => {
       if (event.type === "change") return [`${event.direction === "up" ? "▲" : "▼"} network strength went ${event.direction}`];
       if (event.type === "warning") return [`⚠ ${event.kind.replaceAll("_", " ")}`];
