@@ -8,6 +8,7 @@ import numpy as np
 
 from streamgc.batch.epochs import cut_around
 from streamgc.batch.playback import Playback, need_two_channels
+from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.ingest.discovery import open_recording
@@ -15,6 +16,8 @@ from streamgc.ingest.recording import Recording
 from streamgc.ingest.tally import Tally
 from streamgc.pipeline.preparation import Preparation
 from streamgc.storage.recording import End
+from streamgc.tables.filtering import filtered
+from streamgc.tables.overlaps import without_overlaps
 from streamgc.tables.parted import by_gaps
 from streamgc.tables.stacked import Stack, stacking_notes
 from streamgc.tables.table import Table, gathered
@@ -69,9 +72,15 @@ def read_parts(playback: Playback) -> tuple[list[Table], Tally]:
         need_two_channels(origin)
     # An automatic order is left to the fit, which sees all the data.
     settings = playback.settings.model_copy(update={"order": 1})
+    unfiltered = settings.model_copy(update={"filter": ()})
 
-    def clock(rate: float | None) -> Preparation:
-        return Preparation(playback.stream, settings, tally, rate, playback.sources)
+    def clock(rate: float | None, options: StreamSettings, counts: Tally = tally) -> Preparation:
+        return Preparation(playback.stream, options, counts, rate, playback.sources)
+
+    def as_trials(parts: list[Table]) -> tuple[list[Table], Tally]:
+        """Trials are filtered one by one, once no two share samples."""
+        parts = without_overlaps(parts)
+        return filtered(parts, settings.filter, lenient=True) if settings.filter else parts, tally
 
     def sent() -> Iterator[tuple[Block, int]]:
         for step in playback.steps:
@@ -101,16 +110,16 @@ def read_parts(playback: Playback) -> tuple[list[Table], Tally]:
         (recording,) = latest
         tally.resume(rejected=recording.tally.rejected, dropped=recording.tally.dropped)
         origin.notes[:] = recording.notes
-        return parts, tally
+        return as_trials(parts)
 
-    stack = Stack(reopen, clock)
+    stack = Stack(reopen, lambda rate: clock(rate, unfiltered))
     searched = settings.trial is None and not playback.trials.around
     if isinstance(origin, Recording):
         if settings.trial not in (None, "none"):
             return found(stack.by_column(str(settings.trial)))
         if searched and origin.path.is_file() and (parts := stack.by_telling_name(origin)):
             return found(parts)
-    table = gathered(sent(), clock(playback.rate), spill=True)
+    table = gathered(sent(), clock(playback.rate, settings), spill=True)
     if not table.names:
         raise InputError(
             f"{playback.stream} has no samples. 'streamgc inspect' shows how it is read."
@@ -119,6 +128,16 @@ def read_parts(playback: Playback) -> tuple[list[Table], Tally]:
         return [table], tally
     if not isinstance(origin, Recording):
         return by_gaps(table), tally
-    if origin.path.is_file() and (parts := stack.by_clock(table, origin)):
+
+    def parted(whole: Table) -> list[Table]:
+        parts = stack.by_clock(whole, origin) if origin.path.is_file() else None
+        return parts or by_gaps(whole.noting(*stacking_notes(whole, origin)))
+
+    if len(parts := parted(table)) == 1 or not origin.path.is_file():
         return parts, tally
-    return by_gaps(table.noting(*stacking_notes(table, origin))), tally
+    if settings.filter:  # They ran across the trials, before those were known.
+        quiet = Tally(quiet=True)
+        with open_recording(origin.path, settings, quiet) as again:
+            blocks = ((block, 0) for block in again.blocks())
+            parts = parted(gathered(blocks, clock(playback.rate, unfiltered, quiet), spill=True))
+    return as_trials(parts)

@@ -1,7 +1,6 @@
-"""Cycles as terms of a regression: the day, mains hum, and any other pure cycle."""
+"""Cycles as terms of a regression: the day, and any other pure cycle."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
@@ -20,8 +19,6 @@ SPECTRUM_ROWS, FEWEST_SPECTRUM_ROWS = 4096, 256
 """Lines are looked for in the latest so many rows. In fewer, any resonance looks like one."""
 SHAPE_HARMONICS, ROWS_A_HARMONIC = 128, 60
 """A pure cycle, such as a machine's, may have a sharp shape, as far as the rows can show it."""
-HUM_SECONDS, FEWEST_HUM_ROWS = 2.0, 256
-"""Mains keeps its phase and size, up to a straight line, for about this long."""
 CLEAREST = 3
 """The channels from which a cycle's exact frequency is taken."""
 
@@ -54,33 +51,6 @@ def latest_spectrum(values: Floats) -> Spectrum:
     """Of (channels, rows) values."""
     latest = values[:, -SPECTRUM_ROWS:]
     return Spectrum(latest - latest.mean(axis=1, keepdims=True))
-
-
-def remove_hum(values: Floats, chosen: Bools, starts: Ints, frequency: float, rate: float) -> None:
-    """Project hum and its harmonics out of the `chosen` of (channels, rows) `values`, in place.
-
-    It is done in pieces, since mains wanders in frequency. None spans a row in `starts`.
-    """
-    length = max(FEWEST_HUM_ROWS, round(HUM_SECONDS * rate))
-    bases: dict[int, Floats] = {}
-    for start, stop in pairwise([*np.unique(starts), values.shape[1]]):
-        cuts = np.linspace(start, stop, max(1, round((stop - start) / length)) + 1).astype(int)
-        for first, last in pairwise(cuts):
-            if (rows := last - first) < 16 * FEWEST_HARMONICS:
-                continue
-            if rows not in bases:
-                bases[rows] = _hum_basis(frequency / rate, rows)
-            piece = values[chosen, first:last]
-            hum = (piece - piece.mean(axis=1, keepdims=True)) @ bases[rows] @ bases[rows].T
-            values[chosen, first:last] = piece - hum
-
-
-def _hum_basis(frequency: float, rows: int) -> Floats:
-    waves = harmonics(np.arange(rows, dtype=float) * frequency, FEWEST_HARMONICS)
-    folded = np.abs((frequency * np.arange(1, FEWEST_HARMONICS + 1) + 0.5) % 1 - 0.5)
-    waves = waves[np.tile(folded > 8 / rows, 2)]  # One that folds to 0 Hz would take the level.
-    vectors, sizes, _ = np.linalg.svd(np.r_[waves, waves * np.linspace(-1, 1, rows)].T, False)
-    return vectors[:, sizes > 1e-6 * sizes.max(initial=0)]
 
 
 def fit_cycle(

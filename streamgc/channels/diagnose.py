@@ -12,9 +12,10 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from streamgc.channels.hum import find_hum
 from streamgc.channels.kinds import Kind, Nature, nature_of
 from streamgc.channels.shifts import loosely_shifted, shared_shifts
-from streamgc.channels.spectral_lines import Spectrum
+from streamgc.channels.spectral_lines import Spectrum, folded, unbroken
 from streamgc.errors import listed
 from streamgc.stats import tolerances
 from streamgc.stats.arrays import Bools, Floats
@@ -35,7 +36,7 @@ _FILLED = 0.45
 """Decimation is advised until the band reaches this many cycles a sample."""
 _RESTING = 0.9
 _NOTCH_PERIODS = 300
-"""A notch settles for 67 periods of the hum, so it is advised only for data this much longer."""
+"""A notch settles for 67 periods of the hum, so one series must be this long for it."""
 
 
 def diagnose(
@@ -46,6 +47,8 @@ def diagnose(
     allowed_for: Collection[str] = ("heavy_tails",),
     overview: tuple[Floats, int] | None = None,
     kinds: Sequence[Kind | None] = (),
+    *,
+    goes_on: bool = False,
 ) -> tuple[Diagnostic, ...]:
     """Warnings about raw (samples, channels) data, in which NaN means missing.
 
@@ -57,6 +60,7 @@ def diagnose(
         overview: every so many rows of a longer recording, and that stride, to show slow cycles
             and earlier shifts of level.
         kinds: those that the user stated, one for each channel.
+        goes_on: more rows will come, so a filter has time to settle.
     """
     findings = _Findings(channels, _too_few(len(x), order))
     if len(x) < FEWEST_ROWS:
@@ -68,7 +72,7 @@ def diagnose(
     _of_natures(findings, x, kinds)
     if usable.any():
         wide = overview and (_standardised(overview[0])[:2], overview[1])
-        _of_cycles(findings, z, wide, rate)
+        _of_cycles(findings, z, present, wide, rate, goes_on)
         _of_levels(findings, z, present, wide, order, allowed_for)
         _of_residuals(findings, z, present, order, rate)
     if "heavy_tails" not in allowed_for:
@@ -141,19 +145,29 @@ def _mend(nature: Nature) -> str:
     return f"angle:{turn}" + ("" if nature.centre is None else f"/{nature.centre:.3g}")
 
 
-def _of_cycles(findings: _Findings, z: Floats, wide: _Overview, rate: float | None) -> None:
-    spectrum = Spectrum(z * findings.clear[:, None])
-    hum, mains, seen_at = spectrum.hum(rate)
-    if rate and hum.any():
-        settles = z.shape[1] * seen_at > _NOTCH_PERIODS * rate or z.shape[1] >= EXAMINED_ROWS // 2
+def _of_cycles(
+    findings: _Findings,
+    z: Floats,
+    present: Bools,
+    wide: _Overview,
+    rate: float | None,
+    goes_on: bool,
+) -> None:
+    z, stretches = z * findings.clear[:, None], unbroken(np.asarray(present.any(axis=0)))
+    spectrum, seen_at = Spectrum(z), None
+    if rate and (hum := find_hum(z, stretches, spectrum, rate)):
+        seen_at = rate * folded(hum.mains / rate)
+        is_brief = len(z.T) < min(_NOTCH_PERIODS * rate / seen_at, EXAMINED_ROWS // 2)
+        # A season cannot follow the phase from one trial to the next. No notch fits half the rate.
+        by_season = (is_brief and not goes_on and len(stretches) == 1) or 2 * seen_at == rate
         findings.add(
             "mains_hum",
-            hum,
-            f"Mains hum at {mains:g} Hz in {findings.named(hum)}. Hum that channels share looks "
-            "like a link. Add --filter "
-            + (f"notch:{seen_at:g}." if settles else f"season:{rate / seen_at:.6g}."),
+            hum.channels,
+            f"Mains hum at {hum.mains:g} Hz in {findings.named(hum.channels)}. Hum that channels "
+            "share looks like a link. Add --filter "
+            + (f"season:{rate / seen_at:.6g}." if by_season else f"notch:{seen_at:g}."),
         )
-    cycle, period = spectrum.cycle(rate, apart_from=seen_at if hum.any() else None)
+    cycle, period = spectrum.cycle(rate, apart_from=seen_at)
     if wide:
         (thinned, _), stride = wide
         overall = Spectrum(thinned * findings.clear[:, None], stride)

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from streamgc.stats.arrays import Bools, Floats
+from streamgc.stats.arrays import Bools, Floats, Ints
 from streamgc.units import DAY
 
+MAINS = (50.0, 60.0)
+LOWEST_HUM_RATE = 80.0
+"""Below it the aliases of the mains fall among the signals' own rhythms."""
 LOWEST_BIN = 4
 _PLACE_ERROR = 2.5
 """Over the root of a peak's height, this is about three standard errors of its place, in bins."""
@@ -13,6 +16,37 @@ _MOST_OVERTONE = 7
 _BANDS = 64
 _PASSED, _STOPPED = 0.03, 1e-3
 """A band is passed within 15 dB of the strongest, and stopped 30 dB under it."""
+_MOST_SEGMENTS = 32
+"""The mean of so many periodograms is good to a fifth."""
+
+
+def folded(cycles: float) -> float:
+    """The frequency from 0 to 0.5 at which one of so many cycles a sample is seen."""
+    return abs(cycles - round(cycles))
+
+
+def unbroken(present: Bools) -> Ints:
+    """(stretches, 2): where each run of `present` rows starts and stops."""
+    return np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2)
+
+
+def mean_power(z: np.ndarray, stretches: Ints, taper: Floats, size: int) -> tuple[Floats, int]:
+    """Welch's mean of periodograms of `size` points, and their number. None spans two stretches.
+
+    `z` is (channels, rows), and some stretch must hold the `taper`. The bins are those of `rfft`,
+    or of `fft` for complex values.
+    """
+    length = len(taper)
+    firsts = [
+        first
+        for start, stop in stretches.tolist()
+        for first in range(stop - length, start - 1, -(length // 2))
+    ]
+    firsts = firsts[:: -(-len(firsts) // _MOST_SEGMENTS)]
+    transform = np.fft.fft if np.iscomplexobj(z) else np.fft.rfft
+    segments = (z[:, first : first + length] for first in firsts)
+    spectra = (transform((s - s.mean(axis=1, keepdims=True)) * taper, size) for s in segments)
+    return np.asarray(sum(s.real**2 + s.imag**2 for s in spectra)) / len(firsts), len(firsts)
 
 
 class Spectrum:
@@ -32,19 +66,21 @@ class Spectrum:
         self._caution = max(1.0, 1024 / self._n)
 
     def hum(self, rate: float | None) -> tuple[Bools, float, float]:
-        """The channels with hum, the mains frequency, and the frequency it is seen at."""
+        """The channels with steady hum, the mains frequency, and the frequency it is seen at."""
         best = np.zeros(len(self._power), dtype=bool), 0.0, 0.0
-        if rate is None or rate < 80:
+        if rate is None or rate < LOWEST_HUM_RATE:
             return best
-        for mains in (50.0, 60.0):
-            seen_at = abs(mains - rate * round(mains / rate))
-            peaks = self._peak_near(seen_at / rate)
-            near, share = self._line(peaks, 8)
-            wide, _ = self._line(peaks, 24)
-            found = (np.minimum(near, wide) > 25 * self._caution**0.5) & (share > 1e-3)
-            if 2 * seen_at < rate and found.sum() > best[0].sum():
+        for mains in MAINS:
+            seen_at = rate * folded(mains / rate)
+            if 2 * seen_at < rate and (found := self.tone(seen_at / rate)).sum() > best[0].sum():
                 best = found, mains, seen_at
         return best
+
+    def tone(self, frequency: float) -> Bools:
+        """The channels with a pure tone at so many cycles a sample."""
+        peaks = self._peak_near(frequency)
+        (near, share), (wide, _) = self._line(peaks, 8), self._line(peaks, 24)
+        return np.asarray((np.minimum(near, wide) > 25 * self._caution**0.5) & (share > 1e-3))
 
     def cycle(self, rate: float | None, apart_from: float | None) -> tuple[Bools, float]:
         """The channels with a strong cycle, and the period of the strongest in samples.

@@ -3,11 +3,12 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 import numpy as np
 
+from streamgc.channels.hum import MOST_HARMONICS, waves
 from streamgc.channels.kinds import held, increase, overdue, unwrapped
 from streamgc.channels.wildcards import any_matches
 from streamgc.errors import InputError, listed
@@ -22,13 +23,14 @@ log = logging.getLogger("streamgc")
 
 NOTCH_QUALITY = 30
 """The mains frequency over the width of each notch."""
-MOST_HARMONICS = 40
 ANTI_ALIAS_ORDER = 8
 ANTI_ALIAS_CORNER = 0.8
 """As a share of the Nyquist frequency after decimation."""
 _REAL_ONLY = ("car", "increase", "angle")
 _FINE = 1e9
 """A duration is counted in so many parts of a sample."""
+_SETTLED = 2.0**54
+"""More samples than any filter waits for."""
 
 
 @dataclass
@@ -140,11 +142,15 @@ def _butterworth(order: int, corner: float, *, high: bool) -> list[list[float]]:
     return sections
 
 
+def _harmonics(mains: float) -> list[float]:
+    """Those below the Nyquist frequency. All are in cycles a sample."""
+    return [h * mains for h in range(1, MOST_HARMONICS + 1) if h * mains < 0.5 - 1e-9]
+
+
 def _notches(mains: float) -> list[list[float]]:
-    """A section for each harmonic below the Nyquist frequency. `mains` is in cycles a sample."""
+    """A section for each harmonic."""
     gain = 1 / (1 + math.tan(math.pi * mains / NOTCH_QUALITY))
-    harmonics = [h * mains for h in range(1, MOST_HARMONICS + 1) if h * mains < 0.5 - 1e-9]
-    middles = [-2 * gain * math.cos(2 * math.pi * harmonic) for harmonic in harmonics]
+    middles = [-2 * gain * math.cos(2 * math.pi * harmonic) for harmonic in _harmonics(mains)]
     return [[gain, middle, gain, middle, 2 * gain - 1] for middle in middles]
 
 
@@ -162,6 +168,32 @@ def _biquads(
         slots=kernels.DELAYS + 2 * len(sections),
         factor=factor,
     )
+
+
+def _primed(stage: _Stage, rows: float, lines: list[float]) -> _Stage:
+    """A stage for one trial that comes in one block, and has no time to settle.
+
+    It starts as if the level of the first `rows`, and their hum at `lines`, had always been there.
+    A notch gives nothing for steady hum, so that is the same as taking that hum off beforehand.
+    """
+    run = stage.run
+
+    def primed(x: Floats, state: Floats) -> None:
+        known = np.isfinite(x[: math.ceil(min(rows, len(x)))])
+        hum = waves(lines, len(x)).T
+        design = np.c_[np.ones(len(x)), np.linspace(-1, 1, len(x)), hum][: len(known)]
+        for pattern in {column.tobytes() for column in known.T}:
+            used = np.frombuffer(pattern, dtype=bool)
+            if used.sum() >= 2 * design.shape[1]:
+                alike = np.flatnonzero((used == known.T).all(axis=1))
+                head = x[np.ix_(np.flatnonzero(used), alike)]
+                level = head.mean(axis=0)
+                x[:, alike] -= hum @ np.linalg.lstsq(design[used], head - level)[0][2:]
+                state[alike] = 0
+                state[alike, kernels.OFFSET], state[alike, kernels.SEEN] = level, _SETTLED
+        run(x, state)
+
+    return replace(stage, run=primed)
 
 
 def _cycles_a_sample(name: str, hertz: float, rate: float | None) -> float:
@@ -191,7 +223,7 @@ def _period(period: float | str, rate: float | None) -> float:
     return samples
 
 
-def _stage(spec: FilterSpec, rate: float | None) -> _Stage:
+def _stage(spec: FilterSpec, rate: float | None, trial: bool) -> _Stage:
     name, argument = spec
     if name == "difference":
         return _Stage(_difference)
@@ -221,9 +253,11 @@ def _stage(spec: FilterSpec, rate: float | None) -> _Stage:
     frequency = _cycles_a_sample(name, float(argument), rate)
     if name == "highpass":
         # One period of the corner frequency is 4.4 time constants.
-        return _biquads(_butterworth(2, frequency, high=True), 1 / frequency, keeps_level=False)
+        stage = _biquads(_butterworth(2, frequency, high=True), 1 / frequency, keeps_level=False)
+        return _primed(stage, 1 / frequency / 4, []) if trial else stage
     # Seven time constants take the hum down by 60 dB.
-    return _biquads(_notches(frequency), 7 * NOTCH_QUALITY / (math.pi * frequency), rings=True)
+    stage = _biquads(_notches(frequency), 7 * NOTCH_QUALITY / (math.pi * frequency), rings=True)
+    return _primed(stage, NOTCH_QUALITY / frequency, _harmonics(frequency)) if trial else stage
 
 
 class FilterChain:
@@ -233,13 +267,14 @@ class FilterChain:
         rate: samples a second after decimation, if known.
     """
 
-    def __init__(self, specs: Sequence[str], rate: float | None) -> None:
+    def __init__(self, specs: Sequence[str], rate: float | None, *, trial: bool = False) -> None:
+        """With `trial`, `notch` and `highpass` start each block settled, by looking ahead."""
         self._stages: list[_Stage] = []
         specs = [spec for spec in specs if parse_filter(spec) != ("decimate", 1)]
         if any(parse_filter(spec).name != "difference" for spec in specs):
             self._stages.append(_Stage(kernels.screen, heeds_gaps=False))
         for spec in specs:
-            self._stages.append(stage := _stage(parse_filter(spec), rate))
+            self._stages.append(stage := _stage(parse_filter(spec), rate, trial))
             stage.chosen = chosen_channels(spec)
             rate = rate and rate / stage.factor
         self.rate = rate

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from streamgc.channels import cycles
+from streamgc.channels import cycles, hum
 from streamgc.channels.prepare import Prepared
 from streamgc.channels.shifts import largest_shifts
+from streamgc.channels.spectral_lines import LOWEST_HUM_RATE
 from streamgc.links.constants import (
     FACTOR_CHANNELS,
     FACTOR_MARGIN,
@@ -29,15 +30,22 @@ def shared_terms(data: Prepared, rate: float | None, times: Floats | None) -> Fl
         terms.append(cycles.harmonics(times / DAY, day))
         data.note(~data.switches, "the time of day is allowed for")
     if len(data.rows) >= cycles.FEWEST_SPECTRUM_ROWS:
-        found, mains, seen_at = cycles.latest_spectrum(data.values).hum(rate)
-        if rate and found.any():
-            cycles.remove_hum(data.values, ~data.switches, data.starts, seen_at, rate)
-            data.note(found, f"mains hum at {mains:g} Hz is taken out")
+        _remove_hum(data, rate)
         terms += _cycle(data, rate, daily=day > 0)
     for shift in largest_shifts(data.values.T, SHIFT_LEAD, MOST_SHIFTS):
         terms.append((np.arange(len(data.rows)) >= shift.row)[None].astype(float))
         data.note(shift.channels, "a shift of level that it shares is allowed for")
     return np.concatenate(terms)
+
+
+def _remove_hum(data: Prepared, rate: float | None) -> None:
+    if not rate or rate < LOWEST_HUM_RATE:
+        return
+    edges = np.append(np.unique(data.starts), len(data.rows))
+    stretches, tones = np.c_[edges[:-1], edges[1:]], cycles.latest_spectrum(data.values)
+    if found := hum.find_hum(data.values, stretches, tones, rate):
+        hum.remove_hum(data.values, ~data.switches, data.starts, found, rate)
+        data.note(found.channels, f"mains hum at {found.mains:g} Hz is taken out")
 
 
 def _cycle(data: Prepared, rate: float | None, *, daily: bool) -> list[Floats]:

@@ -150,7 +150,9 @@ class Inference:
         recent = self._ring.latest(CHECKED_SAMPLES)
         allowed = allowed_for(str(schedule.arguments["method"]) for schedule in self._schedules)
         kinds = self._stated.kinds_of(self.channels)
-        found = diagnose(recent, self.channels, self.order, rate, allowed, kinds=kinds)
+        found = diagnose(
+            recent, self.channels, self.order, rate, allowed, kinds=kinds, goes_on=True
+        )
         return (*self.test.diagnose(), *found)
 
     def _job(self, schedule: Schedule) -> WindowJob:

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.ingest.selection import places_named
+from streamgc.stats.arrays import Ints
 from streamgc.tables.table import Table
 
 
@@ -40,3 +41,10 @@ def mne_tables(data: Any, wanted: Sequence[str] | None, rate: float | None) -> l
         return [Table(values.T, names, rate)]
     epochs = data.get_data(picks=picks, verbose="error")
     return [Table(epoch.T, names, rate, np.asarray(data.times)) for epoch in epochs]
+
+
+def mne_starts(epochs: Any) -> Ints:
+    """Where each epoch lay in the recording, at its own rate. Ask once its data has been got."""
+    # Events keep the recording's sample numbers when epochs are decimated or resampled.
+    ratio = epochs.info["sfreq"] / getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])
+    return np.asarray(np.round(np.asarray(epochs.events)[:, 0] * ratio), dtype=np.int64)

@@ -15,7 +15,8 @@ from streamgc.ingest.block import numbered_names
 from streamgc.limits import MAX_CHANNELS, MAX_ORDER
 from streamgc.stats.bands import Band, checked_band, parse_bands
 from streamgc.stats.diagnostic import Diagnostic, in_python
-from streamgc.tables.from_mne import is_mne, mne_tables
+from streamgc.tables.from_mne import is_mne, mne_starts, mne_tables
+from streamgc.tables.overlaps import without_overlaps
 from streamgc.tables.parted import by_gaps, shared_after_gaps
 from streamgc.tables.table import Table
 from streamgc.tables.trials import joined_trials
@@ -43,7 +44,7 @@ def as_table(
         filter: is applied to every trial before they are joined, or to the one series.
     """
     if isinstance(x, Table):
-        return _filtered(x, filter)
+        return _filtered([x], filter)[0]
     if isinstance(channels, str):
         channels = channels.split(",")
     if channels is not None:
@@ -73,7 +74,8 @@ def as_table(
     is_one = len(parts) == 1 and not _is_trials(x)
     if is_one and trial is None:
         parts = by_gaps(parts[0])
-    parts = [_filtered(part, filter) for part in _alike(parts)]
+    starts = mne_starts(x) if is_mne(x) and not is_one else None
+    parts = _filtered(without_overlaps(list(_alike(parts)), starts), filter)
     table = (
         parts[0]
         if is_one and len(parts) == 1
@@ -86,13 +88,13 @@ def as_table(
     return replace(table, notes=tuple(note.in_python() for note in table.notes))
 
 
-def _filtered(table: Table, specs: str | Sequence[str] | None) -> Table:
+def _filtered(parts: list[Table], specs: str | Sequence[str] | None) -> list[Table]:
     if specs is None:
-        return table
+        return parts
     from streamgc.tables.filtering import filtered
 
     try:
-        return filtered(table, specs)
+        return filtered(parts, specs)
     except InputError as error:
         raise InputError(in_python(str(error))) from None
 
