@@ -51,7 +51,7 @@ def _find_shifts(
             first = end - min(min(span, since) // unit, len(ring) - 1) // size * size
             if span == _SHORTEST_STRETCH or 8 * now // span > 8 * channel.searched_at // span:
                 count = _gather(ring, i, first, end, size, work)
-                point = _last_shift(work, count) if count >= _FEWEST_POINTS else 0
+                point = _last_shift(work, count, unit * size > 1) if count >= _FEWEST_POINTS else 0
                 if point:
                     channel.shifted_at = int(work[3, point]) * unit
                     channel.left_at = int(work[1, 0]) if unit * size == 1 else 0
@@ -84,7 +84,7 @@ def _gather(ring: Floats, column: int, first: int, end: int, size: int, work: Fl
 
 
 @part
-def _last_shift(work: Floats, count: int) -> int:
+def _last_shift(work: Floats, count: int, of_means: bool) -> int:
     """The point at which the level last shifted, or 0.
 
     Row 1 of `work` then starts with two times, each 0 if noise hides it: the first at which the
@@ -100,7 +100,11 @@ def _last_shift(work: Floats, count: int) -> int:
         spread, squares = spread + rest * rest / (points * (points - 1)), squares + rest * rest
     left = _unexplained(work, 2, count)
     likely = count * math.log(_unexplained(work, 0, count) / left) > _EVIDENCE
-    if not (likely and (one - other) * (one - other) > _SEPARATION * spread):
+    # A few means may agree by chance in a burst, so they are held to Student's t. A true shift
+    # then shows in a shorter stretch, which has more points at the new level.
+    freedom = min(inside, count - inside) - 1
+    least = freedom * math.expm1(_SEPARATION / freedom) if of_means else _SEPARATION
+    if not (likely and (one - other) * (one - other) > least * spread):
         return 0
     _remove_drift(work, count)
     if left >= _unexplained(work, 2, count):

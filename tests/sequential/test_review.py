@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from streamgc import State
+from streamgc import SequentialTest, State
 from streamgc.sequential.review import MOST_RESTARTS
 from tests.support import sequential as signals
 from tests.support.sequential import linked, watch
@@ -59,3 +59,13 @@ def test_a_response_that_follows_a_step_is_a_link(rng):
 def test_channels_that_keep_shifting_together_are_announced_in_the_end(rng):
     x = signals.gaussian(rng, 16_000) + 4 * (np.arange(16_000) // 800 % 2)[:, None]
     assert signals.announcements(x)[0].sample > 800 * MOST_RESTARTS
+
+
+def test_a_rhythm_that_swells_in_several_channels_is_no_shift():
+    rhythm = [1, -1.6, 0.75]
+    for seed in range(12):
+        shocks = np.random.default_rng(seed).standard_normal((26_000, 4))
+        shocks[24_000:, 1:] += 0.3 * lfilter([1], rhythm, shocks[:, 0])[23_998:-2, None]
+        test = SequentialTest(list("abcd"), order=8, memory=2000, min_effect=0.05)
+        test.update(lfilter([1], rhythm, shocks, axis=0))
+        assert not test.warnings
