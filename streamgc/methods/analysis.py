@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from streamgc.arguments import check_count, check_flag
+from streamgc.channels.analytic import analytic_signals
 from streamgc.channels.stated import Kinds, Stated
 from streamgc.errors import InputError
 from streamgc.methods.examination import Examination
@@ -30,7 +31,7 @@ from streamgc.methods.problem import Fit, Problem, Progress
 from streamgc.methods.registry import DEFAULT_METHOD, METHODS, check_options, rows_needed
 from streamgc.stats.arrays import Floats
 from streamgc.stats.bands import Band
-from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.diagnostic import EXAMINED_ROWS, Diagnostic
 from streamgc.stats.network import Network
 from streamgc.stats.spectral import Spectra
 from streamgc.tables.inputs import as_bands, as_table, check_hooks, check_settings
@@ -129,6 +130,8 @@ def analyze(
     problem = Problem(signals, names, screened_at, float(alpha), int(seed), progress, executor)
     screening = None if np.iscomplexobj(table.values) else screen(problem, keep_copies=bool(sets))
     notes = (*table.notes, *notes, *(screening.notes if screening else ()))
+    if diagnose and screening is None:
+        notes = (*notes, *analytic_signals(table.values[-EXAMINED_ROWS:], table.names))
     problem = screening.problem if screening else problem
     kinds = stated.kinds_of(problem.names)
     if "shared" in METHODS[method].allows_for and problem.channels > 1:

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from streamgc.channels.analytic import analytic_signals
 from streamgc.errors import listed
 from streamgc.sequential import decisions
 from streamgc.sequential.boundary import steady_rows
+from streamgc.sequential.colour import recent_rows
 from streamgc.sequential.intake import Intake
 from streamgc.sequential.planner import memory_for, rows_to_absent, rows_to_decide
 from streamgc.sequential.settings import Settings
@@ -77,6 +79,10 @@ def diagnose(
             "afterwards, so their decisions rest on fewer samples."
         )
         found.append(Diagnostic("pairs_restarted", message, chosen))
+    if parts == 2:
+        found += analytic_signals(
+            recent_rows(intake, np.arange(channels.size).reshape(-1, 2)).T, names
+        )
     return tuple(found)
 
 

@@ -32,7 +32,7 @@ def _confirmed(pairs: Pairs) -> tuple[Ints, Ints]:
 
 def _allow_for_colour(intake: Intake, pairs: Pairs, columns: Ints, order: int) -> None:
     j, i = _confirmed(pairs)
-    if (coloured := are_coloured(intake, columns[j], order).any(axis=1)).any():
+    if (coloured := are_coloured(intake, columns[j], order)).any():
         j, i = j[coloured], i[coloured]
         pairs.inflation[j, i] = factor = inflation(intake, columns[j], columns[i], order)
         pairs.until[j, i] = intake.channels["target_until"][columns[j, 0]]
