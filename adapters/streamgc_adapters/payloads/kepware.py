@@ -11,7 +11,10 @@ def matches(document: Any) -> bool:
     tags = document.get("values") if type(document) is dict else None
     if type(tags) is not list or not tags:
         return False
-    return all(type(tag) is dict and tag.keys() >= {"id", "v", "q"} for tag in tags)
+    return all(
+        type(tag) is dict and tag.keys() >= {"id", "q"} and ("v" in tag or tag["q"] is False)
+        for tag in tags
+    )
 
 
 def read(document: Any, sender: Sender) -> Readings:
@@ -21,13 +24,15 @@ def read(document: Any, sender: Sender) -> Readings:
     check_records(document["values"])
     records = []
     for tag in document["values"]:
-        key, value = str(tag["id"]), tag["v"]
-        if type(value) is str:
+        key, value = str(tag["id"]), tag.get("v")
+        if value in (None, "") and not tag["q"]:
+            value = math.nan
+        elif type(value) is str:
             value = sender.number(value, key)
         if isinstance(value, int | float):
             records.append(
                 (sender.stamp(tag.get("t")), key, float(value) if tag["q"] else math.nan)
             )
     readings = tabulate(records)
-    readings.sparse = True
+    readings.sparse = readings.on_change = True  # By default a tag is sent when it changes.
     return readings

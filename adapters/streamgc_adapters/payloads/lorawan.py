@@ -48,6 +48,8 @@ def matches(document: dict[str, Any]) -> bool:
 def read(document: Any, sender: Sender) -> Readings:
     if (server := _server(document)) is None:
         raise Rejected("it is no event of The Things Stack or ChirpStack")
+    if type(text := document.get("objectJSON")) is str and text:  # ChirpStack 3 nests it as text.
+        document = document | {"object": json_objects.parse(text.encode(errors="replace"))}
     fields = json_objects.flatten(document, lists=True)
     time = fields.get(sender.options.time_column or server.time)
     if sender.options.device_field:

@@ -37,6 +37,7 @@ class Sender:
         frame: the names for a row that has none.
         received: when the message in hand arrived.
         known: the keys of its last message.
+        numeric: keys that have held a measurement, where a later message may leave that in doubt.
         shape: what its messages look like.
         header: the CSV header that its rows follow.
         offered: its latest line of text, which becomes the header if a row fits it.
@@ -51,6 +52,7 @@ class Sender:
     frame: tuple[str, ...]
     received: float | None = None
     known: tuple[str, ...] = ()
+    numeric: set[str] = field(default_factory=set)
     shape: Hashable = None
     header: Header | None = None
     offered: Header | None = None
