@@ -4,6 +4,7 @@ import gzip
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import cache
 from itertools import chain, islice
 from pathlib import Path
@@ -11,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from streamgc.errors import InputError
+from streamgc.errors import InputError, listed
 from streamgc.ingest.block import Block
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Recording
 from streamgc.ingest.tally import Tally
 from streamgc.limits import MAX_LINE_BYTES
 from streamgc.stats.arrays import Floats
-from streamgc_adapters.cells.roles import role_of
+from streamgc_adapters.cells.roles import role_of, role_shown
 from streamgc_adapters.cells.times import epoch_scale
 from streamgc_adapters.formats.delimited.changes import logs_changes
 from streamgc_adapters.formats.delimited.detection import detect, head_length
@@ -34,7 +35,10 @@ from streamgc_adapters.formats.delimited.pivot import Pivot, keep_series, share_
 from streamgc_adapters.formats.delimited.preamble import described_beside, sidecar
 from streamgc_adapters.formats.delimited.reader import choose, readings_of, times_of
 from streamgc_adapters.formats.delimited.reorder import (
+    TYPICAL_YEAR,
+    OneYear,
     SortedReadings,
+    is_typical_year,
     needs_sorting,
     oldest_first,
     steps_back,
@@ -59,6 +63,7 @@ class TextRecording(Recording):
         self._chunks = self._read_lines(self._lines)
         self._sorted: SortedReadings | None = None
         self._ordered = True
+        self._year: OneYear | None = None
         self._plain_from: int | None = None
         try:
             with naming(self.path):
@@ -101,11 +106,14 @@ class TextRecording(Recording):
             beside=described_beside(self.path) if again else None,
         )
         self._reader = reader = found.reader
+        self._slower = found.slower
         del self._head[: found.start]
         self.format = "prometheus json" if converted else reader.format
         self.notes += found.notes
         self.channels, self.ignored = reader.channels, reader.ignored
         self.annotations = reader.annotations
+        if found.slower and (slow := [self.channels[at] for at in found.slower.places]):
+            self.note(f"Filled in only every few rows, and held in between: {listed(slow)}.")
         if reader.scattered:
             self._sort()
             return
@@ -115,7 +123,11 @@ class TextRecording(Recording):
         self._backwards = (counts_down or runs_backwards(times)) and not trials
         self._ordered = not trials
         self._sparse = isinstance(reader, TableReader) and reader.layout.sparse
-        if not trials and self._is_out_of_order(times):
+        dates = np.empty(0) if trials else self._dates(times)
+        if is_typical_year(dates):
+            self.note(TYPICAL_YEAR)
+            self._year, times = OneYear(times), OneYear(times).joined(times)
+        elif needs_sorting(dates[::-1] if self._backwards else dates):
             self.note("The rows are not in time order, so they are sorted.")
             self._sort_rows()
             times = times_of(list(islice(self._pivoted(), 2)))
@@ -126,18 +138,18 @@ class TextRecording(Recording):
         if note := rate_note(reader.rate, times):
             self.note(note)
 
-    def _is_out_of_order(self, times: Floats) -> bool:
-        """Judged by the head's `times`, and those of some rows from all over a plain file."""
+    def _dates(self, times: Floats) -> Floats:
+        """The head's `times` if they are dates, with those of rows from all over a plain file."""
         reader = self._reader
         if isinstance(reader, TableReader):
             if not (reader.layout.clock and reader.layout.clock.is_absolute):
-                return False
+                return np.empty(0)
             if not self._whole and (lines := self._sampled_lines()):
                 scout = WideReader(reader.layout, self.options, Tally(quiet=True), live=True)
                 times = np.concatenate([times, times_of(scout.read(lines))])
         elif not (len(times) and epoch_scale(np.nan_to_num(times)) == 1):
-            return False
-        return needs_sorting(times[::-1] if self._backwards else times)
+            return np.empty(0)
+        return times
 
     def _sort_rows(self) -> None:
         self._sorted = SortedReadings()
@@ -160,7 +172,14 @@ class TextRecording(Recording):
         self._series = names = self._reader.series()
         if not names:
             raise InputError("No series holds a number. If the table is wide, give --layout wide.")
-        choice = choose(names, [role_of(name) for name in names], self.options, live=False)
+        first = next(iter(self._sorted), None) if any(map(role_of, names)) else None
+        reasons = [
+            None
+            if first is None or not role_of(name)
+            else role_shown(name, first["value"][first["series"] == at])
+            for at, name in enumerate(names)
+        ]
+        choice = choose(names, reasons, self.options, live=False)
         self._places = choice.places
         self.channels = tuple(names[at] for at in choice.places)
         self.ignored += choice.ignored
@@ -207,6 +226,9 @@ class TextRecording(Recording):
             yield from self._reader.read(lines, last=self._ended)
 
     def blocks(self) -> Iterator[Block]:
+        return map(self._slower.held, self.stored()) if self._slower else self.stored()
+
+    def stored(self) -> Iterator[Block]:
         suspects = SuspectCodes()
         latest, turns = np.nan, 0
         with naming(self.path):
@@ -239,6 +261,11 @@ class TextRecording(Recording):
             for block, done in oldest_first(self._parts()):
                 self.progress = done
                 yield block
+        elif year := self._year:
+            for block in self._parts():
+                yield (
+                    block if block.times is None else replace(block, times=year.joined(block.times))
+                )
         else:
             yield from self._parts()
 

@@ -128,7 +128,7 @@ def _detect(
         if path == getattr(sender.options, "counter", None) or path == naming(fields):
             continue
         if kind == "id":
-            if is_code(path) and not sender.asks_for(path):
+            if is_code(path) and not (sender.asks_for(path) or path in sender.known):
                 (sure if by_model else doubtful).append(path)
         elif (
             (kind == "tag" and type(fields[path]) is str)

@@ -5,6 +5,7 @@ A key is the measurement, its tag values in the order of their names, and the fi
 
 import re
 
+from streamgc_adapters.cells.roles import COUNTER
 from streamgc_adapters.payloads.readings import (
     Readings,
     Rejected,
@@ -44,7 +45,7 @@ def records(line: str, sender: Sender) -> list[Record]:
     time = None if stamp is None else sender.seconds(stamp)
     found = []
     for field, text in _FIELD.findall(fields):
-        if text.startswith('"') or not _is_signal(field, sender):
+        if text.startswith('"') or not _is_signal(field, text, sender):
             continue
         value = _BOOLEANS.get(text.lower())
         if value is None:
@@ -59,10 +60,14 @@ def records(line: str, sender: Sender) -> list[Record]:
     return found
 
 
-def _is_signal(field: str, sender: Sender) -> bool:
+def _is_signal(field: str, text: str, sender: Sender) -> bool:
     role = role_of_path(f"measurement.{field}")
     named = (*sender.options.channels, getattr(sender.options, "counter", None) or "")
-    if role is None or any(name.endswith(f".{field}") for name in named):
+    measured = role is None or (role == COUNTER and field in sender.numeric)
+    if role == COUNTER and re.search(r"\.\d*[1-9]", text):
+        measured = True
+        sender.numeric.add(field)
+    if measured or any(name.endswith(f".{field}") for name in named):
         return True
     sender.remarks.leave_out(field, role)
     return False

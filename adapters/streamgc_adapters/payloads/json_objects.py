@@ -10,7 +10,7 @@ import numpy as np
 
 from streamgc.limits import MAX_CHANNELS, MAX_JSON_DEPTH
 from streamgc.stats.arrays import Floats
-from streamgc_adapters.cells.roles import TIME
+from streamgc_adapters.cells.roles import TEMPERATURE_OR_TIME, TIME
 from streamgc_adapters.payloads import identity
 from streamgc_adapters.payloads.readings import (
     Readings,
@@ -81,18 +81,28 @@ def _nests(values: list[Any]) -> bool:
 
 def take_time(fields: Fields, sender: Sender) -> Any:
     """Remove whatever holds a time, and return the likeliest."""
-    times = [fields.pop(key) for key in _TIME_KEYS if key in fields]
+    keys = [key for key in _TIME_KEYS if key in fields and _may_be_time(key, fields[key], sender)]
+    times = [fields[key] if sender.asks_for(key) else fields.pop(key) for key in keys]
     if named := sender.options.time_column:
         return None if named == "none" else fields.pop(named, times[0] if times else None)
     if times and _is_time_of_day(times[0]):
         date = next((fields.pop(key) for key in ("date", "Date", "DATE") if key in fields), None)
         return times[0] if date is None else f"{date} {times[0]}"
     # `t` is as often a temperature.
-    if not times and "t" in fields:
-        first = fields["t"][0] if fields["t"] and isinstance(fields["t"], list) else fields["t"]
-        if (sender.seconds(first) or 0) > _EARLIEST:
-            return fields.pop("t")
+    if not times and "t" in fields and _is_date(fields["t"], sender):
+        return fields.pop("t")
     return times[0] if times else _time_by_another_name(fields, sender)
+
+
+def _may_be_time(key: str, value: Any, sender: Sender) -> bool:
+    if not TEMPERATURE_OR_TIME.fullmatch(key):
+        return True
+    return _is_time_of_day(value) or _is_date(value, sender)
+
+
+def _is_date(value: Any, sender: Sender) -> bool:
+    first = value[0] if value and isinstance(value, list) else value
+    return (sender.seconds(first) or 0) > _EARLIEST
 
 
 def _is_time_of_day(time: Any) -> bool:

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from streamgc_adapters.cells.roles import COUNTER, TIME, role_of
+from streamgc_adapters.cells.roles import TIME, role_of
 from streamgc_adapters.payloads.sender import Sender
 
 _BOOKKEEPING = re.compile(r"id|seq\w*|millis|ts|time_?stamp", re.IGNORECASE)
@@ -29,7 +29,7 @@ def keep_signals(fields: dict[str, Any], sender: Sender) -> None:
     for path, role in () if sender.options.fields else roles_among(tuple(fields)):
         value = fields[path]
         fractional = type(value) is float and value % 1 > 0
-        measured = role not in {TIME, COUNTER} and (fractional or path in sender.known)
+        measured = role != TIME and (fractional or path in sender.known)
         if not (measured or (alone and role != TIME) or sender.asks_for(path)):
             del fields[path]
             sender.remarks.leave_out(path, role)

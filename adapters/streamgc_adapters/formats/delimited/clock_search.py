@@ -53,7 +53,10 @@ _UNNAMED = (
     ("year", "doy", "again", "again", "hour", "minute"),
 )
 _CALENDAR = re.compile(r"week ?day|day ?of ?(the )?week|dow|week|quarter")
-_CLOCK_WORDS = re.compile(r"time|elapsed|clock|\b(secs?|seconds|millis|micros|ticks)\b")
+_CLOCK_WORDS = re.compile(
+    r"time|elapsed|clock|julian|\b(secs?|seconds|millis|micros|ticks|minutes|hours?|hrs?"
+    r"|[jy]?days?|doy|m?jd|date|year|epoch|utc)\b"
+)
 _HALF = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
 _ENOUGH_STEPS = 8
 """Fewer steps than this may be steady by chance."""
@@ -108,15 +111,27 @@ def repeats_clock(clock: Clock, columns: list[Column], reasons: list[str | None]
             continue
         named = any(_holds(column, field) for field in ("year", "month", "day", "doy", "hour"))
         named &= column.words != "hours"
-        if clock.is_absolute and column.is_whole and (named or _CALENDAR.fullmatch(column.words)):
+        if (
+            clock.is_absolute and column.is_whole and (named or _CALENDAR.fullmatch(column.words))
+        ) or (is_named_clock(column) and keeps_step(column, head_times(clock, columns))):
             found.add(at)
-        elif _CLOCK_WORDS.search(column.words) and column.runs_one_way():
-            pair = np.array([head_times(clock, columns), column.values])
-            pair = pair[:, np.isfinite(pair).all(axis=0)]
-            enough = pair.shape[1] > _ENOUGH_STEPS and np.ptp(pair, axis=1).all()
-            if enough and np.corrcoef(pair)[0, 1] > 0.9999:
-                found.add(at)
     return sorted(at for at in found if reasons[at] is None)
+
+
+def is_named_clock(column: Column) -> bool:
+    return bool(column.is_numeric and _CLOCK_WORDS.search(column.words) and column.runs_one_way())
+
+
+def keeps_step(column: Column, times: Floats) -> bool:
+    """Whether the column rises in proportion to the times, though it may start over."""
+    pair = np.array([times, column.values])
+    pair = pair[:, (np.abs(pair) < 1e100).all(axis=0)]
+    if pair.shape[1] <= _ENOUGH_STEPS or not np.ptp(pair, axis=1).all():
+        return False
+    steps = np.diff(pair)
+    pace = steps[1, steps[0] != 0] / steps[0, steps[0] != 0]
+    even = np.median(pace) > 0 and np.isclose(pace, np.median(pace), rtol=0.1, atol=0).mean() > 0.95
+    return bool(even or np.corrcoef(pair)[0, 1] > 0.9999)
 
 
 def _spelt(pool: Pool, timed: list[int]) -> tuple[list[Clock], list[Clock]]:

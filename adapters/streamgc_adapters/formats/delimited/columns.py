@@ -10,7 +10,16 @@ from streamgc.moved import moved_names
 from streamgc.stats.arrays import Floats
 from streamgc_adapters.cells.dates import parts_of
 from streamgc_adapters.cells.numbers import common_unit, read_number
-from streamgc_adapters.cells.roles import COUNTER, IDENTIFIER, TIME, plain_words, role_of
+from streamgc_adapters.cells.roles import (
+    COUNTER,
+    IDENTIFIER,
+    TEMPERATURE_OR_TIME,
+    TIME,
+    is_orderly,
+    plain_words,
+    role_of,
+    role_shown,
+)
 from streamgc_adapters.cells.times import epoch_scale
 from streamgc_adapters.cells.words import SWITCHES, is_missing
 from streamgc_adapters.formats.delimited.dialect import spread
@@ -23,7 +32,7 @@ EMPTY = "empty"
 
 # Such a name marks a time or a counter only if the numbers under it run one way.
 _MAYBE_TIME = re.compile(
-    r"t|s|secs?|ms|x (axis|value)|.*\b(time|timestamps?|date|ts)\b.*|.*(timestamp|time)"
+    r"t|t s|s|secs?|ms|x (axis|value)|.*\b(time|timestamps?|date|ts)\b.*|.*(timestamp|time)"
 )
 _DATE_NAME = re.compile(r"\bdat(e|um)|date\b|yyyymm|ymd|\bm?jd\b|hhmm|stamp")
 _MAYBE_COUNTER = re.compile(
@@ -33,7 +42,7 @@ _MAYBE_PACKETS = re.compile(
     r"|count|cnt|ctr|.*(index|counter)"
     r"|.*(seq|sequence|packet|package|pkt|pkg|frame|sample) ?(id|no|num|count|cnt)?"
 )
-# Such a name marks an id only over whole numbers that seldom change or that name a series.
+# Such a name marks an id only over whole numbers.
 _MAYBE_ID = re.compile(r".*\b(id|serial|code)|[put]id|station|site( no)?")
 _CAMEL_ID = re.compile(r"[a-z]I[Dd]$")
 _SHORTEST_CYCLE = 15
@@ -120,11 +129,15 @@ class Column:
         named = _MAYBE_ID.fullmatch(self.words) or _CAMEL_ID.search(self.label)
         if not (named and self.is_whole) or len(self.cells) < 3:
             return False
+        if self.words == "id" or np.unique(self.sample[self.sample < 0]).size > 1:
+            return is_orderly(self.numbers())  # It is also an idle time, and a motor's current.
         return len(set(self.cells)) == 1 or not re.search("code$|^[put]id$", self.words)
 
     def reason(self, *, first: bool, headed: bool) -> str | None:
         """Why this is not a signal, if it is not. `first`: it is the table's first column."""
         role = role_of(self.label)
+        if self.is_numeric and role and not (role == TIME and self.is_packed()):
+            role = role_shown(self.label, self.values)
         if self.parts or (role == TIME and self.words != "epoch"):
             return TIME
         if self.is_empty:
@@ -141,8 +154,7 @@ class Column:
         if is_epoch and (self.runs_one_way() or (hinted and len(self.cells) < 3)):
             return TIME
         if role:
-            measured = (self.sample % 1 != 0).any() and len(set(self.sample)) > 10
-            return None if measured and role != COUNTER else COUNTER if role == TIME else role
+            return COUNTER if role == TIME else role
         may_count = (self.label or first) and _MAYBE_COUNTER.fullmatch(self.words)
         # A feed is judged on its first row or two.
         starts = headed and first and len(self.cells) < 3 and self.cells[0] in {"0", "1"}
@@ -152,11 +164,12 @@ class Column:
             return COUNTER
         if self._is_id():
             return IDENTIFIER
-        if self.label == "t" and (first or len(self.cells) > 5):
+        stamped = first and TEMPERATURE_OR_TIME.fullmatch(self.label) and len(set(self.cells)) > 5
+        if stamped or (self.label == "t" and (first or len(self.cells) > 5)):
             return TIME if (np.diff(self.numbers()) >= 0).all() else None
         if (hinted or (first and not self.label)) and len(numbers := self.numbers()) > 5:
             steps = np.diff(numbers)
-            steady = steps[0] != 0 and np.isclose(steps, np.median(steps), rtol=0.3, atol=0)
-            if np.mean(steady) > 0.98:
+            usual = np.median(steps)
+            if usual and np.isclose(steps, usual, rtol=0.3, atol=0).mean() > 0.98:
                 return COUNTER if self.counts() else TIME
         return None

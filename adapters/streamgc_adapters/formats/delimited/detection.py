@@ -18,7 +18,9 @@ from streamgc_adapters.formats.delimited.lines import refuse_binary
 from streamgc_adapters.formats.delimited.messages import MessageReader, message_format
 from streamgc_adapters.formats.delimited.preamble import Description
 from streamgc_adapters.formats.delimited.reader import Reader, readings_in, times_of
+from streamgc_adapters.formats.delimited.slower import SlowerColumns
 from streamgc_adapters.formats.delimited.tables import LongReader, TableReader, WideReader
+from streamgc_adapters.formats.delimited.timing import is_regular
 
 HEAD_LINES = 4096
 HEAD_CHARACTERS = 2**20
@@ -32,6 +34,7 @@ class Detected:
     start: int = 0
     preview: list[Any] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    slower: SlowerColumns | None = None
 
 
 def head_length(lines: list[str]) -> int | None:
@@ -134,10 +137,17 @@ def detect(
             "if cells are divided unusually, give --separator."
         )
     preview = _table_reader(layout, options, quiet, live).read(head[table.start :])
+    slower = None
     if not layout.keys and TRIAL not in layout.reasons and preview and layout.clock:
-        if _takes_turns(preview):
+        times, values = times_of(preview), np.vstack([block.values for block in preview])
+        in_turns = _takes_turns(preview)
+        if in_turns and not live and is_regular(times) and np.isfinite(values).mean(0).max() > 0.9:
+            slower = SlowerColumns(times, values)  # The rows are the samples of that channel.
+        elif in_turns:
             changes = logs_changes(np.concatenate([readings_in(block) for block in preview]))
             layout = replace(layout, sparse=True, rate=None, on_change=layout.on_change or changes)
-        elif rows_are_changes(times_of(preview), np.vstack([block.values for block in preview])):
+        elif rows_are_changes(times, values):
             layout = replace(layout, sparse=True, rate=None, on_change=True)
-    return Detected(_table_reader(layout, options, tally, live), table.start, preview, notes)
+    return Detected(
+        _table_reader(layout, options, tally, live), table.start, preview, notes, slower
+    )

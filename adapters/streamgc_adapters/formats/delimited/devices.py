@@ -46,10 +46,16 @@ def _mark_quality(columns: list[Column], reasons: list[str | None]) -> None:
     rated = {stem for at, stem in enumerate(stems) if at not in rating}
     rated |= {stem[-1:] for stem in rated}
     found = [at for at in rating if stems[at] and stems[at] in rated]
-    found = [at for at in found if columns[at].is_whole or not columns[at].is_numeric]
+    found = [at for at in found if _is_rating(columns[at])]
     prefixes = {words[at][0] for at in found} & {"cq", "eq", "hsi"}
     for at, column in enumerate(columns):
         if reasons[at] is None and (at in found or prefixes & set(words[at][:1])):
             reasons[at] = QUALITY
         elif reasons[at] is None and prefixes and _HEADSET_STATUS.fullmatch(column.words):
             reasons[at] = STATUS
+
+
+def _is_rating(column: Column) -> bool:
+    """Whether it holds words, codes, or the share of good samples in an average."""
+    shares = (column.sample >= 0) & (column.sample <= 1)
+    return column.is_whole or not column.is_numeric or bool(shares.all())

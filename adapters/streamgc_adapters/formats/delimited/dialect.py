@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeVar
 
 from streamgc.errors import InputError
@@ -30,6 +31,7 @@ from streamgc_adapters.formats.delimited.splitting import (
     is_word,
     split_cells,
     trimmed,
+    unbroken,
 )
 
 T = TypeVar("T")
@@ -39,6 +41,8 @@ _DIGIT = re.compile(r"\d")
 _SEPARATORS = "\t;,| "
 _LONGEST_METADATA = 40
 """Lines between one that looks like a row and the header below it."""
+_FEWEST_IN_A_RUN = 3
+"""So many lines in a row that look like the table's rows are rows, whatever comes below."""
 
 
 class NoTableError(InputError):
@@ -102,17 +106,71 @@ def _kind(cell: str) -> str:
     return "value" if is_value(cell) else "word" if is_word(cell) else "missing"
 
 
+def _is_worded(cells: list[str], valued: list[int]) -> bool:
+    return len(cells) > valued[-1] and all(is_word(cells[column]) for column in valued)
+
+
+def _main_header(
+    rows: list[list[str]], first: int, body: list[list[str]], valued: list[int]
+) -> int:
+    """The longest table's header, if the `first` row is a setting or a summary above it; or 0."""
+    longest = max(len(trimmed(row)) for row in body)
+
+    def names_clock(cells: list[str]) -> bool:
+        words = [cells[at] for at in valued[:4] if at < len(cells) and not cells[at][:1].isdigit()]
+        return len(words) > 1 and any(role_of(word) in {TIME, COUNTER} for word in words)
+
+    def is_like_body(cells: list[str]) -> bool:
+        kinds = {_kind(cells[at]) for at in valued if at < len(cells)}
+        return "value" in kinds and "word" not in kinds and len(trimmed(cells)) <= longest
+
+    headers = [at for at, row in enumerate(rows) if names_clock(row) or _is_worded(row, valued)]
+    _, main = max(((b - a, a) for a, b in pairwise([*headers, len(rows)])), default=(0, 0))
+    while main - 1 in headers:  # Units stand under the names.
+        main -= 1
+    if main <= first or rows[main] in rows[:first]:
+        return 0
+    run = 0
+    for cells in rows[first:main]:
+        if (run := (run + 1) * is_like_body(cells)) == _FEWEST_IN_A_RUN:
+            return 0
+    if is_like_body(rows[first]):  # Then a file was joined to another, or the words are a fault.
+        shared = {cell for row in rows[:first] for cell in row if cell} & set(rows[main])
+        return main if names_clock(rows[main]) and len(shared) < 2 else 0
+    return main
+
+
+def _shape(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
+    """Some rows of the usual width, and the columns in which they hold values."""
+    body = [split_cells(line, separator) for line in _body_sample(lines)]
+    body = [row for row in body if any(map(is_value, row[:99]))]
+    width = _usual_width(body)
+    if width > 16 * MAX_CHANNELS:
+        check_channel_count(width)
+    body = [row for row in body if len(row) == width]
+    valued = [
+        column
+        for column, cells in enumerate(zip(*body, strict=True))
+        if sum(map(is_value, cells)) > sum(map(is_word, cells))
+    ]
+    return body, valued
+
+
 def _first_row(rows: list[list[str]], body: list[list[str]], valued: list[int]) -> int | None:
     """Where the data starts, given some rows from further down and their columns of values."""
     width, leads = len(body[0]), {_kind(row[0]) for row in body}
 
+    lengths = {len(trimmed(row)) for row in body}
+
     def is_header(cells: list[str]) -> bool:
-        return len(cells) > valued[-1] and all(is_word(cells[column]) for column in valued)
+        return _is_worded(cells, valued)
 
     def is_metadata(place: int) -> bool:
         """Whether the line starts as no row does, and is a setting or has a new header below."""
         if _kind(lead := rows[place][0]) in leads:
             return False
+        if not headed and is_word(lead) and len(trimmed(rows[place])) not in lengths:
+            return True
         below = (cells for cells in rows[place + 1 : place + _LONGEST_METADATA] if is_header(cells))
         return lead.endswith(("=", ":")) or any(cells not in rows[:place] for cells in below)
 
@@ -193,6 +251,15 @@ def _usual_width(body: list[list[str]]) -> int:
     return values.most_common(1)[0][0] if values else 0
 
 
+def _listed(preamble: str, row: list[str], needed: int) -> list[str]:
+    """The names that the preamble lists. It may leave out the date and time that start a row."""
+    if names := listed_names(preamble, needed):
+        return names
+    timed = next((at for at, cell in enumerate(row) if not parts_of(cell)), 0)
+    names = listed_names(preamble, needed - timed) if timed else []
+    return [*[""] * timed, *names] if names else []
+
+
 def find_table(lines: list[str], options: ReadOptions, beside: Description | None = None) -> Table:
     """Find the table among the first lines of a text. `beside`: what another file says of it."""
     places = [at for at in range(options.header or 0, len(lines)) if not is_skipped(lines[at])]
@@ -203,19 +270,22 @@ def find_table(lines: list[str], options: ReadOptions, beside: Description | Non
     separator = options.separator or (hint[1] if hint and hint[1] in _SEPARATORS else None)
     stated = separator is not None
     separator = separator or _find_separator([lines[at] for at in places])
+    lines = unbroken(lines, separator)
+    places = [at for at in places if lines[at]]
     rows = [split_cells(lines[at], separator) for at in places]
-    body = [split_cells(line, separator) for line in _body_sample([lines[at] for at in places])]
-    body = [row for row in body if any(map(is_value, row[:99]))]
-    width = _usual_width(body)
-    if width > 16 * MAX_CHANNELS:
-        check_channel_count(width)
-    body = [row for row in body if len(row) == width]
-    valued = [
-        column
-        for column, cells in enumerate(zip(*body, strict=True))
-        if sum(map(is_value, cells)) > sum(map(is_word, cells))
-    ]
+    body, valued = _shape([lines[at] for at in places], separator)
     first = _first_row(rows, body, valued) if valued else None
+    notes = []
+    may_skip = first is not None and options.header is None
+    if may_skip and (main := _main_header(rows, first or 0, body, valued)):
+        if main - (first or 0) > _FEWEST_IN_A_RUN:
+            notes.append(
+                f"The table under line {places[main] + 1} is read, and not the shorter ones above "
+                "it. If another line is the header, give --header LINE."
+            )
+        places, rows = places[main:], rows[main:]
+        body, valued = _shape([lines[at] for at in places], separator)
+        first = _first_row(rows, body, valued) if valued else None
     if first is None:
         shown = f" Its last line is '{lines[places[-1]][:60]}'." if places else ""
         raise NoTableError(
@@ -231,21 +301,31 @@ def find_table(lines: list[str], options: ReadOptions, beside: Description | Non
     comments = (described(line) for line in lines[:start] if "{" in line)
     description = next(filter(None, comments), beside) or Description()
     needed = max(len(trimmed(row)) for row in body)
-    names, notes = [], []
+    width, names = len(body[0]), []
     if options.header:
         line = re.sub(COMMENT, "", lines[options.header - 1], count=1)
         names = fit_header(line, separator, rows[first], needed) or split_cells(line, separator)
     elif options.header is None and not leading:
-        names = find_header(lines[:start], separator, rows[first], needed)
+        names, doubtful = find_header(lines[:start], separator, rows[first], needed)
         if first and not stated:
             _refuse_ambiguity(lines[places[first - 1]], lines[start], separator)
         if first and not names:
             names = short_header(rows[first - 1], valued, width)
         # A list of names outweighs a comment, or a line of settings, that only fits.
-        if not (first and names) or all(":" in name for name in names):
+        if not (first and names) or doubtful is not None or all(":" in name for name in names):
             fits = len(description.names) == needed
-            names = (list(description.names) if fits else listed_names(preamble, needed)) or names
-        if first and not names:
+            if (
+                listed := list(description.names)
+                if fits
+                else _listed(preamble, rows[first], needed)
+            ):
+                names, doubtful = listed, None
+        if doubtful is not None:
+            notes.append(
+                f"Line {doubtful + 1}, '{lines[doubtful].strip()[:60]}', is taken for the header. "
+                "If it is another line, give --header LINE; if there is none, --header 0."
+            )
+        elif first and not names:
             notes.append(
                 f"No line above line {start + 1} names all {needed} columns, so they are numbered. "
                 "If one is the header, give --header LINE."

@@ -3,9 +3,10 @@
 import re
 from collections import Counter
 from itertools import accumulate
+from typing import NamedTuple
 
 from streamgc_adapters.cells.dates import parts_of
-from streamgc_adapters.cells.roles import TIME, role_of
+from streamgc_adapters.cells.roles import COUNTER, TIME, role_of
 from streamgc_adapters.formats.delimited.splitting import (
     BLANK,
     COMMENT_START,
@@ -16,10 +17,11 @@ from streamgc_adapters.formats.delimited.splitting import (
 )
 
 _UNIT = re.compile(
-    r"|[\[(].*[\])]|[^\[(]{0,9}[%°/²³][^\[(]{0,9}|-+"
-    r"|units?|[kMmµμun]?(V|A|W|Wh|Hz|s|m|g|Pa|bar|N|Nm|J|l|L|T|Ohm)"
+    r"|[\[(].*[\])]|[^\[(]{0,9}[%°/²³](?:[^\[(]{0,9}|\(.{1,9}\))|-+"
+    r"|units?|[kMmµμun]?(V|A|W|Wh|Hz|s|S|m|g|Pa|bar|N|Nm|J|l|L|T|Ohms?)"
     r"|[CFK]|hPa|cm|yr|mo|dy|hr|mn|ft|nmi|degT|kts|mph|[kM]?(VAr?|var)h?"
     r"|(?i:deg ?[cf]?|degrees|volts?|amps|sec|seconds|min|h|rpm|psi|pp[mb]|db|lux"
+    r"|no[ _]?units?|unitless|none|rad"
     r"|percent|counts?|utc|ts|rn|avg|smp|max|tot|a\.?u\.?|(yyyy|dd|hh).*)"
 )
 _TYPE = re.compile(
@@ -30,7 +32,17 @@ _TYPE = re.compile(
 _ABOUT_COLUMNS = re.compile(
     r"(units?( ?name)?|(data ?)?type)[=:]?|(range|\w+value)=", re.IGNORECASE
 )
+_NAMES_TIME = re.compile(r"time|date|stamp", re.IGNORECASE)
+_SETTING = re.compile(r"(^|\s)=|[=:]\s")
 _MOST_HEADER_ROWS = 8
+_MOST_HEADING_ROWS = 24
+
+
+class Header(NamedTuple):
+    """The names; and the place of their line, if another line may as well have been meant."""
+
+    names: list[str]
+    doubtful: int | None = None
 
 
 def fit_header(line: str, separator: str, row: list[str], needed: int) -> list[str] | None:
@@ -56,31 +68,82 @@ def fit_header(line: str, separator: str, row: list[str], needed: int) -> list[s
     return names
 
 
-def find_header(above: list[str], separator: str, row: list[str], needed: int) -> list[str]:
+def find_header(above: list[str], separator: str, row: list[str], needed: int) -> Header:
     """The names among the lines above the data, which may also be titles, groups or units."""
-    above = [line for line in above if not BLANK.fullmatch(line)]
-    if len(above) > 1 and above[0].lstrip('"').startswith("TOA5"):
-        return trimmed(split_cells(above[1], separator))
+    filled = [at for at, line in enumerate(above) if not BLANK.fullmatch(line)]
+    if len(filled) > 1 and above[filled[0]].lstrip('"').startswith("TOA5"):
+        return Header(trimmed(split_cells(above[filled[1]], separator)))
     plain = [
-        line for line in above if not COMMENT_START.match(line) or line.startswith("#" + separator)
-    ]
-    fitted = (fit_header(line, separator, row, needed) for line in plain[-_MOST_HEADER_ROWS:])
-    candidates = [names for names in fitted if names and not re.match("#.", names[0])]
-    if not candidates:
-        commented = (_commented(line, separator, row, needed) for line in above[-3:])
-        candidates = [names for names in commented if names]
-    best = candidates.pop() if candidates else []
-    for names in reversed(candidates):
-        timed = [TIME in map(role_of, filter(None, each)) for each in (names, best)]
+        at
+        for at in filled
+        if not COMMENT_START.match(above[at]) or above[at].startswith("#" + separator)
+    ][-_MOST_HEADER_ROWS:]
+    fitted = {at: _plain(above[at], separator, row, needed) for at in plain}
+    if not any(fitted.values()):
+        fitted = {at: _commented(above[at], separator, row, needed) for at in filled[-3:]}
+    if not (candidates := {at: names for at, names in fitted.items() if names}):
+        return Header([])
+    place, best = candidates.popitem()
+    rivals = []
+    for at, names in reversed(candidates.items()):
         worded = not any(map(is_value, names[: 1 if len(names) > 2 else 2]))
         fuller = sum(map(bool, names[1:])) >= sum(map(bool, best[1:]))
-        better = _describes_columns(best[:needed]) or timed == [True, False]
-        if fuller and len(set(names)) > 1 and worded and better:
-            best = names
+        if fuller and len(set(names)) > 1 and worded:
+            if _describes_columns(best[:needed]) or _stands_over(names, best):
+                place, best, rivals = at, names, []
+            elif not (_describes_columns(names) or _repeats(names)):
+                rivals.append(at)
+    if upper := [at for at in plain if at < place]:
+        best = _with_upper(trimmed(split_cells(above[upper[-1]], separator)), best)
     # sar heads its column of times with a time.
-    if best and "minute" in parts_of(best[0]) and not any(map(parts_of, best[1:])):
+    if "minute" in parts_of(best[0]) and not any(map(parts_of, best[1:])):
         best = ["" if re.fullmatch("[AP]M", name) else name for name in ["", *best[1:]]]
-    return ["", *best[1:]] if best and best[0].endswith("=") else best
+    between = (trimmed(split_cells(above[at], separator)) for at in plain if at > place)
+    apart = any(len(cells) < needed and not _describes_columns(cells or [""]) for cells in between)
+    is_sure = _names_clock(best) or best[0].endswith("=") or not (rivals or apart)
+    return Header(["", *best[1:]] if best[0].endswith("=") else best, None if is_sure else place)
+
+
+def _plain(line: str, separator: str, row: list[str], needed: int) -> list[str] | None:
+    """The line as names, unless it is a setting or a list of numbers."""
+    if separator == " " and _SETTING.search(line):
+        return None
+    names = fit_header(line, separator, row, needed)
+    if not names or re.match("#.", names[0]):
+        return None
+    return None if len(names) > len(row) and is_value(names[-1]) else names
+
+
+def _names_clock(names: list[str]) -> bool:
+    return any(role_of(name) in {TIME, COUNTER} or _NAMES_TIME.search(name) for name in names)
+
+
+def _stands_over(upper: list[str], lower: list[str]) -> bool:
+    """Whether the upper of two rows has the names: it alone has a time, or tells columns apart."""
+    timed = [TIME in map(role_of, filter(None, each)) for each in (upper, lower)]
+    if any(timed) or _names_clock(lower) or _describes_columns(upper):
+        return timed == [True, False]
+    repeats = [_repeats(upper), _repeats(lower)]
+    return len(upper) == len(lower) and (_names_clock(upper[:1]) or repeats == [False, True])
+
+
+def _repeats(names: list[str]) -> bool:
+    filled = list(filter(None, names))
+    return len(set(filled)) < len(filled)
+
+
+def _with_upper(upper: list[str], names: list[str]) -> list[str]:
+    """Two rows as one, where the upper names the clock and spans the other columns in groups."""
+    blank = next((at for at, name in enumerate(names) if name), 0)
+    if not (blank < len(upper) <= len(names) and any(map(role_of, upper[:blank]))):
+        return names
+    pairs = zip(_spanned(upper, len(names)), names, strict=True)
+    return [".".join(filter(None, pair)) for pair in pairs]
+
+
+def _spanned(row: list[str], width: int) -> list[str]:
+    """A heading over several columns is written once, over the first."""
+    return list(accumulate([*row, *[""] * (width - len(row))], lambda last, cell: cell or last))
 
 
 def _commented(line: str, separator: str, row: list[str], needed: int) -> list[str] | None:
@@ -111,13 +174,13 @@ def with_groups(names: list[str], above: list[str], separator: str) -> list[str]
     repeated = {name for name in repeated if not role_of(name) and name != "X_Value"}
     if not repeated or separator == " ":
         return names
-    rows = [trimmed(split_cells(line, separator)) for line in above[-_MOST_HEADER_ROWS:]]
-    for row in reversed(rows[: rows.index(names)] if names in rows else []):
-        # A heading over several columns is written once, over the first.
-        padded = [*row, *[""] * (len(names) - len(row))]
-        groups: list[str] = list(accumulate(padded, lambda last, cell: cell or last, initial=""))[
-            1:
-        ]
+    rows = [trimmed(split_cells(line, separator)) for line in above[-_MOST_HEADING_ROWS:]]
+    rows = rows[: rows.index(names)][::-1] if names in rows else []
+    # Numbers, such as serial ones, come after words. Those of a setting head nothing.
+    numbered = [row for row in rows if any(map(is_value, row[1:]))]
+    worded = [row for row in rows if row not in numbered]
+    for row in worded + [row for row in numbered if not row[0].endswith(("=", ":"))]:
+        groups = _spanned(row, len(names))
         joined = [
             f"{group}.{name}" if name in repeated and group else name
             for group, name in zip(groups, names, strict=False)

@@ -14,16 +14,21 @@ from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.selection import place_of, unique_names
 from streamgc_adapters.cells.dates import LEAP_YEAR, parts_of
 from streamgc_adapters.cells.numbers import MARKS, decimal_mark
-from streamgc_adapters.cells.roles import COUNTER, MARKER, TIME
+from streamgc_adapters.cells.roles import COUNTER, MARKER, TIME, role_of, role_shown
 from streamgc_adapters.formats.delimited import timing
-from streamgc_adapters.formats.delimited.clock_search import find_clock, repeats_clock
+from streamgc_adapters.formats.delimited.clock_search import (
+    find_clock,
+    is_named_clock,
+    keeps_step,
+    repeats_clock,
+)
 from streamgc_adapters.formats.delimited.columns import EMPTY, TEXT, Column
 from streamgc_adapters.formats.delimited.devices import (
     AUXILIARY as AUXILIARY,
 )  # Its released place.
 from streamgc_adapters.formats.delimited.devices import mark_companions
 from streamgc_adapters.formats.delimited.dialect import Table, spread
-from streamgc_adapters.formats.delimited.preamble import implied_rate, stated_rate
+from streamgc_adapters.formats.delimited.preamble import implied_rate, lone_number, stated_rate
 from streamgc_adapters.formats.delimited.series import (
     SERIES_NAME as SERIES_NAME,
 )  # Its released place.
@@ -135,7 +140,10 @@ def find_layout(
         rate = stated or table.rate or implied_rate(table.preamble)
         clock = timing.checked_unit(clock, name, column.numbers(), rate, notes)
     if clock is None:
-        stated = stated or implied_rate(table.preamble)
+        stated = stated or implied_rate(table.preamble) or _frame_rate(table, columns, notes)
+        for at, column in enumerate(columns if stated else ()):
+            if is_named_clock(column) and keeps_step(column, np.arange(len(rows), dtype=float)):
+                reasons[at] = reasons[at] or TIME
         notes += [] if stated or options.time_column else _lost_clock(columns, reasons)
     else:
         clock = _with_dates(clock, options, rows, later_rows, notes)
@@ -152,6 +160,8 @@ def find_layout(
             lambda: columns_of(rows + more) if (more := _unseen(later_rows(), rows)) else columns,
             by_name=options.trial is not None,  # Its caller looks for trials among the others.
         )
+    if options.layout is None and any(names[at] in options.channels for at in keys):
+        keys = ()
     if options.layout == "long" and not (keys and clock):
         raise InputError("--layout long needs columns of times, of names and of values.")
     units = [column.unit for column in columns]
@@ -162,6 +172,9 @@ def find_layout(
             reasons[at], units[at] = None, None
         elif reasons[at] is None and describes_series(column, [columns[key] for key in keys]):
             reasons[at] = "describes the series"
+        elif reasons[at] is None and role_of(column.label):  # Each series may count for itself.
+            own = np.all([np.array(columns[key].cells) == columns[key].cells[0] for key in keys], 0)
+            reasons[at] = role_shown(column.label, column.values[own])
     if rest:
         mark_unused(table, columns, reasons, clock, rest)
     events = event_columns(columns, reasons) if clock and not keys else ()
@@ -226,6 +239,14 @@ def _with_dates(
     return clock
 
 
+def _frame_rate(table: Table, columns: list[Column], notes: list[str]) -> float | None:
+    """Motion capture numbers its frames, and gives their rate on a line of its own."""
+    rate = lone_number(table.preamble) if columns[0].words == "frame" else None
+    if rate:
+        notes.append(f"The {rate:g} above the header is taken for the rate. If not, give --rate.")
+    return rate
+
+
 def _lost_clock(columns: list[Column], reasons: list[str | None]) -> list[str]:
     """A note on the first column that is named as a clock, and could not be read as one."""
     for column, reason in zip(columns, reasons, strict=True):
@@ -237,6 +258,11 @@ def _lost_clock(columns: list[Column], reasons: list[str | None]) -> list[str]:
                 f"The cells of {column.label or 'the time column'}, such as '{example}', are not "
                 "read as a clock, so rows are taken in order and gaps go unseen. Give "
                 "--time-column if they are numbers, or write them as 2024-03-25 10:00:00."
+            ]
+        if reason is None and role_of(column.label) == TIME:
+            return [
+                f"{column.label} rises and falls, so it is a channel and not the clock. "
+                "If it is the clock, give --time-column."
             ]
     return []
 

@@ -10,6 +10,7 @@ from typing import Any
 from streamgc.limits import MAX_JSON_DEPTH, MAX_LINE_BYTES
 from streamgc.units import SECONDS_IN
 from streamgc_adapters.cells.times import named_unit
+from streamgc_adapters.formats.delimited.splitting import is_word
 
 _STATED_RATE = re.compile(
     r"\b(?:(?:sampl(?:e|ing)|scan|acquisition)[ _]?(?:rate|freq(?:uency)?)|s?rate|fs|sfreq"
@@ -24,13 +25,23 @@ _INTERVALS = [
         r"\b(?:delta[ _]?[xt]|dt|x?increment|time[ _]?step|interval"
         r"|sampl(?:e|ing)[ _]?(?:interval|period|time))\b ?(?:[(\[](?P<unit>\w+)[)\]])?"
         rf"[ \t\":=,;|]{{1,9}}{_NUMBER}(?![:\d])[ \t\",;]?(?P<after>[^\W\d]*)",
+        rf"\binterval ?= ?(?P<after>[^\W\d]+): ?{_NUMBER}(?P<unit>)",
         rf"{_NUMBER} (?P<unit>\w+)/sample(?P<after>)",
         rf"Start\W+Increment\W*\n.*[,;\t]{_NUMBER}(?P<unit>)(?P<after>)\W*$",  # Rigol's scopes.
         r"\bsampling:(?P<rate>\d{1,6})\b",  # Emotiv's TestBench.
     )
 ]
 _LISTED = re.compile(r"\b(?:columns?|labels|fields|names|channels)\s*[:=]\s*(.+)", re.IGNORECASE)
-_NUMBERED = re.compile(r"^\W*col(?:umn)?\.? ?\d+\s*[:=-]\s*(.+)", re.IGNORECASE | re.MULTILINE)
+_ENTRY = r"^[^\w\n]{0,9}(?:col(?:umn)?|ch(?:annel)?|name|field|var(?:iable)?)\.? ?(\d{1,5})"
+_NUMBERED = [
+    re.compile(_ENTRY + rest, re.IGNORECASE | re.MULTILINE)
+    for rest in (
+        r"[ \t]*[:=-][ \t]*(.+)",
+        # A section of settings for each channel.
+        r"\b.{0,40}\]\W*?\n(?:[^\[\n].*\n){0,9}?[ \t]*"
+        r"(?:identification|name|label|title|parameter)[ \t]*[:=][ \t]*(?:\d+: ?)?(.+)",
+    )
+]
 _NAME_KEYS = re.compile(r"columns?|(column|channel|ch)[ _]?names|channels|labels", re.IGNORECASE)
 RATE_KEYS = re.compile(
     r"sampl(e|ing)[ _]?(rate|freq(uency)?)|s?rate|fs|sfreq|fsample", re.IGNORECASE
@@ -61,8 +72,15 @@ def implied_rate(preamble: str) -> float | None:
         unit = named_unit(match["unit"] or match["after"])
         interval = float(match["number"].replace(",", ".")) * SECONDS_IN[unit or "s"]
         if interval and (unit or not match["after"]):
-            return float(f"{1 / interval:.9g}")
+            rate = 1 / interval
+            return float(round(rate) if abs(round(rate) / rate - 1) < 1e-5 else f"{rate:.9g}")
     return None
+
+
+def lone_number(preamble: str) -> float | None:
+    """The number that has a line to itself, if just one has."""
+    found = re.findall(r'^"?(\d{1,6}(?:\.\d{1,9})?)[", ;\t]*$', preamble, re.MULTILINE)
+    return float(found[0]) or None if len(found) == 1 else None
 
 
 def listed_names(preamble: str, count: int) -> list[str]:
@@ -72,8 +90,12 @@ def listed_names(preamble: str, count: int) -> list[str]:
             names = [name.strip(" \"'[]") for name in names if name.strip()]
             if len(names) == count and not any(name.isdigit() for name in names):
                 return names
-    numbered = [name.strip(' ,;\t"') for name in _NUMBERED.findall(preamble)]
-    return numbered if len(numbered) == count else []
+    for pattern in _NUMBERED:
+        numbered = {int(number): text for number, text in pattern.findall(preamble[:65536])}
+        names = [text.partition(": ")[0].strip(' ,;\t"') for text in numbered.values()]
+        if len(names) == count and all(map(is_word, names)):
+            return names
+    return []
 
 
 def described(text: str) -> Description | None:

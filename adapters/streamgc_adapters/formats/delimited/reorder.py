@@ -8,12 +8,15 @@ import numpy as np
 
 from streamgc.ingest.block import Block
 from streamgc.stats.arrays import Floats, Ints
+from streamgc.units import DAY
 from streamgc_adapters.formats.delimited.reader import READING
 
 RUN = 2**16
 """How many readings are sorted, or merged, at a time."""
 _JITTER = 2.0
 """Seconds by which stamps may step back while their rows are in order."""
+_YEAR = 365.25 * DAY
+TYPICAL_YEAR = "The months come from different years, as in a typical year, and are read as one."
 
 
 def steps_back(times: Floats) -> Ints:
@@ -36,6 +39,34 @@ def needs_sorting(times: Floats) -> bool:
     neighbours = np.diff(rank, prepend=-2, append=-2) == 1
     fresh = ~np.isin(times[late], np.delete(times, late))
     return bool(((neighbours[late] | neighbours[late + 1] | (len(late) == 1)) & fresh).mean() > 0.5)
+
+
+def is_typical_year(times: Floats) -> bool:
+    """Whether the rows go through one year in order, though the year in their dates goes back."""
+    steps = np.diff(times[np.isfinite(times)])
+    if not len(steps) or steps.min() > -_YEAR / 2 or not 0 < np.median(steps) < 1.5 * DAY:
+        return False
+    within = (steps + _YEAR / 2) % _YEAR - _YEAR / 2  # Leap days move these by a day or two.
+    return bool(within.min() > -2 * DAY and within.max() < 31 * DAY and within.sum() < 370 * DAY)
+
+
+class OneYear:
+    """Carries the times of a typical year on, where its dates leap to another year."""
+
+    def __init__(self, head: Floats) -> None:
+        self._step = float(np.nanmedian(np.diff(head)))
+        self._last, self._shift = np.nan, 0.0
+
+    def joined(self, times: Floats) -> Floats:
+        known = np.flatnonzero(np.isfinite(times))
+        times = times.copy()
+        if len(known):
+            steps = np.diff(times[known], prepend=self._last)
+            leaps = np.where(np.abs(steps) > _YEAR / 2, steps - self._step, 0)
+            shifts = self._shift + np.cumsum(leaps)
+            self._last, self._shift = times[known[-1]], shifts[-1]
+            times[known] -= shifts
+        return times
 
 
 def oldest_first(blocks: Iterable[Block]) -> Iterator[tuple[Block, float]]:

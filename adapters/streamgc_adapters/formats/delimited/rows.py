@@ -17,11 +17,18 @@ from streamgc_adapters.cells.numbers import quantity, read_number, with_float32
 from streamgc_adapters.cells.words import is_missing
 from streamgc_adapters.formats.delimited.layout import Layout
 from streamgc_adapters.formats.delimited.lines import TOO_LONG, TOO_LONG_CAUSE
-from streamgc_adapters.formats.delimited.splitting import BLANK, COMMENT, is_skipped, split_cells
+from streamgc_adapters.formats.delimited.splitting import (
+    BLANK,
+    COMMENT,
+    MOST_LINES_A_CELL,
+    closes_quote,
+    is_skipped,
+    opens_quote,
+    split_cells,
+)
 
 _COMMENTED = re.compile("\n" + COMMENT)
 _SUMMARY = re.compile(r'"?(grand )?(totals?|sum|summe|average|mean)\b', re.IGNORECASE)
-_MOST_LINES_A_CELL = 20
 _LEAP_DAY = datetime(LEAP_YEAR, 2, 29, tzinfo=UTC).timestamp()
 
 
@@ -59,8 +66,6 @@ class RowParser:
         # A cell with this name shows a header among the rows, as in joined files.
         named = [layout.header[at] for at in [*self._timed, *numeric] if layout.header]
         self._heading = next((name for name in named if name and not quantity(name, ".")), None)
-        separator = re.escape(layout.separator)
-        self._open_quote = re.compile(rf'(?:^|{separator}) *"(?:[^"]|"")*+$')
         self._metadata = frozenset(layout.metadata)
         self._dtype = self._fast_dtype()
         self.state: dict[str, Any] = {"gap": False, "held": [], "places": None, "day": None}
@@ -225,17 +230,17 @@ class RowParser:
         joined = []
         for line in lines:
             if held:
-                if line.count('"') % 2 and not self._open_quote.search(line.rstrip('"')):
+                if closes_quote(line, self._layout.separator):
                     joined.append(" ".join([*held, line]))
                     held = []
                     continue
                 whole = len(split_cells(line, self._layout.separator)) >= self._layout.width
-                if not whole and len(held) < _MOST_LINES_A_CELL:
+                if not whole and len(held) < MOST_LINES_A_CELL:
                     held.append(line)
                     continue
                 joined += held  # The quote was never closed: its line was cut off.
                 held = []
-            if line.count('"') % 2 and not is_skipped(line) and self._open_quote.search(line):
+            if opens_quote(line, self._layout.separator):
                 held = [line]
             else:
                 joined.append(line)

@@ -8,10 +8,10 @@ import numpy as np
 
 from streamgc.ingest.stacking import TRIAL_WORDS, UNIT_WORDS
 from streamgc.stats.arrays import Floats
-from streamgc_adapters.cells.roles import COUNTER, IDENTIFIER, TIME
+from streamgc_adapters.cells.roles import IDENTIFIER, TIME
 from streamgc_adapters.formats.delimited.clock_search import head_times
 from streamgc_adapters.formats.delimited.columns import TEXT, Column
-from streamgc_adapters.formats.delimited.timing import Clock
+from streamgc_adapters.formats.delimited.timing import Clock, is_regular
 
 SERIES_NAME = re.compile(
     r"((sensor|device|entity|tag|channel|series|metric|node|station|signal|var(iable)?|parameter)"
@@ -57,6 +57,11 @@ def find_keys(
         and not column.is_empty
         and not (column.is_numeric and (not column.is_whole or column.counts()))
     ]
+    valued = [column for column in columns if VALUE.fullmatch(column.words)]
+    # An `id` in no order, in rows that come like clockwork, is a measurement.
+    doubtful = [at for at in named if columns[at].words == "id" and reasons[at] is None]
+    if doubtful and clock and not (stated or valued) and is_regular(head_times(clock, columns)):
+        named = [at for at in named if at not in doubtful]
     texts = [
         at
         for at, reason in enumerate(reasons)
@@ -75,7 +80,6 @@ def find_keys(
     keys = sorted({*named, *texts})
     if clock is None:
         return tuple(keys) if stated else ()
-    valued = [column for column in columns if VALUE.fullmatch(column.words)]
     if keys and (
         stated
         or (valued and named and len(signals) <= 1)
@@ -129,7 +133,7 @@ def _with_ids(
         at
         for at, reason in enumerate(reasons)
         if at not in keys
-        and (reason == IDENTIFIER or (reason == COUNTER and columns[at].words == "id"))
+        and (reason == IDENTIFIER or (columns[at].is_whole and columns[at].words == "id"))
     ]
     if ids and not _is_unique(times := head_times(clock, columns), _numbered(columns, keys)):
         needed = (at for at in ids if _is_unique(times, _numbered(columns, [*keys, at])))

@@ -14,6 +14,7 @@ COMMENT = r"[ \t]*(?:#(?!N/A|(?:DIV/0|VALUE|NUM|REF|NULL)!|NAME\?)|%|//|```|\"?\
 BLANK = re.compile(r'[\s,;|"]*')
 
 COMMENT_START = re.compile(COMMENT)
+MOST_LINES_A_CELL = 20
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -26,6 +27,35 @@ def split_cells(line: str, separator: str) -> list[str]:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return [line]
+
+
+def opens_quote(line: str, separator: str) -> bool:
+    """Whether the line ends inside a quoted cell."""
+    return bool(line.count('"') % 2 and not is_skipped(line) and _is_open(line, separator))
+
+
+def closes_quote(line: str, separator: str) -> bool:
+    """Whether the line ends a row in which a quoted cell was left open."""
+    return bool(line.count('"') % 2 and not _is_open(line.rstrip('"'), separator))
+
+
+def _is_open(line: str, separator: str) -> bool:
+    return bool(re.search(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*+$', line))
+
+
+def unbroken(lines: list[str], separator: str) -> list[str]:
+    """The lines, with those that a quoted cell runs across joined to the first and left empty."""
+    lines = list(lines)
+    for start, line in enumerate(lines):
+        if '"' in line and opens_quote(line, separator):
+            for stop in range(start + 1, min(start + MOST_LINES_A_CELL + 1, len(lines))):
+                if closes_quote(lines[stop], separator):
+                    parts = lines[start : stop + 1]
+                    lines[start : stop + 1] = [" ".join(parts), *[""] * (stop - start)]
+                    break
+                if lines[stop].count(separator) >= max(1, lines[-1].count(separator)):
+                    break  # That is a whole row, so the line was cut off.
+    return lines
 
 
 def joined(rows: Iterable[Iterable[object]]) -> list[str]:

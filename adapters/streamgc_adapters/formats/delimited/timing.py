@@ -230,6 +230,13 @@ def runs_backwards(times: Floats) -> bool:
     return int((steps < 0).sum()) > max(1, 4 * int((steps > 0).sum()))
 
 
+def is_regular(times: Floats) -> bool:
+    """Whether nine rows in ten come the same time after the one before."""
+    steps = np.diff(times[np.isfinite(times)])
+    usual = np.median(steps) if len(steps) else 0
+    return bool(usual and np.isclose(steps, usual, rtol=0.1, atol=0).mean() > 0.9)
+
+
 def rate_of(times: Floats) -> float | None:
     """Samples a second: one over the mean step, leaving out gaps and resets.
 

@@ -13,7 +13,12 @@ from streamgc.ingest.stacking import restarts
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Floats, Ints
 from streamgc_adapters.formats.delimited.findings import SuspectCodes
-from streamgc_adapters.formats.delimited.reorder import needs_sorting
+from streamgc_adapters.formats.delimited.reorder import (
+    TYPICAL_YEAR,
+    OneYear,
+    is_typical_year,
+    needs_sorting,
+)
 from streamgc_adapters.formats.delimited.timing import rate_of, runs_backwards
 from streamgc_adapters.formats.frames.columns import TextColumn, column_names, frame_columns
 from streamgc_adapters.formats.frames.index import numbering_note
@@ -128,6 +133,9 @@ class FrameRecording(Frame):
         return slice(None, None, -1) if backwards or (steps <= 0).all() else None
 
     def _ordered(self, block: Block, times: Floats) -> Block:
+        if is_typical_year(times):
+            times = OneYear(times).joined(times)
+            self.notes.append(TYPICAL_YEAR)
         if (order := self._order(times)) is not None:
             block, times = replace(block, values=block.values[order]), times[order]
             self.notes.append(

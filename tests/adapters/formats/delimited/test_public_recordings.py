@@ -41,3 +41,9 @@ def test_the_air_quality_file_needs_its_code_for_missing(data):
     found = inspected(path, missing="-200")
     assert (found.samples, len(found.channels), found.notes) == (9357, 13, ())
     assert next(c.mean for c in found.channels if c.name == "T") == pytest.approx(18.3178, 3e-6)
+
+
+def test_the_buoy_has_a_rate_though_some_columns_are_hourly(data):
+    found = inspected(data / "buoy/44013.txt")
+    assert (found.samples, found.rate) == (6508, 1 / 600)
+    assert found.channels[1].mean == pytest.approx(4.81195, 2e-6)
