@@ -1,6 +1,6 @@
 """What a checkpoint must agree on. An option counts unless it is named here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -40,3 +40,10 @@ def identity(
             for url in map(without_secrets, urls)
         ],
     }
+
+
+def changed_settings(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """In words. A setting that is not stored did not exist then, so it has not changed."""
+    return [
+        f"{key} was {old}, now {now.get(key)}" for key, old in stored.items() if old != now.get(key)
+    ]

@@ -272,7 +272,11 @@ class LiveOptions(Options):
         description="Silence after which no decision counts as current. "
         "Default: 30 s, or ten of the feed's usual pauses.",
     )
-    checkpoint_every: Seconds = Field(30, description="Seconds between checkpoints.")
+    checkpoint_every: Seconds | None = Field(
+        None,
+        description="Seconds between checkpoints. "
+        "Default: an hour or more, with a journal that is synced every 30 s.",
+    )
 
 
 class StreamSettings(LiveOptions, SourceOptions, ClockOptions, MapOptions, EngineOptions):

@@ -2,8 +2,9 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 from streamgc.ingest.block import MAX_VALUES, Block, queue_weight
 from streamgc.ingest.tally import Tally
@@ -26,6 +27,7 @@ class Inbox:
         self._blocks: deque[tuple[int, Block]] = deque()
         self._weight = 0
         self._recovered: deque[tuple[int, Block]] = deque()
+        self._unread: Iterator[tuple[int, Block]] = iter(())
         self.overloaded: set[int] = set()
         self.on_put: Callable[[int, Block], None] = lambda _source, _block: None
         self._taken = asyncio.Event()
@@ -43,7 +45,12 @@ class Inbox:
 
     def recover(self, blocks: Iterable[tuple[int, Block]]) -> None:
         """Blocks from before a restart. They go first, and take none of the room."""
-        self._recovered += blocks
+        self._unread = iter(blocks)
+        self._read_ahead()
+
+    def _read_ahead(self) -> None:
+        """One at a time, since all of them may not fit in memory."""
+        self._recovered += islice(self._unread, 1)
 
     def put(self, source: int, block: Block) -> None:
         """Add a block, however full the queue is."""
@@ -80,6 +87,8 @@ class Inbox:
         while blocks and weight < BATCH_VALUES:
             batch.append(blocks.popleft())
             weight += queue_weight(batch[-1][1])
+            if blocks is self._recovered:
+                self._read_ahead()
         if blocks is self._blocks:
             self.samples -= sum(len(block) for _, block in batch)
             self._weight -= weight

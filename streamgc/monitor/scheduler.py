@@ -134,6 +134,12 @@ class LiveScheduler:
         """Whether events are waiting for a window, or for the map."""
         return bool(self._outbox)
 
+    @property
+    def owes_events(self) -> bool:
+        """Whether the samples so far may yet give any, apart from those of overtaken windows."""
+        watch = self._pipeline.watch
+        return self.holding or (watch is not None and (watch.is_behind or watch.has_events))
+
     def add(self, outputs: Iterable[Output], *, patience: float = PATIENCE) -> list[Event]:
         """Take the pipeline's outputs, and return the events that are ready."""
         for output in outputs:

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from streamgc.config.options import StreamSettings
+from streamgc.errors import InputError
 from streamgc.ingest.discovery import make_source
 from streamgc.ingest.tally import Tally
+from streamgc.monitor.safekeeping import announced_in
 from streamgc.stats.arrays import Saved
 from streamgc.storage.checkpoint import Checkpoint
 from streamgc.storage.journal import Journal, Recovered
@@ -24,8 +26,9 @@ class Store:
     """Blocks on the disk, so it belongs on the stream's own thread.
 
     Attributes:
-        journal: None if every source can be read again.
-        recovered: the journal's part, after `load`. Its first note is the checkpoint's.
+        journal: None if every source can be read again, and checkpoints come as the user says.
+        recovered: the journal's part, after `load`.
+        repeats: how many of its samples, from the first on, had all their events announced.
         silence: the saved state of the stream's `SilenceWatch`, after `load`.
     """
 
@@ -34,8 +37,10 @@ class Store:
         self._folder, self._tally = folder, tally
         self.checkpoint = Checkpoint(folder, stream, agreed)
         rereadable = all(make_source(url, settings, Tally()).rereadable for url in settings.source)
-        self.journal = None if rereadable else Journal(folder, stream, agreed)
-        self.recovered = Recovered()
+        self._journal = Journal(folder, stream, agreed, rereadable=rereadable)
+        needless = rereadable and settings.checkpoint_every is not None
+        self.journal = None if needless else self._journal
+        self.recovered, self.repeats = Recovered(), 0
         self.silence: Saved = {"last_sample": None, "pauses": []}
         self._has_samples = False
 
@@ -46,14 +51,21 @@ class Store:
         if saved:  # One without the time of its last sample was written soon after that.
             written = self.checkpoint.path.stat().st_mtime
             self.silence = saved.get("silence", self.silence | {"last_sample": written})
-        if self.journal is not None:
-            cut = saved.get("journal")
-            self.recovered = self.journal.recover(cut)
-            self.recovered.notes[:0] = [cut["notes"]] if cut else []
-            if self.recovered.blocks:
-                self.silence["last_sample"] = self.recovered.blocks[-1][1].received
+        try:
+            self._recover(saved.get("journal"))
+        except OSError as error:
+            raise InputError(f"Cannot use {error.filename}: {error.strerror}.") from error
         self._resume_tally(saved)
         return restored
+
+    def _recover(self, cut: Saved | None) -> None:
+        if self.journal is None:
+            self._journal.discard()
+            return
+        found = self.recovered = self.journal.recover(cut)
+        found.on_missing = self._count_missing
+        self.repeats = announced_in(found.notes) - found.first
+        self.silence["last_sample"] = found.received or self.silence["last_sample"]
 
     def _resume_tally(self, saved: Saved) -> None:
         counted = [each for each in (saved, *self.recovered.notes) if "dropped" in each]
@@ -66,8 +78,12 @@ class Store:
         if before := saved.get("dropped", {}).get("unsaved"):
             totals["dropped"]["unsaved"] = before
         self._tally.resume(**totals)
-        detail = "the journal could not be written, or does not follow from the checkpoint"
-        self._tally.drop("unsaved", self.recovered.missing, detail)
+        self._count_missing(self.recovered.missing)
+
+    def _count_missing(self, samples: int) -> None:
+        self.repeats -= samples
+        detail = "the journal could not be written, or was left by a start with other settings"
+        self._tally.drop("unsaved", samples, detail)
 
     def save(self, state: Saved, *, has_samples: bool, give_way: Callable[[int], None]) -> None:
         """Checkpoints come first: on a full disk `give_way`, and then the journal, make room."""
@@ -89,13 +105,15 @@ class Store:
         if journal and cut:
             journal.trim(cut)
 
-    def undo(self, *, refused: bool) -> None:
+    def undo(self, notes: Saved, *, refused: bool) -> None:
         """The stream has failed, so leave the folder fit for the next start.
 
         Args:
+            notes: the sources' receipts, so that what they took is counted only once.
             refused: the pipeline refused its samples, and would do so again.
         """
         with contextlib.suppress(OSError):
-            was_aside = not self._has_samples and self.checkpoint.put_back()
-            if self.journal is not None and (refused or was_aside):
-                self.journal.discard()
+            journal, in_vain = self.journal, not self._has_samples
+            was_aside = in_vain and self.checkpoint.put_back()
+            if journal and (refused or was_aside or (in_vain and journal.has_set_aside)):
+                journal.give_up(notes, put_back=in_vain)

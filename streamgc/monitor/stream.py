@@ -18,6 +18,7 @@ from streamgc.errors import InputError
 from streamgc.ingest.discovery import make_publisher, make_source, scheme_of
 from streamgc.ingest.source import Source
 from streamgc.ingest.tally import Tally
+from streamgc.monitor.checkpointing import SAFE_SECONDS
 from streamgc.monitor.faults import InternalError
 from streamgc.monitor.inbox import MAX_VALUES, Inbox
 from streamgc.monitor.outlet import HEARTBEAT, REFRESH, Outlet
@@ -30,6 +31,7 @@ from streamgc.monitor.worker import DRAIN_SECONDS, Batch, Worker
 from streamgc.results.events import SummaryEvent
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Health, Snapshot
+from streamgc.stats.arrays import Saved
 from streamgc.storage.checkpoint import locked
 from streamgc.storage.journal import Recovered
 
@@ -128,10 +130,16 @@ class LiveStream:
                 await self._disconnect()
             finally:
                 # Even if this is cancelled, the lock is held until the worker is built and closed.
-                closing = self._thread.submit(_close, building, lock, failed)
+                notes = self._parting_notes() if failed else None
+                closing = self._thread.submit(_close, building, lock, notes)
                 self._thread.shutdown(wait=False)
                 if not self._abandoned:
                     await asyncio.shield(asyncio.wrap_future(closing))
+
+    def _parting_notes(self) -> Saved:
+        """For the start after a failed one, whose samples leave a gap."""
+        receipts = self._keeper.summary()["receipts"] if self._keeper else []
+        return {"receipts": receipts, "gaps": list(range(len(self._settings.source)))}
 
     async def _run_in_time(self, worker: Worker) -> None:
         limit = self._limit = asyncio.timeout(None)
@@ -193,12 +201,10 @@ class LiveStream:
                     EventPublisher(make_publisher(url, settings), worker.errors)
                 )
         recovered = store.recovered if store else Recovered()
-        positions = list(worker.positions)
-        for number, block in recovered.blocks:
-            positions[number] = positions[number] if block.position is None else block.position
-        for url, position in zip(settings.source, positions, strict=True):
+        for number, url in enumerate(settings.source):
+            position = recovered.positions.get(number, worker.positions[number])
             self._sources.append(make_source(url, settings, self._tally, position))
-        resumed, seamless = worker.resumed or bool(recovered.blocks), set()
+        resumed, seamless = worker.resumed or recovered.end > recovered.first, set()
         if store:
             self._silence.set_state(store.silence)
         if store and store.journal:
@@ -258,18 +264,25 @@ class LiveStream:
         await self._off_loop(worker.catch_up)
 
     async def _monitor(self, worker: Worker) -> None:
-        saved = time.monotonic()
+        saved = synced = time.monotonic()
+        shown = False
         while self._has_work() or not all(reader.done() for reader in self._readers):
             self._check_readers()
             began = time.monotonic()
             self._inbox.wakeup.clear()
             fresh = not self._inbox.recovering
+            if self._keeper and fresh and shown and not worker.scheduler.owes_events:
+                self._keeper.note_announced()
             batch = self._inbox.take() if self._has_work() else []
             due = self._is_checkpoint_due(worker, began - saved)
             shown = await self._turn(worker, batch, drain=due, fresh=fresh)
             if due:
                 await self._save(worker)
                 saved = time.monotonic()
+            if self._keeper and began - synced >= SAFE_SECONDS:
+                self._keeper.prepare_sync()
+                await self._off_loop(self._keeper.sync)
+                synced = began
             if not self._has_work():
                 await asyncio.sleep(began + CYCLE - time.monotonic())
                 behind = not shown or worker.scheduler.holding
@@ -284,9 +297,15 @@ class LiveStream:
     def _is_checkpoint_due(self, worker: Worker, elapsed: float) -> bool:
         if worker.store is None or self._inbox.recovering:
             return False
-        if worker.unsaved and elapsed >= self._settings.checkpoint_every:
-            return True
-        return self._keeper is not None and self._keeper.is_long(worker.store.checkpoint.size)
+        keeper, size, unsaved = self._keeper, worker.store.checkpoint.size, worker.unsaved
+        if (interval := self._settings.checkpoint_every) is not None:
+            due = elapsed >= interval
+        elif keeper and keeper.wants_checkpoint:
+            due = elapsed >= SAFE_SECONDS
+        else:
+            queue = self._settings.queue
+            due = unsaved.is_worth_saving(elapsed, checkpoint_bytes=size, queue=queue)
+        return (due and bool(unsaved)) or (keeper is not None and keeper.is_long(size))
 
     async def _save(self, worker: Worker) -> None:
         # A cut cannot lie within recovered blocks, and the checkpoint before them still holds.
@@ -294,6 +313,8 @@ class LiveStream:
             cut = self._keeper.cut() if self._keeper else None
             beside = {"journal": cut, "silence": self._silence.get_state()}
             await self._off_loop(partial(worker.save, beside))
+            if self._keeper and worker.unsaved:  # It failed.
+                self._keeper.wants_checkpoint = True
 
     def _check_readers(self) -> None:
         for reader in self._readers:
@@ -343,12 +364,13 @@ class LiveStream:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work)
 
 
-def _close(building: Future[Worker], lock: contextlib.ExitStack, failed: bool) -> None:
+def _close(building: Future[Worker], lock: contextlib.ExitStack, failed: Saved | None) -> None:
+    """`failed` has the parting notes of a stream that was refused."""
     with lock:
         if not building.cancelled() and building.exception() is None:
             (worker := building.result()).close()
             if failed and worker.store:
-                worker.store.undo(refused=worker.refused)
+                worker.store.undo(failed, refused=worker.refused)
 
 
 def _call_soon(loop: asyncio.AbstractEventLoop, callback: Callable[[], None]) -> None:

@@ -13,15 +13,23 @@ from typing import Any
 from streamgc.config.options import StreamSettings
 from streamgc.config.paths import event_files
 from streamgc.errors import InputError
-from streamgc.ingest.block import Block
+from streamgc.ingest.block import Block, queue_weight
 from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.tally import Tally
+from streamgc.monitor.checkpointing import Unsaved
 from streamgc.monitor.faults import describe_fault
 from streamgc.monitor.scheduler import PATIENCE, LiveScheduler
 from streamgc.monitor.sinks import EventFile, WriteErrors
 from streamgc.monitor.store import Store
 from streamgc.pipeline.pipeline import Output, Pipeline, in_sample_order
-from streamgc.results.events import Event, SummaryEvent, WarningEvent, json_lines
+from streamgc.results.events import (
+    ChangeEvent,
+    Event,
+    SummaryEvent,
+    WarningEvent,
+    WindowEvent,
+    json_lines,
+)
 from streamgc.results.snapshot import Health, Snapshot
 from streamgc.stats.arrays import Saved
 from streamgc.storage.recorder import Recorder
@@ -41,7 +49,7 @@ class Worker:
     Attributes:
         positions: where each source would carry on after the blocks handled so far.
         resumed: whether the stream began from a checkpoint.
-        unsaved: whether blocks were handled since the last checkpoint.
+        unsaved: what was handled since the last checkpoint.
         store: the checkpoint and the journal, if there is a state folder.
         deadline: no fit is waited for beyond this monotonic time. Any thread may set it.
         refused: the pipeline has refused its samples.
@@ -67,17 +75,18 @@ class Worker:
         self.refused = self.saving = False
         self._on_fit, self._fitted = on_fit, threading.Event()
         self.store = None if state is None else Store(state, stream, settings, tally)
+        # What can refuse the settings comes first, since loading may set the checkpoint aside.
+        self._files = [EventFile(path) for path in event_files(settings)]
+        self._recorder = None
+        if settings.record:
+            self._recorder = Recorder(stream, settings, self._get_state, checkpoints=state)
         restored = self.store.load(self._restore) if self.store else None
         self.resumed = restored is not None
         fresh: list[Any] = [None] * len(settings.source)
         self._pipeline, self.positions = restored or (self._new_pipeline(), fresh)
         if restored:
             log.info("%s: resumed at sample %d", stream, self._pipeline.samples)
-        self.unsaved = False
-        self._recorder = None
-        if settings.record:
-            self._recorder = Recorder(stream, settings, self._pipeline.get_state, checkpoints=state)
-        self._files = [EventFile(path) for path in event_files(settings)]
+        self.unsaved, self._announced = Unsaved(), 0
         written = {"checkpoint": state, "recording": settings.record, "events": settings.events}
         written["journal"] = state if self.store and self.store.journal else None
         self.errors = WriteErrors(stream, [kind for kind, used in written.items() if used])
@@ -86,6 +95,9 @@ class Worker:
 
     def _new_pipeline(self) -> Pipeline:
         return Pipeline(self._stream, self._settings, sources=len(self._settings.source))
+
+    def _get_state(self) -> Saved:
+        return self._pipeline.get_state()
 
     def _restore(self, saved: Saved) -> tuple[Pipeline, list[Any]]:
         pipeline = self._new_pipeline()
@@ -102,7 +114,9 @@ class Worker:
         With `drain`, no event stays held, so that a checkpoint can follow without losing one.
         `settle` is its released name.
         """
+        began = time.thread_time()
         self._events += self.scheduler.add(self._feed(batch))
+        self.unsaved.seconds += time.thread_time() - began if batch else 0
         if (drain or settle) and self.scheduler.holding:
             self._events += self.scheduler.drain(PATIENCE)
         if not self._warned and (warnings := self._channels.warnings):
@@ -127,7 +141,7 @@ class Worker:
             give_way = self._recorder.give_way if self._recorder else lambda _size: None
             state |= beside or {}
             self.store.save(state, has_samples=self.samples > 0, give_way=give_way)
-            self.unsaved = False
+            self.unsaved = Unsaved()
         self.saving = False
 
     def wait_for_fits(self, seconds: float) -> list[Event]:
@@ -152,6 +166,7 @@ class Worker:
 
     def sum_up(self, health: Health, seconds: float) -> tuple[Snapshot, list[Event]]:
         """The last look, which no checkpoint may follow, and the summary."""
+        self._announced = 0  # No run before has taken this look.
         self._events += self.scheduler.add(self._pipeline.finish())
         self._wait_for_fits(max(PATIENCE, seconds))
         self.scheduler.close()
@@ -189,14 +204,22 @@ class Worker:
         return replace(snapshot, warnings=snapshot.warnings + self._channels.warnings)
 
     def _feed(self, batch: Batch) -> list[Output]:
-        kept = []
+        kept, store = [], self.store
+        outputs: list[Output] = []
         for source, block in batch:
-            self.unsaved = True
+            self.unsaved.samples += len(block)
+            self.unsaved.weight += queue_weight(block)
             if block.position is not None:
                 self.positions[source] = block.position
-            if (wanted := self._channels.apply(block)) is not None:
+            wanted = self._channels.apply(block)
+            if store and store.repeats >= len(block) > 0:  # Recorded and announced before a kill.
+                store.repeats -= len(block)
+                outputs += self._feed_one(source, wanted) if wanted else []
+                self._announced = self.samples
+            elif wanted is not None:
                 kept.append((source, wanted))
-        outputs: list[Output] = []
+                if store:
+                    store.repeats = 0
         for part in self._recorder.split(kept) if self._recorder else [kept]:
             if self._recorder:
                 with self._writing("recording", self._settings.record):
@@ -221,7 +244,7 @@ class Worker:
         return outputs
 
     def _release(self) -> list[Event]:
-        events, self._events = self._events, []
+        events, self._events = [e for e in self._events if _sample_of(e) >= self._announced], []
         self.write_events(events)
         return events
 
@@ -240,3 +263,12 @@ class Worker:
             self.errors.failed(kind, where, error.strerror or error)
         else:
             self.errors.worked(kind, where)
+
+
+def _sample_of(event: Event) -> float:
+    """The last sample that went into it."""
+    if isinstance(event, SummaryEvent):
+        return math.inf
+    if isinstance(event, ChangeEvent):
+        return event.sample - 1
+    return event.end - 1 if isinstance(event, WindowEvent) else event.sample

@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
+from streamgc.config.identity import changed_settings
 from streamgc.config.paths import checkpoint_path, file_stem
 from streamgc.errors import InputError
 from streamgc.stats.arrays import Saved
-from streamgc.storage.frames import DamagedError, pack, read_frame
+from streamgc.storage.frames import DamagedError, encoded, frame_head, pack, read_frame
 from streamgc.storage.migrations import FORMAT, migrate_checkpoint
 
 log = logging.getLogger("streamgc")
@@ -59,18 +60,16 @@ def write_atomically(path: Path, *parts: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
-    folder = os.open(path.parent, os.O_RDONLY)
+    sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    """Make a file, or a folder's list of files, outlast a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(folder)
+        os.fsync(descriptor)
     finally:
-        os.close(folder)
-
-
-def changed_settings(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
-    """In words. A setting that is not stored did not exist then, so it has not changed."""
-    return [
-        f"{key} was {old}, now {now.get(key)}" for key, old in stored.items() if old != now.get(key)
-    ]
+        os.close(descriptor)
 
 
 class Checkpoint:
@@ -89,7 +88,8 @@ class Checkpoint:
 
     def save(self, state: Saved) -> None:
         head = pack({"format": FORMAT, "stream": self._stream, "settings": self._settings})
-        parts = [_MAGIC, head, pack(state)]
+        payload = encoded(state)
+        parts = [_MAGIC, head, frame_head(payload), payload]
         self.size = sum(map(len, parts))
         write_atomically(self.path, *parts)
 

@@ -34,10 +34,25 @@ def _decode(_code: int, data: memoryview) -> np.ndarray:
     return np.frombuffer(raw, dtype).reshape(shape).copy()
 
 
+def encoded(value: Any) -> bytes:
+    return msgspec.msgpack.encode(value, enc_hook=_encode)
+
+
+def decoded(payload: bytes) -> Any:
+    try:
+        return msgspec.msgpack.decode(payload, ext_hook=_decode)
+    except (msgspec.DecodeError, ValueError, TypeError) as error:
+        raise DamagedError(f"it cannot be decoded: {error}") from error
+
+
+def frame_head(payload: bytes) -> bytes:
+    return _HEAD.pack(len(payload), zlib.crc32(payload))
+
+
 def pack(value: Any) -> bytes:
     """One frame."""
-    payload = msgspec.msgpack.encode(value, enc_hook=_encode)
-    return _HEAD.pack(len(payload), zlib.crc32(payload)) + payload
+    payload = encoded(value)
+    return frame_head(payload) + payload
 
 
 def read_frame(file: BinaryIO) -> Any:
@@ -53,7 +68,4 @@ def read_frame(file: BinaryIO) -> Any:
     payload = file.read(length)
     if zlib.crc32(payload) != checksum:
         raise DamagedError("its checksum is wrong")
-    try:
-        return msgspec.msgpack.decode(payload, ext_hook=_decode)
-    except (msgspec.DecodeError, ValueError, TypeError) as error:
-        raise DamagedError(f"it cannot be decoded: {error}") from error
+    return decoded(payload)

@@ -53,7 +53,7 @@ def test_every_option_counts_for_a_checkpoint_unless_it_is_known_not_to():
         novelty: int = 1
 
     left_out = set(Later.model_fields) - set(Later().identity())
-    assert left_out == {*ACCESS, *OPERATION, *MapOptions.model_fields}
+    assert left_out == {*ACCESS, *OPERATION, *MapOptions.model_fields, "kind"}
 
 
 @pytest.mark.parametrize(
