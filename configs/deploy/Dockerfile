@@ -1,5 +1,5 @@
 # From the top of a clone:  docker build --file configs/deploy/Dockerfile --tag streamgc .
-FROM python:3.13-slim
+FROM python:3.13.7-slim-trixie
 
 COPY pyproject.toml README.md /src/
 COPY streamgc /src/streamgc

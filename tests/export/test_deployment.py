@@ -1,7 +1,11 @@
 """The files under configs/, against the real programs where there are any."""
 
+import re
+import signal
 import subprocess
+import sys
 
+import pytest
 import yaml
 
 from streamgc.export.metrics import METRICS
@@ -35,3 +39,33 @@ def test_compose_mounts_files_that_exist_and_publishes_on_loopback_only():
         assert all((folder / mount).exists() for mount in mounts)
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
     assert streamgc("check", folder / "streamgc.toml").code == 0
+
+
+def test_images_are_pinned_and_memory_logs_and_restarts_are_bounded():
+    folder = CONFIGS / "deploy"
+    services = yaml.safe_load((folder / "compose.yml").read_text())["services"].values()
+    images = [service["image"] for service in services if "build" not in service]
+    images += re.findall(r"^FROM (.*)", (folder / "Dockerfile").read_text(), re.MULTILINE)
+    assert [image for image in images if not re.search(r":v?\d+\.\d+\.\d+", image)] == []
+    assert all(each["mem_limit"] and each["logging"]["options"]["max-size"] for each in services)
+    unit = (folder / "streamgc.service").read_text().splitlines()
+    refused = streamgc("run", "--config", "absent.toml").code
+    assert {f"RestartPreventExitStatus={refused}", "MemoryMax=2G"} <= set(unit)
+
+
+@pytest.mark.parametrize("status", [0, 1, 2])
+def test_the_container_passes_signals_on_and_ends_unless_its_config_is_bad(status):
+    daemon = (
+        "import signal as s, sys; s.pthread_sigmask(s.SIG_BLOCK, {1, 15}); print('up', flush=True)"
+        f"\nfor _ in 'ab': print(int(s.sigwait({{1, 15}})), flush=True)\nsys.exit({status})"
+    )
+    command = ["sh", CONFIGS / "deploy" / "once.sh", sys.executable, "-c", daemon]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as container:
+        assert container.stdout.readline() == "up\n"
+        for number in (signal.SIGHUP, signal.SIGTERM):
+            container.send_signal(number)
+            assert int(container.stdout.readline()) == number
+        if status == 2:
+            assert "Mend" in container.stdout.readline()
+            container.terminate()
+        assert container.wait(60) == (-signal.SIGTERM if status == 2 else status)
