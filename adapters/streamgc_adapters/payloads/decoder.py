@@ -8,6 +8,7 @@ import numpy as np
 
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
+from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.options import SourceOptions
 from streamgc.ingest.selection import is_pattern
 from streamgc.ingest.tally import Tally
@@ -68,9 +69,7 @@ class Decoder:
         self._bare: dict[str, tuple[str, ...]] = {}
         self._latecomers: set[str] = set()
         self.frame = frame_of(options)
-        self.namer: Namer = (
-            sibling.namer if sibling else Namer(options.topic_names, subscription or "#", names)
-        )
+        self.namer: Namer = sibling.namer if sibling else self._new_namer(names)
         self.remarks: Remarks = sibling.remarks if sibling else Remarks()
         self.sparkplug = sparkplug.Sparkplug(tally, subscription or "#")
         topics = bool(subscription) and self._any_topic and options.topic_names == "auto"
@@ -80,6 +79,17 @@ class Decoder:
             self.remarks.level = logging.WARNING
         if options.payload == "sparkplug" or (subscription or "").startswith(sparkplug.NAMESPACE):
             sparkplug.payload_class()
+
+    def _new_namer(self, saved: Any) -> Namer:
+        style, subscription = self._options.topic_names, self._subscription or "#"
+        return Namer(
+            style, subscription, saved, wanted=self._wanted, on_forgotten=self._forget_topics
+        )
+
+    def _wanted(self, names: tuple[str, ...]) -> set[str]:
+        """One that is excluded by name is kept too, or it might come back under another."""
+        channels, exclude = self._options.channels, self._options.exclude
+        return {*ChannelFilter(channels, exclude, self._counter).kept(names), *exclude}
 
     @property
     def holding(self) -> bool:
@@ -103,7 +113,7 @@ class Decoder:
                     blocks += self._blocks(topic, readings, received)
             except Rejected as refusal:
                 error = refusal
-            if topic and blocks and self._senders[topic].shape == bare.SHAPE:
+            if topic and blocks and (own := self._senders.get(topic)) and own.shape == bare.SHAPE:
                 self._bare[topic] = blocks[0].channels
         if error is not None:
             where = f" on {topic!r:.100}" if topic else ""
@@ -144,7 +154,9 @@ class Decoder:
 
     def forget(self, names: Collection[str]) -> None:
         """Free the names of channels that are gone for good, and what is known of their senders."""
-        topics = self.namer.forget(set(names))
+        self._forget_topics(self.namer.forget(set(names)))
+
+    def _forget_topics(self, topics: set[str]) -> None:
         self._bare.clear()
         self.sparkplug.forget(topics)
         self._latecomers -= topics
@@ -199,10 +211,12 @@ class Decoder:
         if self._any_topic and is_housekeeping(topic, self._subscription or "#"):
             raise Rejected("such a topic carries no readings", "housekeeping")
         if len(self._senders) >= MAX_NAMES:
-            # Topics that never gave a sample must not crowd out those that will.
-            self._senders = {name: one for name, one in self._senders.items() if one.known}
-        if len(self._senders) >= MAX_NAMES:
-            raise Rejected(f"there are more than {MAX_NAMES} topics", "too_many_channels")
+            # Topics that never gave a sample, or none that is wanted, must not crowd out others.
+            self.namer.make_room()
+            named = self.namer.topics
+            self._senders = {name: one for name, one in self._senders.items() if name in named}
+            self._latecomers &= named
+            self._bare.clear()
         sender = Sender(self._options, self._tally, self.frame, remarks=self.remarks)
         sender.one_of_topics = bool(topic) and self._any_topic
         return self._senders.setdefault(topic, sender)

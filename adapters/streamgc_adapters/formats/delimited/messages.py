@@ -20,6 +20,7 @@ from streamgc_adapters.formats.delimited.splitting import is_skipped
 from streamgc_adapters.formats.delimited.timing import Clock, choose_date_order
 from streamgc_adapters.payloads import influx, make_decoder
 from streamgc_adapters.payloads.batching import merge
+from streamgc_adapters.payloads.readings import MAX_NAMES
 
 CAPTURE = "mqtt capture"
 HELD_ROWS = 16
@@ -184,7 +185,7 @@ class MessageReader(Reader):
 
     def _readings(self, blocks: list[Block]) -> np.ndarray:
         readings: list[tuple[float, int, float]] = []
-        for block in blocks:
+        for block in filter(None, map(self._with_room, blocks)):
             series = [self._names.setdefault(name, len(self._names)) for name in block.channels]
             times = [np.nan] * len(block) if block.times is None else block.times.tolist()
             for time, row in zip(times, block.values.tolist(), strict=True):
@@ -200,6 +201,16 @@ class MessageReader(Reader):
                 ]
         table = np.array(readings).reshape(-1, 3)
         return readings_of(table[:, 0], table[:, 1:2].astype(int), table[:, 2:])
+
+    def _with_room(self, block: Block) -> Block | None:
+        """A series keeps its number for good, so the last half go only to those that are wanted."""
+        if 2 * len(self._names) < MAX_NAMES:
+            return block
+        kept = self._select(block)
+        if kept and len(self._names) >= MAX_NAMES and not self._names.keys() >= {*kept.channels}:
+            self._tally.reject("too_many_channels", f"the messages have over {MAX_NAMES} series")
+            return None
+        return kept
 
     def _take_turns(self, block: Block) -> list[Block]:
         rows = []

@@ -142,7 +142,7 @@ class LongReader(TableReader):
             for name, reason in zip(layout.names, layout.reasons, strict=True)
             if reason not in {None, EMPTY}
         ]
-        self._tally, self._live = tally, live
+        self._options, self._tally, self._live = options, tally, live
         self._numbers: dict[tuple[str, ...], int] = {}
         self._keys: dict[tuple[str, ...], int] = {}
         self._wordy: dict[tuple[str, ...], None] = {}
@@ -170,7 +170,11 @@ class LongReader(TableReader):
                 if len(self._wordy) < MAX_CHANNELS:
                     self._wordy[key] = None
                 return -1
-            if (count := (len(self._keys) + 1) * len(self._columns)) > MAX_SERIES:
+            count = (len(self._keys) + 1) * len(self._columns)
+            # A series keeps its number for good, so the last half go only to those that are wanted.
+            if self._live and 2 * count > MAX_SERIES and not self._is_wanted(key):
+                return -1
+            if count > MAX_SERIES:
                 if not self._live:
                     check_channel_count(count)
                 self._tally.reject("too_many_channels", f"the table has over {MAX_SERIES} series")
@@ -194,14 +198,17 @@ class LongReader(TableReader):
             )
         return ".".join(key[at] for at in self._shown if key[at])[: MAX_NAME_LENGTH // 2]
 
+    def _names_of(self, key: tuple[str, ...]) -> list[str]:
+        columns = [self.layout.names[at][:100] for at in self._columns]
+        return [self._name(key) + f".{column}" * (len(columns) > 1) for column in columns]
+
+    def _is_wanted(self, key: tuple[str, ...]) -> bool:
+        names = self._names_of(key)
+        return bool(choose(names, [None] * len(names), self._options, live=True).places)
+
     def series(self) -> list[str]:
         if len(self._names) < len(self._keys) * len(self._columns):
-            columns = [self.layout.names[at][:100] for at in self._columns]
-            names = [
-                self._name(key) + f".{column}" * (len(columns) > 1)
-                for key in self._keys
-                for column in columns
-            ]
+            names = [name for key in self._keys for name in self._names_of(key)]
             self._names = unique_names(self._names + names[len(self._names) :])
         return self._names
 
