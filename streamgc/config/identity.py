@@ -25,6 +25,8 @@ OPERATION = {
     "checkpoint_every",
 }
 """What the daemon does around the pipeline."""
+SELECTION = {"channels", "exclude"}
+"""These may change, since all that is learnt is kept by the channels' names."""
 
 
 def identity(
@@ -44,6 +46,10 @@ def identity(
 
 def changed_settings(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     """In words. A setting that is not stored did not exist then, so it has not changed."""
+    names_columns = now.get("payload") == "float32" and not now.get("frame")
+    free = SELECTION - {"channels"} if names_columns else SELECTION
     return [
-        f"{key} was {old}, now {now.get(key)}" for key, old in stored.items() if old != now.get(key)
+        f"{key} was {old}, now {now.get(key)}"
+        for key, old in stored.items()
+        if old != now.get(key) and key not in free
     ]

@@ -84,6 +84,8 @@ def _obstacles(snapshot: Snapshot) -> list[str]:
     health = snapshot.health
     if health.error:
         return [f"{snapshot.stream} has stopped: {health.error}"]
+    if health.dropping:
+        return [f"{snapshot.stream} drops every sample, as {health.dropping}"]
     if not health.sources and not snapshot.samples:
         return [f"{snapshot.stream} is starting"]
     return [

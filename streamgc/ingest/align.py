@@ -59,6 +59,7 @@ class Aligner:
         self._grid: Grid | None = None
         self._width = 0  # Of the last row that went out.
         self._gap = False
+        self._leaving: set[str] = set()
         if options.clock == "grid" or (options.clock == "auto" and sources > 1):
             self._start_grid()
 
@@ -69,8 +70,20 @@ class Aligner:
             return self._rate_hint
         return self._clock.rate
 
+    @property
+    def named(self) -> tuple[str, ...]:
+        """`channels`, and those of the messages that wait to be understood."""
+        return tuple(dict.fromkeys([*self.channels, *self._router.waiting_channels]))
+
+    def leave_out(self, names: Collection[str]) -> None:
+        """No more of these will come, so no row is to wait for them."""
+        self._leaving.update(names)
+
     def push(self, block: Block, source: int = 0) -> list[Block]:
         """The rows that this block, from the stream's `source`-th source, makes ready."""
+        if self._leaving and (grid := self._grid):
+            placed = self._leaving.intersection(self.channels).difference(block.channels)
+            self._leaving = {name for name in sorted(placed) if not grid.vacate(self._column[name])}
         ready = []
         for part in self._counted(block, source):
             if not (len(part) and part.channels):

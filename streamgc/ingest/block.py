@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
 
+import numpy as np
+
 from streamgc.stats.arrays import Floats, Saved
 
 MAX_VALUES = 2**22
@@ -77,6 +79,13 @@ class Block:
             gap=self.gap and start == 0,
             position=self.position if stop >= len(self) else None,
         )
+
+    def columns(self, channels: tuple[str, ...]) -> "Block":
+        """These channels, in this order. One that the block lacks is missing throughout."""
+        place = {name: column for column, name in enumerate(self.channels)}
+        padded = np.column_stack([self.values, np.full(len(self), np.nan)])
+        values = padded.take([place.get(name, -1) for name in channels], axis=1)
+        return replace(self, channels=channels, values=values)
 
 
 def numbered_names(count: int) -> list[str]:

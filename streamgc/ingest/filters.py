@@ -319,7 +319,8 @@ class FilterChain:
         if channels[: len(before)] != before:
             rows = [before.index(name) if name in before else -1 for name in channels]
             for stage in self._stages:
-                stage.state = np.vstack([stage.state, np.zeros(stage.slots)])[rows]
+                blank = np.zeros((max(0, len(before) - len(stage.state)) + 1, stage.slots))
+                stage.state = np.vstack([stage.state, blank])[rows]
 
     def get_state(self) -> Saved:
         stages = [[stage.state.copy(), stage.rows, stage.gap] for stage in self._stages]

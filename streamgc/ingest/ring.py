@@ -1,6 +1,6 @@
 """The latest samples of a stream, in fixed memory."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -22,6 +22,12 @@ def joined(blocks: Sequence[Block]) -> Floats:
     for block in blocks[1:]:
         parts += [np.full((int(block.gap), width), np.nan), widened(block.values, width)]
     return np.concatenate(parts)
+
+
+def without_channels(blocks: Sequence[Block], names: Collection[str]) -> list[Block]:
+    """Aligned blocks, each with the other channels of the last. None, if it has no others."""
+    kept = tuple(name for name in blocks[-1].channels if name not in names) if blocks else ()
+    return [block.columns(kept) for block in blocks] if kept else []
 
 
 class RingBuffer:

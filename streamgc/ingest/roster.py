@@ -1,7 +1,7 @@
 """Which of a stream's channels are still there. Those that have gone for good are left out."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -36,13 +36,26 @@ class Roster:
         self._unheard: set[str] = set()
         self._absent_since: dict[str, tuple[int, float | None]] = {}
         self._columns: dict[str, int] = {}
+        self._barred: set[str] = set()
         self.gone: set[str] = set()
+
+    def __contains__(self, name: str) -> bool:
+        """Whether a channel that the clock knows is present, or will be with its first row."""
+        return name not in self.gone and name not in self._barred
+
+    def leave_out(self, names: Collection[str]) -> None:
+        """From now on, whatever the clock still holds of them, until a source sends them again."""
+        self._barred.update(names)
+        self._unheard.difference_update(names)
+        self._follow(self._aligned)
 
     def note_sent(self, block: Block) -> None:
         """See a source's block before it is aligned."""
         self._named = () if block.sparse else block.channels
         if self._unheard:
             self._unheard.difference_update(self._named)
+        if self._barred:
+            self._barred.difference_update(block.channels)
 
     def apply(self, block: Block, patience: float) -> Iterator[Block]:
         """`patience` is the number of rows for which a channel must have been absent."""
@@ -71,16 +84,17 @@ class Roster:
     def _follow(self, channels: tuple[str, ...]) -> None:
         """A new column is present at once. One with a new name waits for its first value."""
         self._present += channels[len(self._aligned) :]
-        self._present = tuple(name for name in dict.fromkeys(self._present) if name in channels)
+        allowed = set(channels) - self._barred
+        self._present = tuple(name for name in dict.fromkeys(self._present) if name in allowed)
         self._aligned, self._columns = channels, {name: k for k, name in enumerate(channels)}
         self._unheard.intersection_update(channels)
-        self.gone.intersection_update(channels)
+        self.gone = self.gone.union(self._barred).intersection(channels)
 
     def _next_arrival(self, block: Block, start: int, stop: int) -> tuple[int, list[str]]:
         """The first row with a value of a channel that is not present, or `stop`; and whose."""
         if len(self._present) == len(self._aligned):
             return stop, []
-        others = sorted(set(self._aligned).difference(self._present))
+        others = sorted(set(self._aligned).difference(self._present, self._barred))
         values = block.values[start:stop, [self._columns[name] for name in others]]
         rows, places = np.nonzero(values == values)
         if not len(rows):

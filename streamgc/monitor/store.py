@@ -11,6 +11,7 @@ from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.discovery import make_source
 from streamgc.ingest.tally import Tally
+from streamgc.monitor.memory import memory_limit
 from streamgc.monitor.safekeeping import announced_in
 from streamgc.stats.arrays import Saved
 from streamgc.storage.checkpoint import Checkpoint
@@ -46,7 +47,7 @@ class Store:
 
     def load(self, restore: Callable[[Saved], T]) -> T | None:
         """What `restore` makes of the checkpoint, if there is one. The tally resumes too."""
-        loaded = self.checkpoint.load(lambda saved: (restore(saved), saved))
+        loaded = self.checkpoint.load(lambda saved: (restore(saved), saved), memory=memory_limit())
         restored, saved = loaded or (None, {})
         if saved:  # One without the time of its last sample was written soon after that.
             written = self.checkpoint.path.stat().st_mtime

@@ -16,7 +16,9 @@ from streamgc.errors import InputError
 from streamgc.ingest.block import Block, queue_weight
 from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.tally import Tally
+from streamgc.monitor.admission import Admission
 from streamgc.monitor.checkpointing import Unsaved
+from streamgc.monitor.dropping import DropWatch
 from streamgc.monitor.faults import describe_fault
 from streamgc.monitor.scheduler import PATIENCE, LiveScheduler
 from streamgc.monitor.sinks import EventFile, WriteErrors
@@ -68,7 +70,9 @@ class Worker:
     ) -> None:
         self._stream, self._settings, self._tally = stream, settings, tally
         self._channels = ChannelFilter(settings.channels, settings.exclude, settings.counter)
-        self._warned = False
+        self._admission = Admission(settings, tally, stored=bool(state or settings.record))
+        self._drops = DropWatch()
+        self._missed: set[str] = set()
         self._gap = False
         self.fault: str | None = None
         self.deadline = math.inf
@@ -87,6 +91,7 @@ class Worker:
         if restored:
             log.info("%s: resumed at sample %d", stream, self._pipeline.samples)
         self.unsaved, self._announced = Unsaved(), 0
+        self._note_drops(0, self.samples)
         written = {"checkpoint": state, "recording": settings.record, "events": settings.events}
         written["journal"] = state if self.store and self.store.journal else None
         self.errors = WriteErrors(stream, [kind for kind, used in written.items() if used])
@@ -102,6 +107,12 @@ class Worker:
     def _restore(self, saved: Saved) -> tuple[Pipeline, list[Any]]:
         pipeline = self._new_pipeline()
         pipeline.set_state(saved["pipeline"])
+        self._admission.follow(pipeline.engine_channels)
+        # The clock may have taken in more than the engine could.
+        if too_many := self._admission.admit(pipeline.channels):
+            pipeline.leave_out(too_many)
+        self._channels.kept(pipeline.channels)  # The feed has sent these.
+        self._missed = set(saved.get("missed", ()))
         return pipeline, list(saved["positions"])
 
     def _note_fit(self) -> None:
@@ -114,15 +125,25 @@ class Worker:
         With `drain`, no event stays held, so that a checkpoint can follow without losing one.
         `settle` is its released name.
         """
-        began = time.thread_time()
+        began, before = time.thread_time(), self.samples
         self._events += self.scheduler.add(self._feed(batch))
         self.unsaved.seconds += time.thread_time() - began if batch else 0
+        if batch:
+            self._note_drops(sum(len(block) for _, block in batch), before)
         if (drain or settle) and self.scheduler.holding:
             self._events += self.scheduler.drain(PATIENCE)
-        if not self._warned and (warnings := self._channels.warnings):
-            self._warned = True
-            self._events.append(WarningEvent(self._stream, self._pipeline.samples, None, *warnings))
+        for warning in self._channels.warnings:
+            if not self._missed.issuperset(warning.channels):
+                self._missed.update(warning.channels)
+                sample = max(self.samples - 1, 0)
+                self._events.append(WarningEvent(self._stream, sample, None, warning))
         return self._release()
+
+    def _note_drops(self, offered: int, samples_before: int) -> None:
+        counts, own = self._pipeline.tally.dropped, self._tally.dropped
+        for reason in ("internal_error", "too_many_channels"):  # The others are the sources'.
+            counts[reason] = counts.get(reason, 0) + own.get(reason, 0)
+        self._drops.note(offered, counts, advanced=self.samples > samples_before)
 
     def map_only(self) -> None:
         """Until `catch_up`, do only what needs no compiled kernel."""
@@ -139,7 +160,7 @@ class Worker:
         with self._writing("checkpoint", self.store.checkpoint.path):
             state = {"pipeline": self._pipeline.get_state(), "positions": self.positions}
             give_way = self._recorder.give_way if self._recorder else lambda _size: None
-            state |= beside or {}
+            state |= {"missed": sorted(self._missed)} | (beside or {})
             self.store.save(state, has_samples=self.samples > 0, give_way=give_way)
             self.unsaved = Unsaved()
         self.saving = False
@@ -192,6 +213,7 @@ class Worker:
 
     def close(self) -> None:
         self.scheduler.close()
+        self._admission.close()
         if self._recorder:
             self._recorder.close()
         if self.store and self.store.journal:
@@ -200,18 +222,21 @@ class Worker:
     def snapshot(self, health: Health) -> Snapshot:
         seconds, errors = dict(self.scheduler.seconds), dict(self.errors.counts)
         health = replace(health, window_seconds=seconds, write_errors=errors)
-        snapshot = self._pipeline.snapshot(health)
+        snapshot = self._pipeline.snapshot(replace(health, dropping=self._drops.reason))
         return replace(snapshot, warnings=snapshot.warnings + self._channels.warnings)
 
     def _feed(self, batch: Batch) -> list[Output]:
         kept, store = [], self.store
         outputs: list[Output] = []
+        if self._admission.has_met_new:
+            self._admission.follow(self._pipeline.channels)
         for source, block in batch:
             self.unsaved.samples += len(block)
             self.unsaved.weight += queue_weight(block)
             if block.position is not None:
                 self.positions[source] = block.position
-            wanted = self._channels.apply(block)
+            if (wanted := self._channels.apply(block)) is not None:
+                wanted = self._admission.apply(wanted)
             if store and store.repeats >= len(block) > 0:  # Recorded and announced before a kill.
                 store.repeats -= len(block)
                 outputs += self._feed_one(source, wanted) if wanted else []
@@ -261,6 +286,8 @@ class Worker:
             yield
         except OSError as error:
             self.errors.failed(kind, where, error.strerror or error)
+        except MemoryError:
+            self.errors.failed(kind, where, "there is too little memory")
         else:
             self.errors.worked(kind, where)
 

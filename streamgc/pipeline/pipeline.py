@@ -1,7 +1,7 @@
 """The one path from blocks to events, which `run`, `replay`, `demo` and `Monitor` all drive."""
 
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from streamgc.config.options import MethodSettings, StreamSettings
 from streamgc.errors import InputError
 from streamgc.ingest.block import Block
+from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.tally import Tally
 from streamgc.pipeline.change import ChangeDetector
 from streamgc.pipeline.inference import Inference
@@ -92,6 +93,27 @@ class Pipeline:
     @property
     def samples(self) -> int:
         return self._inference.samples if self._inference else 0
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Those of the engine, and those that the clock is about to give it."""
+        return self._preparation.channels
+
+    @property
+    def engine_channels(self) -> tuple[str, ...]:
+        return self._inference.channels if self._inference else ()
+
+    def leave_out(self, names: Collection[str]) -> None:
+        """Free these channels of a pipeline that was just restored. The others keep their past."""
+        if self._inference:
+            if not (kept := tuple(name for name in self.engine_channels if name not in names)):
+                raise InputError("none of its channels is wanted any more")
+            self._inference.follow(kept)
+        self._preparation.leave_out(names)
+        if self.watch:
+            self.watch.leave_out(names)
+        for origin, found in self._warnings.items():
+            self._warnings[origin] = tuple(w for w in found if set(w.channels).isdisjoint(names))
 
     @property
     def findings(self) -> Findings:
@@ -209,7 +231,7 @@ class Pipeline:
         elif block.channels != self._inference.channels:
             try:
                 self._inference.follow(block.channels)
-            except InputError as error:
+            except (InputError, MemoryError) as error:
                 self.tally.drop("too_many_channels", len(block), str(error))
         return self._inference
 
@@ -274,7 +296,7 @@ class Pipeline:
         health = replace(health or Health(), backlog=self.watch.backlog if self.watch else 0)
         rejected = {**self.tally.rejected, **health.rejected}
         warnings = {w.kind: w for found in reversed(self._warnings.values()) for w in found}
-        channels = self._inference.channels if self._inference else ()
+        channels = self.engine_channels
         fields: dict[str, Any] = {
             "rate": self._preparation.rate,
             "order": self._preparation.order,
@@ -330,6 +352,7 @@ class Pipeline:
             "detector": self._detector.get_state() if self._detector else None,
             "changes": self._changes,
             "warnings": [asdict(warning) for warning in self._warnings.get("data", ())],
+            "last_held": dict(self._last_held),
             "dropped": self.tally.dropped,
             "watch": self.watch.get_state() if self.watch else None,
         }
@@ -337,7 +360,8 @@ class Pipeline:
     def set_state(self, saved: Saved) -> None:
         """Carry on from `get_state`. The caller then has the jobs in `pending` to fit.
 
-        If this raises, the pipeline is as it was.
+        Channels that `channels` and `exclude` now leave out are freed. If this raises, the
+        pipeline is as it was.
         """
         fresh = Pipeline(
             self.stream, self.settings, rate_hint=self._rate_hint, sources=self._sources
@@ -361,4 +385,10 @@ class Pipeline:
         self._warnings["data"] = tuple(
             Diagnostic(w["kind"], w["message"], tuple(w["channels"])) for w in saved["warnings"]
         )
+        holding = {warning.kind: self.samples for warning in self._warnings["data"]}
+        self._last_held = holding | saved.get("last_held", {})
         self.tally.resume(dropped=saved["dropped"])
+        named = self._preparation.aligner.named
+        wanted = ChannelFilter(self.settings.channels, self.settings.exclude, None).kept(named)
+        if unwanted := set(named).difference(wanted):
+            self.leave_out(unwanted)

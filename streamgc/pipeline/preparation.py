@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Collection
 from dataclasses import asdict
 
 from streamgc.config.options import StreamSettings
@@ -11,7 +12,7 @@ from streamgc.ingest.block import Block
 from streamgc.ingest.filters import FilterChain
 from streamgc.ingest.options.base import in_samples
 from streamgc.ingest.options.clock import needs_rate, parse_filter
-from streamgc.ingest.ring import joined
+from streamgc.ingest.ring import joined, without_channels
 from streamgc.ingest.roster import Roster
 from streamgc.ingest.tally import Tally
 from streamgc.stats.arrays import Saved
@@ -69,6 +70,17 @@ class Preparation:
         """Samples a second as the engine sees them, once that is known."""
         return self.aligner.rate and self.aligner.rate / self._decimation
 
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Those that the engine has, or is about to get."""
+        return tuple(name for name in self.aligner.named if name in self._roster)
+
+    def leave_out(self, names: Collection[str]) -> None:
+        self.aligner.leave_out(names)
+        self._roster.leave_out(names)
+        self._unfiltered = without_channels(self._unfiltered, names)
+        self._unordered = without_channels(self._unordered, names)
+
     def push(self, block: Block, source: int) -> list[Block]:
         self._roster.note_sent(block)
         self.aligner.vacant = self._roster.gone
@@ -91,7 +103,7 @@ class Preparation:
         return max(FEWEST_ABSENT, in_samples(memory, self.rate, "memory")) * self._decimation
 
     def _filtered(self, blocks: list[Block], last: bool) -> list[Block]:
-        self._unfiltered += blocks
+        self._unfiltered += [block for block in blocks if block.channels]
         if not self._unfiltered:
             return []
         if self._filters is None:
@@ -144,7 +156,8 @@ class Preparation:
             self._roster.set_state(saved["roster"])
         if saved["filters"] is not None:
             self._filters = FilterChain(self._settings.filter, self.aligner.rate)
-            self._filters.set_state(saved["filters"])
+            # The first release kept no names: its filters had the clock's channels.
+            self._filters.set_state({"channels": self.aligner.channels} | saved["filters"])
         self._unfiltered = [Block.restored(block) for block in saved["unfiltered"]]
         self._unordered = [Block.restored(block) for block in saved["unordered"]]
         self.order = saved["order"]

@@ -1,5 +1,6 @@
 """Keeps the map of a stream up to date, and watches for incidents against it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -121,6 +122,12 @@ class Watch:
             return rows, []
         incident = self._detector.log[-1]
         return rows, [IncidentEvent(self._stream, self.samples - 1, self._time, stage, incident)]
+
+    def leave_out(self, names: Collection[str]) -> None:
+        """They were taken away and have not failed, so the map and incidents are refitted first."""
+        if not set(self._channels).isdisjoint(names):
+            self._follow(tuple(name for name in self._channels if name not in names))
+            self._next_refit = self.samples if self._map else self._next_refit
 
     def _follow(self, channels: tuple[str, ...]) -> None:
         """Keep each channel's past under its name, in a window that suits their number."""

@@ -2,11 +2,12 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Executor, Future
 from dataclasses import asdict
 
 from streamgc.ingest.block import Block
+from streamgc.ingest.ring import without_channels
 from streamgc.pipeline.watch import Watch, WatchEvent
 from streamgc.results.events import IncidentEvent, LinkEvent
 from streamgc.stats.arrays import Saved
@@ -37,6 +38,11 @@ class WatchQueue:
     def put(self, block: Block) -> None:
         self._blocks.append(block)
         self._submitted += len(block)
+
+    def leave_out(self, names: Collection[str]) -> None:
+        """Before any work has begun."""
+        self._blocks = deque(without_channels(self._blocks, names))
+        self._watch.leave_out(names)
 
     @property
     def is_behind(self) -> bool:

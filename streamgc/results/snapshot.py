@@ -32,6 +32,7 @@ class Health:
         error: why the stream has stopped, if it has.
         behind_seconds: for how long each source has not caught up with its sender.
         unsent_events: events that wait for a broker or another receiver.
+        dropping: the reason for which samples are dropped, while all are.
         withheld_links: while `silent`, the pairs that were causal before.
         backlog: samples that reached the engine and are not yet checked for incidents.
 
@@ -56,6 +57,7 @@ class Health:
     behind_seconds: Mapping[str, float] = field(default_factory=dict)
     unsent_events: int = 0
     withheld_links: tuple[tuple[str, str], ...] = ()
+    dropping: str | None = None
     backlog: int = 0
 
 

@@ -3,6 +3,7 @@
 import fcntl
 import itertools
 import logging
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -93,9 +94,15 @@ class Checkpoint:
         self.size = sum(map(len, parts))
         write_atomically(self.path, *parts)
 
-    def load(self, restore: Callable[[Saved], T]) -> T | None:
-        """What `restore` makes of the saved state. One that cannot be used is set aside."""
+    def load(self, restore: Callable[[Saved], T], *, memory: float = math.inf) -> T | None:
+        """What `restore` makes of the saved state. One that cannot be used is set aside.
+
+        Args:
+            memory: the bytes at which the process would be killed, without a `MemoryError`.
+        """
         try:
+            if 2 * self.path.stat().st_size > memory:  # It is read whole, and then unpacked.
+                raise MemoryError
             with self.path.open("rb") as file:
                 if file.read(len(_MAGIC)) != _MAGIC:
                     raise DamagedError("it does not start like a checkpoint")
@@ -109,6 +116,10 @@ class Checkpoint:
             return None
         except OSError as error:
             raise InputError(f"Cannot read {self.path}: {error.strerror}.") from error
+        except MemoryError:
+            objection = "is too large for the memory there is"
+        except InputError as error:
+            objection = f"cannot be used ({error})"
         except (DamagedError, LookupError, TypeError, ValueError) as error:
             objection = f"is damaged ({error})"
         self._set_aside(objection)

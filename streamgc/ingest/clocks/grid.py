@@ -104,6 +104,8 @@ class Grid:
             self.rounds.vacate(column)
         if cutter := self.cells or self.rounds:
             cutter.held.vacate(column)
+        if self.rounds and not self.rounds.members:  # Nobody is left to end a round.
+            self.rounds, self.counts = None, {}
         return True
 
     def _readings(self, block: Block, columns: list[int]) -> Iterator[Reading]:

@@ -83,6 +83,10 @@ class Router:
         self._drop(len(self._aside))
         return []
 
+    @property
+    def waiting_channels(self) -> list[str]:
+        return [name for block, _ in self._aside for name in block.channels]
+
     def forget(self, name: str) -> None:
         self._feed.discard(name)
         self._turns.pop(name, None)

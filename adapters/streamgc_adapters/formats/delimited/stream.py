@@ -52,16 +52,25 @@ class TextStream:
         self._tried = 0
         self._reader: Reader | None = None
         self._pivot: Pivot | None = None
+        self._pivoted: tuple[str, ...] = ()
         self.detected = bool(saved and saved["settled"])
         self._gap = bool(saved and saved["gap"])
         if saved and saved["reader"]:
             self._reader = restore_reader(saved["reader"], options, tally, live=True)
             if saved["pivot"]:
-                self._pivot = Pivot(
-                    rate=self._reader.rate, absences=self._reader.tells_absence, **saved["pivot"]
-                )
+                self._pivot = self._restored_pivot(self._reader, saved)
         self._suspects = SuspectCodes()
         self._told: set[str] = set()
+
+    def _restored_pivot(self, reader: Reader, saved: dict[str, Any]) -> Pivot:
+        """Its readings are numbered among the wanted series, which may be others by now."""
+        self._pivoted = tuple(filter(self._wants, reader.series()))[:MAX_CHANNELS]
+        place = {name: at for at, name in enumerate(self._pivoted)}
+        then = dict(saved.get("held_series", enumerate(self._pivoted)))
+        named = ((time, then.get(at), value) for time, at, value in saved["pivot"]["held"])
+        held = [(time, place[name], value) for time, name, value in named if name in place]
+        state = saved["pivot"] | {"held": held}
+        return Pivot(rate=reader.rate, absences=reader.tells_absence, **state)
 
     @property
     def held(self) -> int:
@@ -76,6 +85,7 @@ class TextStream:
             "settled": self.detected,
             "gap": self._gap,
             "reader": self._reader and self._reader.get_state(),
+            "held_series": [[at, self._pivoted[at]] for _, at, _ in pivot.held] if pivot else [],
             "pivot": pivot
             and {
                 "sparse": pivot.sparse,
@@ -208,7 +218,7 @@ class TextStream:
         assert self._reader is not None
         names = self._reader.series()
         places = [at for at, name in enumerate(names) if self._wants(name)][:MAX_CHANNELS]
-        channels = tuple(names[at] for at in places)
+        channels = self._pivoted = tuple(names[at] for at in places)
         readings = keep_series(readings, places, len(names))
         # A row is complete once the series met by then have reported, wherever a read ended.
         before = sum(at < known for at in places) if known else len(places)
