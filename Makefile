@@ -37,5 +37,5 @@ $(BIN)/python:
 
 .venv/developing: pyproject.toml | $(BIN)/python
 	@echo "Installing streamgc, its extras and the test tools into .venv ..."
-	$(PIP) --editable '.[cluster,files,frames,lsl,notify,sparkplug]' --group test --group lint
+	$(PIP) --editable '.[cluster,eeg,files,frames,lsl,notify,sparkplug]' --group test --group lint
 	@touch $@ .venv/installed

@@ -117,6 +117,8 @@ def read_parts(playback: Playback) -> tuple[list[Table], Tally]:
     if isinstance(origin, Recording):
         if settings.trial not in (None, "none"):
             return found(stack.by_column(str(settings.trial)))
+        if searched and origin.trial:
+            return found(stack.by_column(origin.trial))
         if searched and origin.path.is_file() and (parts := stack.by_telling_name(origin)):
             return found(parts)
     table = gathered(sent(), clock(playback.rate, settings), spill=True)

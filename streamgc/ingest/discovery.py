@@ -88,7 +88,8 @@ def _history(url: str, options: ReadOptions, tally: Tally) -> Recording:
 
 def _format_of(path: Path) -> EntryPoint:
     formats = _adapters("formats")
-    return formats.get(path.suffix.lower().removeprefix("."), formats["text"])
+    suffixes = ("".join(path.suffixes[-count:]).lower().removeprefix(".") for count in (2, 1))
+    return next((formats[suffix] for suffix in suffixes if suffix in formats), formats["text"])
 
 
 def recording_files(path: Path) -> list[Path]:

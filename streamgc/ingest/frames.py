@@ -40,11 +40,9 @@ class Frame(Recording):
     a dict as `feed`, in which the reader keeps its way of reading them.
 
     Attributes:
-        trial: the index levels that name trials or units, as `options.trial` would name them.
         counted: the blocks' times only count the samples, and are no seconds.
     """
 
-    trial: str | None = None
     counted = False
 
     @classmethod

@@ -53,6 +53,7 @@ class Recording(ABC):
         annotations: the file's own marks; complete once the blocks are read.
         notes: warnings for the user; complete once the blocks are read.
         progress: the share of the file read so far, from 0 to 1.
+        trial: what the file itself says names its trials or units, as `options.trial` would.
 
     Examples:
         >>> import numpy as np
@@ -67,6 +68,8 @@ class Recording(ABC):
         ...     [len(block) for block in recording.blocks()]
         [50]
     """
+
+    trial: str | None = None
 
     def __init__(self, path: Path, *, options: ReadOptions, tally: Tally) -> None:
         self.path = path

@@ -92,15 +92,20 @@ class BinaryRecording(Recording):
     """A recording whose header lists its signals."""
 
     def choose(
-        self, names: Sequence[str], reason_to_ignore: Callable[[int], str | None] = lambda _: None
+        self,
+        names: Sequence[str],
+        reason_to_ignore: Callable[[int], str | None] = lambda _: None,
+        *,
+        by_name: bool = True,
     ) -> list[int]:
         """Set `channels` and `ignored`, and give the channels' places among `names`.
 
-        What is not a signal is left out, unless the `channels` option asks for it.
+        What is not a signal is left out, unless the `channels` option asks for it. Without
+        `by_name`, the caller has judged the names already, by their values.
         """
 
         def reason_for(place: int) -> str | None:
-            return reason_to_ignore(place) or role_of(names[place])
+            return reason_to_ignore(place) or (role_of(names[place]) if by_name else None)
 
         kept = []
         for place in select_channels(names, self.options, lambda at: not reason_for(at)):

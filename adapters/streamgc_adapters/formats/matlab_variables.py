@@ -16,7 +16,7 @@ from streamgc_adapters.formats.binary import size_of
 from streamgc_adapters.formats.packed import check_unpacked
 
 Variables = dict[str, Any]
-"""Arrays, which may still be on disk, and lists of texts."""
+"""Arrays, which may still be on disk, lists of texts, and FieldTrip's cells as tuples of arrays."""
 
 _HEADER = 128
 _VERSION_7_3 = b"\0\2IM"
@@ -25,27 +25,37 @@ _NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 """The types of the parts that hold numbers or characters."""
 _ARRAYS, _SPARSE, _COMPLEX = range(4, 16), 5, 0x800
 """In a matrix's flags: the classes that hold no other matrices, one of them, and a bit."""
+_FIELDTRIP = {"label", "trial", "time"}
 _DEEPEST = 6
 _MOST_VARIABLES = 16 * MAX_CHANNELS
 
 
 def read_variables(path: Path, held: ExitStack) -> Variables:
     """`held` keeps open what the arrays are read from."""
-    with path.open("rb") as file:
-        header = file.read(_HEADER)
-    if header.startswith((b"MATLAB 7.3", b"\x89HDF")) or header[124:] == _VERSION_7_3:
+    if _is_hdf5(_header(path)):
         h5py = import_extra("h5py", extra="files", purpose="A MATLAB 7.3 file")
         found = _stored(held.enter_context(h5py.File(path, "r")), "", _DEEPEST, size_of(path))
     else:
         from scipy.io import loadmat
 
-        _check_size(path, header)
+        check_size(path)
         found = _loaded(loadmat(path, simplify_cells=True, appendmat=False), "", _DEEPEST)
     return dict(islice(found, _MOST_VARIABLES))
 
 
-def _check_size(path: Path, header: bytes) -> None:
-    """Such a file is read whole. Each compressed variable is unpacked to learn its true size."""
+def _header(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_HEADER)
+
+
+def _is_hdf5(header: bytes) -> bool:
+    return header.startswith((b"MATLAB 7.3", b"\x89HDF")) or header[124:] == _VERSION_7_3
+
+
+def check_size(path: Path) -> None:
+    """A file before 7.3 is read whole. Each compressed variable is unpacked to learn its size."""
+    if _is_hdf5(header := _header(path)):
+        return
     total = size_of(path)
     check_unpacked(total)
     order = {b"IM": "<", b"MI": ">"}.get(header[126:])
@@ -87,7 +97,11 @@ def _check_matrix(data: memoryview, order: str) -> None:
 def _loaded(node: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
     if isinstance(node, np.ndarray) and node.dtype.kind in "OU":
         node = node.ravel().tolist()
-    if isinstance(node, dict) and depth:
+    if isinstance(node, dict) and node.keys() >= _FIELDTRIP:
+        prefix = f"{name}.".lstrip(".")
+        yield f"{prefix}label", [str(label).strip() for label in np.ravel(node["label"])]
+        yield from ((prefix + key, _cells(node[key])) for key in ("trial", "time"))
+    elif isinstance(node, dict) and depth:
         for key, value in node.items():
             if not key.startswith("__"):
                 yield from _loaded(value, f"{name}.{key}".lstrip("."), depth - 1)
@@ -101,6 +115,12 @@ def _loaded(node: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
                 yield from _loaded(each, f"{name}.{number}", depth - 1)
     elif isinstance(node, np.ndarray | int | float):
         yield name, np.asarray(node)
+
+
+def _cells(node: Any) -> tuple[np.ndarray, ...]:
+    """The arrays of a stack or a cell array. A lone cell is loaded as its array."""
+    several = isinstance(node, list) or node.dtype.kind == "O" or node.ndim == 3
+    return tuple(map(np.asarray, node)) if several else (node,)
 
 
 def _are_labelled(entries: list[dict[str, Any]]) -> bool:
@@ -117,6 +137,8 @@ def _stored(group: Any, prefix: str, depth: int, size: int) -> Iterator[tuple[st
             yield from _stored(node, f"{prefix}{key}.", depth - 1, size) if depth else ()
         elif node.external or node.is_virtual or node.attrs.get("MATLAB_empty"):
             continue
+        elif key in {"trial", "time"} and set(group) >= _FIELDTRIP:
+            yield prefix + key, _stored_cells(node, size)
         elif node.dtype.kind == "O" and node.size <= _MOST_VARIABLES:
             cells = [group.file[reference] for reference in node[()].ravel()]
             if cells and all(map(_is_text, cells)):
@@ -127,6 +149,17 @@ def _stored(group: Any, prefix: str, depth: int, size: int) -> Iterator[tuple[st
             check_unpacked(node.nbytes, size)
             check_unpacked(np.prod(node.chunks or 0, dtype=float) * node.dtype.itemsize)
             yield prefix + key, node
+
+
+def _stored_cells(node: Any, size: int) -> tuple[Any, ...]:
+    check_unpacked(node.nbytes)
+    if node.dtype.kind != "O":
+        return _cells(node[()].T)
+    cells = tuple(node.file[reference] for reference in node[()].ravel())
+    if any(cell.external or cell.is_virtual for cell in cells):
+        raise ValueError("a trial is kept in another file")
+    check_unpacked(sum(cell.nbytes for cell in cells), size)
+    return cells
 
 
 def _is_text(node: Any) -> bool:

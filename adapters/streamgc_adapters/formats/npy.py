@@ -15,12 +15,13 @@ from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.selection import check_channel_count, unique_names
 from streamgc.ingest.tally import Tally
 from streamgc.units import DAY, SECONDS_IN
-from streamgc_adapters.cells.roles import TIME, role_of
+from streamgc_adapters.cells.roles import TIME, role_of, role_shown
 from streamgc_adapters.formats.binary import BinaryRecording, Matrix, size_of
 from streamgc_adapters.formats.delimited.rows import missing_codes
 
 NUMERIC = "biuf"
 MOST_COLUMNS = 2**16
+_HEAD_ROWS = 4096
 
 
 class NpyRecording(BinaryRecording):
@@ -34,11 +35,11 @@ class NpyRecording(BinaryRecording):
         self.format += ", complex" * (matrix.dtype.kind == "c")
         self._fields = matrix.dtype.names or ()
         self._time: str | None = None
+        stored = (size - matrix.offset) // matrix.dtype.itemsize
         if self._fields:
-            self._kept = self._choose_fields()
+            self._kept = self._choose_fields(stored)
         else:
             self._kept = self.choose(numbered_names(matrix.columns))
-        stored = (size - matrix.offset) // matrix.dtype.itemsize
         if matrix.by_column:
             self._rows = min(matrix.rows, stored - max(self._kept) * matrix.rows)
         else:
@@ -80,11 +81,17 @@ class NpyRecording(BinaryRecording):
             check_channel_count(columns)
         return Matrix(self.path, offset, dtype, rows, columns, by_column and columns > 1)
 
-    def _choose_fields(self) -> list[int]:
+    def _choose_fields(self, stored: int) -> list[int]:
         kinds = [self._matrix.dtype[field].kind for field in self._fields]
-        for field, kind in zip(self._fields, kinds, strict=True):
+        rows = min(self._matrix.rows, _HEAD_ROWS, stored)
+        head = next(self._matrix.pieces([0], rows), np.empty((0, 1), self._matrix.dtype))[:, 0]
+        roles = [
+            role_shown(field, self.physical(head[field])) if kind in NUMERIC else role_of(field)
+            for field, kind in zip(self._fields, kinds, strict=True)
+        ]
+        for field, kind, role in zip(self._fields, kinds, roles, strict=True):
             named = self.options.time_column == field or (
-                self.options.time_column is None and (kind == "M" or role_of(field) == TIME)
+                self.options.time_column is None and (kind == "M" or role == TIME)
             )
             if named and kind in "M" + NUMERIC:
                 self._time = self._time or field
@@ -92,9 +99,9 @@ class NpyRecording(BinaryRecording):
         def reason(place: int) -> str | None:
             if self._fields[place] == self._time:
                 return TIME
-            return None if kinds[place] in NUMERIC else "not a number"
+            return roles[place] if kinds[place] in NUMERIC else "not a number"
 
-        kept = self.choose(unique_names(self._fields), reason)
+        kept = self.choose(unique_names(self._fields), reason, by_name=False)
         if wrong := [self._fields[place] for place in kept if kinds[place] not in NUMERIC]:
             raise InputError(f"--channels names '{wrong[0]}', which does not hold numbers.")
         return kept

@@ -23,7 +23,7 @@ _BY_ZEROS: dict[tuple[bool, ...], str] = {
 _BINARY = {
     b"PK\x03\x04": "a zip archive, to be unpacked, or an Excel workbook, to be named .xlsx",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Give its name the suffix .xls",
-    b"\x89HDF": "an HDF5 file. Export it as CSV or .npy",
+    b"\x89HDF": "an HDF5 file. If it is NetCDF, name it .nc; if not, export it as CSV or .npy",
     b"\x93NUM": "a NumPy array. Give its name the suffix .npy",
     b"\xffBIO": "a BDF file. Give its name the suffix .bdf",
     b"XDF:": "an XDF file. Give its name the suffix .xdf",
@@ -55,8 +55,8 @@ def refuse_binary(text: str) -> None:
     if len(_CONTROL.findall(text[:65536])) > 24 + 0.02 * min(len(text), 65536):
         raise InputError(
             "This is binary data, not text. Export it as CSV, JSON Lines, .npy, EDF, BDF, "
-            "BrainVision or XDF; if it is text, give --encoding. MATLAB and Parquet files need "
-            "their suffix, and a WFDB record is opened by its .hea file."
+            "BrainVision or XDF; if it is text, give --encoding. A format is known by its suffix, "
+            "and a WFDB record is opened by its .hea file, and EEGLAB data by their .set file."
         )
 
 

@@ -1,10 +1,11 @@
 """Columns of a frame as the CSV file that would hold them."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from pathlib import Path
 
 from streamgc.errors import InputError
 from streamgc.ingest.options import ReadOptions
+from streamgc.ingest.selection import unique_names
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.formats.delimited.layout import Layout
 from streamgc_adapters.formats.delimited.lines import LineReader
@@ -45,6 +46,11 @@ class FrameLines(TextRecording):
             for column in self._columns
         ]
         return list(map(",".join, zip(*cells, strict=True)))
+
+
+def headings_of(names: Iterable[str]) -> list[str]:
+    """The names as a header can hold them: on one line, and not like a comment."""
+    return unique_names(" ".join(name.lstrip("#% ").split()) for name in names)
 
 
 def _quoted(cell: str) -> str:

@@ -8,14 +8,14 @@ import numpy as np
 from streamgc.errors import InputError, listed
 from streamgc.ingest.options import ReadOptions
 from streamgc.ingest.recording import Ignored
-from streamgc.ingest.selection import is_pattern, places_named, unique_names
+from streamgc.ingest.selection import is_pattern, places_named
 from streamgc.ingest.tally import Tally
 from streamgc_adapters.cells.roles import COUNTER, plain_words
 from streamgc_adapters.formats.delimited.layout import SERIES_NAME
 from streamgc_adapters.formats.delimited.timing import Clock
 from streamgc_adapters.formats.frames.columns import FrameColumn, TextColumn
 from streamgc_adapters.formats.frames.index import read_index
-from streamgc_adapters.formats.frames.lines import FrameLines
+from streamgc_adapters.formats.frames.lines import FrameLines, headings_of
 
 _NAMES_SHOWN = 40
 _FEW_ROWS = 32
@@ -60,7 +60,7 @@ def plan_frame(
     plan.trial = _trial_columns(columns, options.trial)
     hidden = {*index.others, *plan.units} - set(options.channels)
     shown = {
-        at: _as_numbers(column, at, plan, asked=column.name in options.channels)
+        at: as_numbers(column, at, plan, asked=column.name in options.channels)
         for at, column in enumerate(columns)
         if at not in plan.trial and not (column.indexes and column.name in hidden)
     }
@@ -100,7 +100,7 @@ def _trial_columns(columns: list[FrameColumn], asked: str | None) -> list[int]:
     return [_place(columns, name) for name in ([asked] if is_one else asked.split(","))]
 
 
-def _as_numbers(column: FrameColumn, at: int, plan: FramePlan, *, asked: bool) -> FrameColumn:
+def as_numbers(column: FrameColumn, at: int, plan: FramePlan, *, asked: bool) -> FrameColumn:
     """Text that holds numbers is read first, since each column may have its own decimal mark."""
     names_series = column.indexes or SERIES_NAME.fullmatch(plain_words(column.name))
     if column.kind != "text" or (names_series and not asked):
@@ -114,7 +114,7 @@ def _as_numbers(column: FrameColumn, at: int, plan: FramePlan, *, asked: bool) -
 def _ask_reader(
     plan: FramePlan, shown: dict[int, FrameColumn], options: ReadOptions, tally: Tally, feed: bool
 ) -> None:
-    headings = unique_names(" ".join(c.name.lstrip("#% ").split()) for c in shown.values())
+    headings = headings_of(column.name for column in shown.values())
     places = dict(zip(headings, shown, strict=True))
     heading_of = {shown[at].name: heading for heading, at in places.items()}
     asked = tuple(heading_of.get(name, name) for name in options.channels)
