@@ -11,7 +11,7 @@ from streamgc.ingest.tally import Tally
 
 ACCESS = {
     *("username", "password_env", "password_file", "bearer_file"),
-    *("ca_file", "cert_file", "key_file"),
+    *("ca_file", "cert_file", "key_file", "tenant", "partial_response"),
     *("qos", "client_id", "rebirth", "range", "start", "end"),
 }
 """How a feed is reached, and from when."""

@@ -1,10 +1,11 @@
-"""A real Prometheus that is filled with given samples, and may be stopped and started again."""
+"""Real servers that are filled with given samples. Prometheus may be stopped and started again."""
 
 import subprocess
+import urllib.request
 
 import yaml
 
-from tests.support.programs import free_port, need, wait_until
+from tests.support.programs import free_port, is_listening, need, wait_until
 
 
 class StoredPrometheus:
@@ -44,3 +45,43 @@ class StoredPrometheus:
     def __exit__(self, *_):
         self._process.kill()
         self._process.wait()
+
+
+class StoredVictoriaMetrics:
+    """Takes `series` as `StoredPrometheus` does."""
+
+    def __init__(self, folder, series):
+        self._folder, self._series, self.port = folder, series, free_port()
+        self._program = need("victoria-metrics", "victoria-metrics")
+
+    url = StoredPrometheus.url
+    __exit__ = StoredPrometheus.__exit__
+
+    def __enter__(self):
+        flags = [f"-storageDataPath={self._folder}", f"-httpListenAddr=127.0.0.1:{self.port}"]
+        self._process = subprocess.Popen([self._program, *flags], stderr=subprocess.DEVNULL)
+        lines = [
+            f"{name} {value} {round(time * 1000)}\n"
+            for name, (times, values) in self._series.items()
+            for time, value in zip(times, values, strict=True)
+        ]
+
+        def is_stored():
+            self._ask("/internal/force_flush")
+            found = self._ask(
+                "/api/v1/export/csv?format=__value__&end=4000000000&match[]={__name__!=''}"
+            )
+            return found.count(b"\n") == len(lines)
+
+        try:
+            wait_until(lambda: is_listening(self.port), "VictoriaMetrics")
+            self._ask("/api/v1/import/prometheus", "".join(lines).encode())
+            wait_until(is_stored, "the samples", 30)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def _ask(self, path, body=None):
+        with urllib.request.urlopen(f"http://127.0.0.1:{self.port}{path}", body, 60) as reply:
+            return reply.read()

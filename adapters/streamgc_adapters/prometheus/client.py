@@ -4,6 +4,7 @@ import base64
 import os
 import ssl
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, Self, TypeVar
 
 import aiohttp
@@ -17,6 +18,9 @@ TOKEN_VARIABLE = "STREAMGC_PROMETHEUS_TOKEN"
 MAX_REPLY_BYTES = 2**27
 REACH_SECONDS, REPLY_SECONDS = 10, 150
 """The server itself gives up on a query after two minutes, and says so."""
+_MOST_HIDDEN_SECONDS = 600
+_WHOLE_ANSWERS = {"partial_response": "false", "deny_partial_response": "1"}
+"""Thanos and a VictoriaMetrics cluster otherwise leave out a store that is down, and sums fall."""
 
 Data = TypeVar("Data")
 
@@ -53,9 +57,15 @@ def access(request: Request) -> tuple[dict[str, str], ssl.SSLContext | None]:
             f"Certificates are set, but prometheus://{address} has no TLS. Use prometheus+https://."
         )
     context = client_context(options) if request.secure else None
+    tenant = {"X-Scope-OrgID": options.tenant} if options.tenant else {}
+    return tenant | _credentials(request), context
+
+
+def _credentials(request: Request) -> dict[str, str]:
+    address, options = request.address, request.options
     if user := address.username or options.username:
         login = f"{user}:{address.password or named_password(options) or ''}"
-        return {"Authorization": f"Basic {base64.b64encode(login.encode()).decode()}"}, context
+        return {"Authorization": f"Basic {base64.b64encode(login.encode()).decode()}"}
     token = os.environ.get(TOKEN_VARIABLE, "")
     if options.bearer_file is not None:
         try:
@@ -67,7 +77,7 @@ def access(request: Request) -> tuple[dict[str, str], ssl.SSLContext | None]:
     token = token.strip()
     if not (token.isascii() and token.isprintable()):
         raise InputError("The token for Prometheus should be one line of ASCII text.")
-    return {"Authorization": f"Bearer {token}"} if token else {}, context
+    return {"Authorization": f"Bearer {token}"} if token else {}
 
 
 class Client:
@@ -80,6 +90,7 @@ class Client:
     def __init__(self, request: Request, warn: Callable[[str], None]) -> None:
         self._request, self._warn = request, warn
         address = request.address
+        self._hidden: float | None = None
         self._name = f"Prometheus at {address}"
         root = f"{'https' if request.secure else 'http'}://{address}/{address.path}"
         self._api = f"{root.rstrip('/').removesuffix('/api/v1')}/api/v1"
@@ -97,10 +108,23 @@ class Client:
         await self._session.close()
 
     async def now(self) -> float:
-        """The server's own time, which is what its samples are stamped by."""
+        """The latest time that the server shows, by its own clock, which stamps its samples."""
         scalar = await self._get("query", dict[str, Any], query="time()")
         result = scalar["result"]  # Some servers answer with a vector.
-        return float(result[0]["value"][0] if scalar["resultType"] == "vector" else result[0])
+        now = float(result[0]["value"][0] if scalar["resultType"] == "vector" else result[0])
+        if self._hidden is None:
+            self._hidden = await self._hidden_before(int(now))
+        return now - self._hidden
+
+    async def _hidden_before(self, now: int) -> float:
+        """VictoriaMetrics leaves out its last 30 s, or fills them with the value before them."""
+        try:
+            clock = await self.range("vector(time())", now - _MOST_HIDDEN_SECONDS, now, 1)
+        except TooMuchError:
+            return 0.0
+        pairs = pairwise(clock[0].values if clock else ())
+        shown = max((time for (_, before), (time, text) in pairs if text != before), default=now)
+        return now - shown + 1 if shown < now else 0.0
 
     async def instant(self, query: str, time: float) -> list[QuerySeries]:
         return (await self._get("query", _Result, query=query, time=f"{time:.3f}")).result or []
@@ -118,7 +142,8 @@ class Client:
         return next((entry.get("type") for entry in known.get(metric, ())), None)
 
     async def _get(self, path: str, kind: type[Data], **parameters: str) -> Data:
-        status, body = await self._fetch(path, parameters)
+        whole = {} if self._request.options.partial_response else _WHOLE_ANSWERS
+        status, body = await self._fetch(path, parameters | whole)
         try:
             reply = msgspec.json.decode(body, type=_Reply)
             if reply.status == "success" and status < 300:
@@ -168,7 +193,8 @@ class Client:
         if status in {401, 403}:
             return InputError(
                 f"{self._name} refused the credentials (HTTP {status}). Give a token with "
-                f"--bearer-file or ${TOKEN_VARIABLE}, or --username and --password-file."
+                f"--bearer-file or ${TOKEN_VARIABLE}, or --username and --password-file. "
+                "Mimir and Cortex also need --tenant."
             )
         refused = f"{self._name} cannot answer '{query[:200]}': {said}"
         if reply.errorType == "timeout" or any(
@@ -176,6 +202,11 @@ class Client:
             for words in ("too many samples", "maximum resolution", "exceeds the limit")
         ):
             return TooMuchError(refused)
+        if "rpc error" in said:
+            return ConnectionError(
+                f"a store behind {self._name} is down ({said}); "
+                "to read the others alone, give --partial-response"
+            )
         if status >= 500 or status in {408, 429}:
             return ConnectionError(f"{self._name} is not ready (HTTP {status}) {said}".strip())
         if said:

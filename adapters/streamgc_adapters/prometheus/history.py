@@ -18,7 +18,7 @@ from streamgc.ingest.tally import Tally
 from streamgc_adapters.payloads.missing import MissingCodes
 from streamgc_adapters.prometheus.client import Client
 from streamgc_adapters.prometheus.naming import Key, SeriesNames
-from streamgc_adapters.prometheus.pages import MAX_QUERY_SERIES, Page, Pager, scrape_interval
+from streamgc_adapters.prometheus.pages import MAX_QUERY_SERIES, Page, Pager, make_pager
 from streamgc_adapters.prometheus.request import Request
 
 MAX_STEPS = 10**7
@@ -67,11 +67,11 @@ class PrometheusHistory(Recording):
             now = await client.now()
             end = min(request.end(now) or now, now)
             length = end - request.start(now, 0)
-            step = request.options.resolution or await scrape_interval(
-                client, self._queries, end, length
-            )
-            if step is None:
+            asked = request.options.resolution
+            pager = await make_pager(client, self._queries, end, length, asked, self.note)
+            if pager is None:
                 raise self._nothing()
+            step = pager.step
             self._step, self.rate = step, 1 / step
             first, last = math.ceil(request.start(now, step) / step), math.floor(end / step)
             if last - first > MAX_STEPS:
@@ -79,7 +79,6 @@ class PrometheusHistory(Recording):
                     f"The range has {last - first:,} steps of {step:g} s, and the limit is "
                     f"{MAX_STEPS:,}. Shorten it, or give a longer --resolution."
                 )
-            pager = Pager(self._queries, step, self.note)
             await pager.survey(client, end)
             while first <= last:
                 page = await _patiently(pager, client, first, last)

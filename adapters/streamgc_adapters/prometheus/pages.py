@@ -1,7 +1,7 @@
 """Reads the queries at every step of a range, a page at a time."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median_high
 
@@ -14,7 +14,12 @@ from streamgc.stats.arrays import Floats
 from streamgc_adapters.prometheus.client import Client, QuerySeries, TooMuchError
 from streamgc_adapters.prometheus.naming import METRIC, Key
 from streamgc_adapters.prometheus.promql import Query, metric_of, selector_of
-from streamgc_adapters.prometheus.samples import Track, mostly_rises
+from streamgc_adapters.prometheus.samples import (
+    LOOKBACK_SECONDS,
+    STALE_INTERVALS,
+    Track,
+    mostly_rises,
+)
 
 MOST_STEPS = 11_000
 """Prometheus refuses a query with more."""
@@ -26,20 +31,22 @@ MAX_QUERY_SERIES = 8 * MAX_CHANNELS
 """More than a stream can have, because `channels` and `exclude` are applied later."""
 DEFAULT_STEP = 60.0
 """Prometheus' default scrape interval, for queries that read no stored series."""
+_SLOW_SECONDS = 0.8 * LOOKBACK_SECONDS
+"""Between samples that are further apart, the server may show nothing."""
 _PROBED_SELECTORS, _PROBED_SECONDS = 8, 3600.0
 _SEARCHED_SECONDS = 7 * 86400.0
 _COUNTER_ENDINGS = ("_total", "_count", "_sum", "_bucket")
 
 
-async def scrape_interval(
+async def _scrape_intervals(
     client: Client, queries: Sequence[Query], end: float, length: float
-) -> float | None:
-    """How often the queries' series were sampled in `length` before `end`; None if never.
+) -> dict[str, float]:
+    """By selector, how often its series were sampled in `length` before `end`, if ever.
 
     A `length` of 0 is one that is not known yet, since it depends on the answer.
     """
     selectors = list(dict.fromkeys(each for query in queries for each in query.selectors()))
-    intervals = []
+    intervals = {}
     for query in queries:  # A mistake is reported in the user's own expression.
         await client.range(query.expression, end, end, 1)
     for selector in selectors[:_PROBED_SELECTORS]:
@@ -49,9 +56,31 @@ async def scrape_interval(
             raw = await client.instant(selector_of(one[0].metric) + window, end) if one else []
             if raw and len(raw[0].values) > 2:
                 usual = float(np.median(np.diff([time for time, _ in raw[0].values])))
-                intervals.append(float(round(usual) if usual >= 10 else f"{usual:.2g}"))
+                intervals[selector] = float(round(usual) if usual >= 10 else f"{usual:.2g}")
                 break
-    return median_high(intervals) if intervals else None if selectors else DEFAULT_STEP
+    return intervals
+
+
+async def make_pager(
+    client: Client,
+    queries: Sequence[Query],
+    end: float,
+    length: float,
+    step: float | None,
+    warn: Callable[[str], None],
+) -> "Pager | None":
+    """A pager at that `step`, or else at the series' own interval; None if they have no samples."""
+    try:
+        intervals = await _scrape_intervals(client, queries, end, length)
+    except TooMuchError:
+        if step is None:
+            raise
+        intervals = {}
+    if step is None and not intervals and any(query.selectors() for query in queries):
+        return None
+    step = step or median_high(intervals.values() or [DEFAULT_STEP])
+    slow = {each: seconds for each, seconds in intervals.items() if seconds > _SLOW_SECONDS}
+    return Pager(queries, step, warn, {each: STALE_INTERVALS * s for each, s in slow.items()})
 
 
 @dataclass(frozen=True)
@@ -82,13 +111,22 @@ class Page:
 class Pager:
     """Reads consecutive pages. A read that fails changes nothing, and may be repeated.
 
+    Args:
+        holds: by selector, how far back to look for the samples of a slow series.
+
     Attributes:
         tracks: the series met so far.
         counters: by metric, whether it is a counter.
     """
 
-    def __init__(self, queries: Sequence[Query], step: float, warn: Callable[[str], None]) -> None:
-        self._queries, self._step, self._warn = queries, step, warn
+    def __init__(
+        self,
+        queries: Sequence[Query],
+        step: float,
+        warn: Callable[[str], None],
+        holds: Mapping[str, float],
+    ) -> None:
+        self._queries, self.step, self._warn, self._holds = queries, step, warn, holds
         self.tracks: dict[Key, Track] = {}
         self.counters: dict[str, bool] = {}
         self._most = MOST_STEPS
@@ -119,7 +157,7 @@ class Pager:
                 self._most = len(steps) // 2
 
     async def _read(self, client: Client, steps: range) -> Page:
-        times = np.arange(steps.start, steps.stop, dtype=np.float64) * self._step
+        times = np.arange(steps.start, steps.stop, dtype=np.float64) * self.step
         found: dict[Key, tuple[Floats, Floats]] = {}
         for number in range(len(self._queries)):
             found |= await self._series(client, number, times)
@@ -130,7 +168,7 @@ class Pager:
         for column, (key, (values, stamps)) in enumerate(found.items()):
             counter = self.counters.get(dict(key[1]).get(METRIC, ""), False)
             track = self.tracks.setdefault(key, Track(counter))
-            table[:, column] = track.follow(times, values, stamps, self._step)
+            table[:, column] = track.follow(times, values, stamps, self.step)
         self._width = max(self._width, len(found))
         return Page(steps, list(found), table)
 
@@ -139,7 +177,7 @@ class Pager:
     ) -> dict[Key, tuple[Floats, Floats]]:
         """For each series of a query, its values at the times, and when they were taken."""
         query = self._queries[number]
-        given = await client.range(query.expression, times[0], times[-1], self._step)
+        given = await client.range(query.held(self._holds), times[0], times[-1], self.step)
         if len(given) > MAX_QUERY_SERIES:
             raise InputError(
                 f"'{query.expression}' gives {len(given)} series, and a stream takes "
@@ -154,9 +192,8 @@ class Pager:
         for metric in {s.metric.get(METRIC, "") for s in given} if query.is_selector else ():
             for start in range(0, len(times), STAMPED_STEPS):
                 part = times[start : start + STAMPED_STEPS]
-                for series in await client.range(
-                    query.times_of(metric), part[0], part[-1], self._step
-                ):
+                asked = query.held_times_of(metric, self._holds, self.step)
+                for series in await client.range(asked, part[0], part[-1], self.step):
                     labels = frozenset((series.metric | {METRIC: metric}).items())
                     stamps = taken.setdefault(labels, np.full(len(times), np.nan))
                     stamps[start : start + STAMPED_STEPS] = self._placed(series, part)
@@ -171,7 +208,7 @@ class Pager:
     def _placed(self, series: QuerySeries, times: Floats) -> Floats:
         """A value for each of the times; NaN where there is none, or it is not finite."""
         pairs = np.array([(time, float(text)) for time, text in series.values]).reshape(-1, 2)
-        rows = np.rint((pairs[:, 0] - times[0]) / self._step).astype(int)
+        rows = np.rint((pairs[:, 0] - times[0]) / self.step).astype(int)
         kept = (rows >= 0) & (rows < len(times)) & np.isfinite(pairs[:, 1])
         values = np.full(len(times), np.nan)
         values[rows[kept]] = pairs[kept, 1]

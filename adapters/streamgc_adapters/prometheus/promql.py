@@ -1,6 +1,7 @@
 """The little that must be known of a PromQL expression without asking the server."""
 
 import json
+import math
 import re
 from collections.abc import Mapping
 from functools import partial
@@ -19,6 +20,9 @@ _TOKEN = re.compile(
 )
 _KEYWORDS = {"and", "or", "unless", "atan2", "bool", "offset", "group_left", "group_right"}
 _KEYWORDS |= {"inf", "nan"}
+_MODIFIER = re.compile(r"\s*(offset\b|@)", re.IGNORECASE)
+_SUBQUERY_SECONDS = 240
+"""A subquery that looks this often sees every sample while the server still repeats it."""
 _NAMED = re.compile(r"\s*([^\W\d][\w./ -]*?)\s*=(?![=~])(.+)", re.DOTALL)
 
 
@@ -60,6 +64,24 @@ class Query(NamedTuple):
             return f"timestamp({self.expression})"
         # `timestamp` drops the name, after which the series of two metrics would collide.
         return f"timestamp({{__name__={json.dumps(metric)},{self.expression[1:]})"
+
+    def held(self, holds: Mapping[str, float]) -> str:
+        """The expression, in which each of these selectors looks back so many seconds."""
+
+        def widened(token: re.Match[str]) -> str:
+            seconds = None if token["ranged"] else holds.get(token["selector"])
+            if seconds is None or _MODIFIER.match(self.expression, token.end()):
+                return token[0]
+            return f"last_over_time({token[0]}[{math.ceil(seconds)}s])"
+
+        return _TOKEN.sub(widened, self.expression)
+
+    def held_times_of(self, metric: str, holds: Mapping[str, float], step: float) -> str:
+        """`times_of` for the expression that `held` gives."""
+        if (seconds := holds.get(self.expression)) is None:
+            return self.times_of(metric)
+        every = round(1e3 * step / math.ceil(step / _SUBQUERY_SECONDS))
+        return f"max_over_time({self.times_of(metric)}[{math.ceil(seconds)}s:{every}ms])"
 
 
 def metric_of(selector: str) -> str:

@@ -102,8 +102,8 @@ def _options_in(parameters: str) -> dict[str, Any]:
         value = unquote_plus(value) if _FORM_ENCODED.fullmatch(value) else unquote(value)
         if key not in ServerOptions.model_fields:
             raise InputError(
-                f"A Prometheus address takes query, range, start, end and step, but no '{key}'. "
-                "A token belongs in the file that --bearer-file names."
+                f"A Prometheus address takes query, range, start, end, step and tenant, but no "
+                f"'{key}'. A token belongs in the file that --bearer-file names."
             )
         found[key] = [*found.get(key, ()), value] if key == "query" else value
     return found

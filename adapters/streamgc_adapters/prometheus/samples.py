@@ -6,6 +6,8 @@ import numpy as np
 
 from streamgc.stats.arrays import Floats
 
+LOOKBACK_SECONDS = 300.0
+"""How long the server repeats a sample."""
 STALE_INTERVALS = 2.5
 """A sample stands for this many of its series' intervals, which allows for one failed scrape.
 The server repeats it for five minutes where nothing marks the series' end, as after a restart."""

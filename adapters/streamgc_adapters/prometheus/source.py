@@ -16,17 +16,15 @@ from streamgc_adapters.payloads.missing import MissingCodes
 from streamgc_adapters.prometheus.client import Client, access
 from streamgc_adapters.prometheus.history import PrometheusHistory
 from streamgc_adapters.prometheus.naming import SeriesNames
-from streamgc_adapters.prometheus.pages import Page, Pager, scrape_interval
+from streamgc_adapters.prometheus.pages import Page, Pager, make_pager
 from streamgc_adapters.prometheus.request import Request
+from streamgc_adapters.prometheus.samples import LOOKBACK_SECONDS
 
 log = logging.getLogger("streamgc")
 
 SCRAPE_SECONDS = 10.0
 """A scrape is stamped at its start and stored at its end: by default at most this much later, and
 within its interval."""
-LOOKBACK_SECONDS = 300.0
-"""How long the server repeats a sample. A resumed run reads twice this again, to know its series'
-last two samples."""
 FORGOTTEN_SECONDS = 86400.0
 """A series that has been absent for this long, or at most twice as long, gives up its name."""
 _RETRY_SECONDS = 2.0
@@ -56,7 +54,8 @@ class PrometheusSource(Source):
 
     def feed_identity(self) -> str:
         asked = self._request.options
-        return f"prometheus /{self._request.address.path} {asked.query} {asked.resolution}"
+        feed = f"prometheus /{self._request.address.path} {asked.query} {asked.resolution}"
+        return f"{feed} {asked.tenant}" if asked.tenant else feed
 
     def check_setup(self) -> None:
         self._request.queries()
@@ -97,21 +96,23 @@ class PrometheusSource(Source):
     async def _start(self) -> Pager:
         request, saved = self._request, self.position
         step = saved["step"] if saved else request.options.resolution
-        while step is None:
+        while True:
             end = min(request.end(self._now) or self._now, self._now)
             length = end - request.start(self._now, 0)
-            if (step := await scrape_interval(self._client, self._queries, end, length)) is None:
-                self._warn("The queries give no series so far. They are asked again until they do.")
-                await asyncio.sleep(_RETRY_SECONDS)
-                self._now = await self._client.now()
-        self._swept = self._now
+            pager = await make_pager(self._client, self._queries, end, length, step, self._warn)
+            if pager is not None:
+                break
+            self._warn("The queries give no series so far. They are asked again until they do.")
+            await asyncio.sleep(_RETRY_SECONDS)
+            self._now = await self._client.now()
+        step, self._swept = pager.step, self._now
         self._step, self._end = step, request.end(self._now) or math.inf
         self._names = SeriesNames(self._queries, saved["names"] if saved else ())
-        pager = Pager(self._queries, step, self._warn)
         # The series of today settle which labels tell them apart, not those of the oldest page.
         self._names.of(await pager.survey(self._client, min(self._now, self._end)))
         if saved:
             pager.counters = dict(saved["counters"])
+            # Some steps are read again, to know the series' last two samples.
             self._next = saved["last"] - math.ceil(2 * LOOKBACK_SECONDS / step)
         else:
             self._next = math.ceil(request.start(self._now, step) / step)

@@ -74,6 +74,12 @@ class ServerOptions(Options):
         None,
         description="The step of Prometheus queries, such as 15s. Default: the scrape interval.",
     )
+    tenant: str | None = Field(
+        None, pattern=r"^[!-~]+$", description="The tenant at Mimir or Cortex (X-Scope-OrgID)."
+    )
+    partial_response: bool = Field(
+        False, description="Accept what Thanos or VictoriaMetrics answers while a store is down."
+    )
     bearer_file: Path | None = Field(
         None, description="A file that holds Prometheus' token (or $STREAMGC_PROMETHEUS_TOKEN)."
     )
