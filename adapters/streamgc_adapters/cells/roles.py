@@ -103,7 +103,8 @@ def is_orderly(numbers: Floats) -> bool:
 
 def _never_returns(numbers: Floats) -> bool:
     """As the numbers of shuffled rows, or of units that lie stacked in any order."""
-    return numbers.min() >= 0 and np.count_nonzero(np.diff(numbers)) < 1.02 * len(set(numbers))
+    changes = np.count_nonzero(np.diff(numbers))
+    return bool(numbers.min() >= 0 and changes < 1.02 * len(set(numbers)))
 
 
 def _is_even(steps: Floats) -> bool:

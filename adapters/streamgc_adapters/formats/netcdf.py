@@ -51,7 +51,7 @@ class NetcdfRecording(ArrayRecording):
         bounds = {getattr(each, "bounds", None) for each in clocks}
         names: list[str] = []
         sources: list[tuple[str, int]] = []
-        reasons = {}
+        reasons: dict[int, str] = {}
         for name, variable in along.items():
             if (width := math.prod(variable.shape) // len(time)) > MOST_SIGNALS:
                 self.note(f"{name} is left out: it has {width:,} series. Cut it down to a few.")

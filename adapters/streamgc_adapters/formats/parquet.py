@@ -105,7 +105,7 @@ class ParquetRecording(TextRecording):
             "header": 1,
             "encoding": None,
         }
-        labels = [*index.others, *([index.clock] if index.counted else [])]
+        labels = [*index.others, *([index.clock or ""] if index.counted else [])]
         if index.clock is not None and not index.counted and options.time_column is None:
             stated["time_column"] = heading_of[index.clock]
             if any(each.name == index.clock and each.kind == "duration" for each in head):

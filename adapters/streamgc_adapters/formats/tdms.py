@@ -43,7 +43,7 @@ class TdmsRecording(ArrayRecording):
         def values(rows: slice, places: Sequence[int]) -> np.ndarray:
             table = np.full((rows.stop - rows.start, len(places)), np.nan)
             for column, at in zip(table.T, places, strict=True):
-                read = channels[at][rows] if rows.start < len(channels[at]) else np.empty(0)
+                read: Any = channels[at][rows] if rows.start < len(channels[at]) else np.empty(0)
                 column[: len(read)] = (read - _EPOCH) / _SECOND if at in dated else read
             return table
 

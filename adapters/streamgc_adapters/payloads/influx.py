@@ -63,11 +63,9 @@ def records(line: str, sender: Sender) -> list[Record]:
 def _is_signal(field: str, text: str, sender: Sender) -> bool:
     role = role_of_path(f"measurement.{field}")
     named = (*sender.options.channels, getattr(sender.options, "counter", None) or "")
-    measured = role is None or (role == COUNTER and field in sender.numeric)
     if role == COUNTER and re.search(r"\.\d*[1-9]", text):
-        measured = True
         sender.numeric.add(field)
-    if measured or any(name.endswith(f".{field}") for name in named):
+    if role is None or field in sender.numeric or any(name.endswith(f".{field}") for name in named):
         return True
     sender.remarks.leave_out(field, role)
     return False

@@ -69,6 +69,8 @@ class Column:
         # Among other words, "open" and "close" are words too.
         switches = sum(cell.lower() in SWITCHES for cell in sample)
         self.is_numeric &= not switches == len(self.sample) < 0.7 * len(sample)
+        if switches == len(self.sample) < 0.95 * len(sample):  # `ACTIVE`, `REST` and `SLEEP`.
+            self.is_numeric &= len(set(self.sample)) > 1
         self.is_whole = self.is_numeric and not (self.sample % 1).any()
 
     def _read(self, cells: list[str]) -> Floats:

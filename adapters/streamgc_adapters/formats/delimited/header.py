@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from itertools import accumulate
 from typing import NamedTuple
 
 from streamgc_adapters.cells.dates import parts_of
@@ -84,7 +83,7 @@ def find_header(above: list[str], separator: str, row: list[str], needed: int) -
     if not (candidates := {at: names for at, names in fitted.items() if names}):
         return Header([])
     place, best = candidates.popitem()
-    rivals = []
+    rivals: list[int] = []
     for at, names in reversed(candidates.items()):
         worded = not any(map(is_value, names[: 1 if len(names) > 2 else 2]))
         fuller = sum(map(bool, names[1:])) >= sum(map(bool, best[1:]))
@@ -143,7 +142,10 @@ def _with_upper(upper: list[str], names: list[str]) -> list[str]:
 
 def _spanned(row: list[str], width: int) -> list[str]:
     """A heading over several columns is written once, over the first."""
-    return list(accumulate([*row, *[""] * (width - len(row))], lambda last, cell: cell or last))
+    groups = [*row, *[""] * (width - len(row))]
+    for at in range(1, len(groups)):
+        groups[at] = groups[at] or groups[at - 1]
+    return groups
 
 
 def _commented(line: str, separator: str, row: list[str], needed: int) -> list[str] | None:

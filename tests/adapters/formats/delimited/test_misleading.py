@@ -226,3 +226,8 @@ def test_slower_columns_are_held_and_cost_no_row(tmp_path):
     assert sum(map(len, ready + clock.flush())) == 150
     with open_recording(table.recording.path) as recording:
         assert inspect_recording(recording).channels[2].missing == 134
+
+
+def test_one_word_of_a_switch_among_other_words_is_text(tmp_path):
+    text = export("a,b,phase", lambda n, a, b, **_: f"{a},{b},{'ACTIVE' if n < 120 else 'REST'}")
+    assert_signals(read_file(tmp_path, text))
