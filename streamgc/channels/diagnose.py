@@ -14,6 +14,7 @@ import numpy as np
 
 from streamgc.channels.hum import find_hum
 from streamgc.channels.kinds import Kind, Nature, nature_of
+from streamgc.channels.mixed import may_be_mixed, mixed_channels
 from streamgc.channels.shifts import loosely_shifted, shared_shifts
 from streamgc.channels.spectral_lines import Spectrum, folded, unbroken
 from streamgc.errors import listed
@@ -49,6 +50,7 @@ def diagnose(
     kinds: Sequence[Kind | None] = (),
     *,
     goes_on: bool = False,
+    linked: Bools | None = None,
 ) -> tuple[Diagnostic, ...]:
     """Warnings about raw (samples, channels) data, in which NaN means missing.
 
@@ -61,6 +63,7 @@ def diagnose(
             and earlier shifts of level.
         kinds: those that the user stated, one for each channel.
         goes_on: more rows will come, so a filter has time to settle.
+        linked: (K, K) what a test found among real channels, in case mixing explains it.
     """
     findings = _Findings(channels, _too_few(len(x), order))
     if len(x) < FEWEST_ROWS:
@@ -68,11 +71,13 @@ def diagnose(
     x = x[-EXAMINED_ROWS:]
     if np.iscomplexobj(x):
         x, findings = np.hstack([x.real, x.imag]), _Findings([*channels] * 2, findings.found)
-    z, present, usable = _standardised(x)
+    z, present, usable = standardised(x)
     _of_natures(findings, x, kinds)
     if usable.any():
-        wide = overview and (_standardised(overview[0])[:2], overview[1])
+        wide = overview and (standardised(overview[0])[:2], overview[1])
         _of_cycles(findings, z, present, wide, rate, goes_on)
+        if linked is not None and len(linked) == len(z) and may_be_mixed(rate):
+            findings.found += mixed_channels(z * findings.clear[:, None], present, linked, channels)
         _of_levels(findings, z, present, wide, order, allowed_for)
         _of_residuals(findings, z, present, order, rate)
     if "heavy_tails" not in allowed_for:
@@ -308,7 +313,7 @@ def _too_few(rows: int, order: int) -> list[Diagnostic]:
     return [Diagnostic("too_few_samples", message)]
 
 
-def _standardised(x: Floats) -> tuple[Floats, Bools, Bools]:
+def standardised(x: Floats) -> tuple[Floats, Bools, Bools]:
     """(channels, samples) with mean 0, variance 1 and 0 where missing; where values are present;
     and which channels are usable. Outliers count as missing, as does all of an unusable channel."""
     z = np.array(x.T, dtype=np.float64, order="C")

@@ -128,3 +128,23 @@ RELATED = 0.2
 """Sources whose errors correlate by this much are neighbours."""
 HELD_BONUS = 1.5
 """A link that is in the map already counts as this much stronger, so that it does not flicker."""
+
+# Mixing.
+
+AT_ONCE = 3.0
+"""A link is checked if the errors of its ends correlate by so many standard errors."""
+PLAINLY_MIXED = 0.25
+"""A channel whose errors correlate with another's by this much shares a good part of them."""
+MIRRORED_SHARE, FEWEST_MIRRORED = 1 / 3, 3
+"""Channels are mixed if this share of their links is the same backwards: on a scalp it is over
+half, and among rivers and prices about none. Without a rate it must be so many links, or all."""
+OWN_REACH = 16
+"""The target's own lags in the check. Those beyond add little to what a fast signal knows."""
+MOST_ECHO = 0.6
+"""A link may keep less than this share of its evidence in reversed time. Mixing keeps it all."""
+CLEAR_ECHO, CLEAR_STRENGTH = 0.35, 0.025
+"""One that pruning dropped must keep less, and be this strong without what it keeps."""
+HELD_ECHO = 0.25
+"""A link that is in the map already may keep this much more."""
+SELECTION_ALLOWANCE = 0.7
+"""Links were chosen in true time, so under mixing their scores have about this mean."""

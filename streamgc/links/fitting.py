@@ -9,10 +9,11 @@ from streamgc.channels.kinds import held
 from streamgc.channels.prepare import Prepared, prepare
 from streamgc.links.constants import FACTOR_REACH, FEWEST_MAP_ROWS, ROWS_A_LAG
 from streamgc.links.knowledge import Knowledge
+from streamgc.links.mixing import NO_TURN, check_mixing
 from streamgc.links.own_past import Target, as_target
 from streamgc.links.parents import Parent, Rules, find_parents
 from streamgc.links.pruning import Arrow, direct_pairs
-from streamgc.links.result import DirectLink, Map, SameSample
+from streamgc.links.result import DirectLink, Map, PossibleLink, SameSample
 from streamgc.links.same_sample import find_together, unit_rows
 from streamgc.links.screening import (
     distant_lags,
@@ -105,13 +106,28 @@ def _fit(
         errors, own_errors, alpha=alpha, has_factor=has_factor, held=old_pairs | old_links
     )
     direct = direct_pairs(parents, together, [n.interval for n in data.natures], old_links)
-    links = []
-    for i, j in direct:
+    direct, doubted, _ = check_mixing(
+        data,
+        shared,
+        parents,
+        direct,
+        own_errors,
+        rate=blank.rate,
+        alpha=alpha,
+        held=old_links,
+        before=before,
+    )
+    links, unsure = [], []
+    for i, j in [*direct, *doubted]:
         if wanted[j]:
             sign, lag, response = parents[i, j].shape
             delay = lag / blank.rate if blank.rate else None
             strength = parents[i, j].strength
-            links.append(DirectLink(names[i], names[j], strength, sign, lag, delay, response))
+            link = DirectLink(names[i], names[j], strength, sign, lag, delay, response)
+            if (i, j) in doubted:
+                unsure.append(PossibleLink.of(link, NO_TURN))
+            else:
+                links.append(link)
     pairs = []
     for i, j in np.argwhere(np.triu(together.pairs)).tolist():
         if (together.lean[i, j] < 0 and possible[j, i]) or not possible[i, j]:
@@ -123,8 +139,9 @@ def _fit(
         own = [term._replace(channel=data.columns[i]) for term in parent.terms]
         terms.setdefault(data.columns[j], []).extend(own)
     links.sort(key=lambda link: -link.strength)
+    unsure.sort(key=lambda link: -link.strength)
     pairs.sort(key=lambda pair: -abs(pair.correlation))
-    return MapFit(replace(blank, links=links, same_sample=pairs), terms)
+    return MapFit(replace(blank, links=links, same_sample=pairs, possible=unsure), terms)
 
 
 def _parents(

@@ -146,7 +146,7 @@ def analyze(
     if lags != problem.order:
         problem = replace(problem, order=lags)
 
-    spectra = suspect = None
+    spectra = suspect = linked = None
     if screening is None:
         fit = decided(complex_pairwise(problem), problem.alpha)
     elif sets:
@@ -156,18 +156,19 @@ def analyze(
         fit = decided(fit, problem.alpha)
     else:
         kept = fit_around_gaps(problem, method, method_options)
-        fit = restore_channels(kept, screening)
+        fit, linked = restore_channels(kept, screening), kept.significant
         if wanted_bands or spectrum:
             spectra = _spectra(problem, kept, screening, signals.scale, table.rate)
         if reversal_check:
             passed = survives_reversal(problem, METHODS[method].conditional)
             suspect = fit.significant & ~restore_pairs(passed, screening, False)
+            linked = None
     examine = None
     if diagnose and problem.channels:
         examined = signals.take(problem.signals.columns)
         allowed = METHODS[method].allows_for
         examine = Examination.of(
-            examined, problem.names, lags, table.rate, allowed, as_flags, kinds
+            examined, problem.names, lags, table.rate, allowed, as_flags, kinds, linked
         )
     assert fit.significant is not None
     return Network(

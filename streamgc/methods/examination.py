@@ -6,7 +6,7 @@ from typing import Any
 
 from streamgc.channels.kinds import Kind
 from streamgc.methods.preparation.signals import Signals
-from streamgc.stats.arrays import Floats
+from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.diagnostic import EXAMINED_ROWS, Diagnostic
 
 
@@ -22,6 +22,7 @@ class Examination:
     allowed_for: Collection[str]
     as_flags: bool
     kinds: Sequence[Kind | None] = ()
+    linked: Bools | None = None
 
     @classmethod
     def of(cls, signals: Signals, *settings: Any) -> "Examination":
@@ -43,5 +44,6 @@ class Examination:
             self.allowed_for,
             self.overview,
             self.kinds,
+            linked=self.linked,
         )
         return found if self.as_flags else tuple(warning.in_python() for warning in found)

@@ -14,6 +14,7 @@ from streamgc.results.events import DecisionEvent
 from streamgc.sequential.engine import SequentialTest, Transition
 from streamgc.stats.arrays import Saved
 from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.state import State
 
 CHECKED_SAMPLES = 2048
 FIRST_CHECK = 256
@@ -150,10 +151,19 @@ class Inference:
         recent = self._ring.latest(CHECKED_SAMPLES)
         allowed = allowed_for(str(schedule.arguments["method"]) for schedule in self._schedules)
         kinds = self._stated.kinds_of(self.channels)
+        linked = self.test.state == State.CAUSAL
         found = diagnose(
-            recent, self.channels, self.order, rate, allowed, kinds=kinds, goes_on=True
+            recent,
+            self.channels,
+            self.order,
+            rate,
+            allowed,
+            kinds=kinds,
+            goes_on=True,
+            linked=linked,
         )
-        return (*self.test.diagnose(), *found)
+        # The test knows no rate, and so cannot tell mixing from hum or from a quick effect.
+        return (*(w for w in self.test.diagnose() if w.kind != "mixed_channels"), *found)
 
     def _job(self, schedule: Schedule) -> WindowJob:
         start = max(0, self.samples - schedule.window)

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from streamgc.channels.analytic import analytic_signals
+from streamgc.channels.diagnose import standardised
+from streamgc.channels.mixed import mixed_channels
 from streamgc.errors import listed
 from streamgc.sequential import decisions
 from streamgc.sequential.boundary import steady_rows
@@ -13,6 +15,7 @@ from streamgc.sequential.intake import Intake
 from streamgc.sequential.planner import memory_for, rows_to_absent, rows_to_decide
 from streamgc.sequential.settings import Settings
 from streamgc.stats.diagnostic import Diagnostic
+from streamgc.stats.state import State
 from streamgc.stats.tolerances import SPIKE
 
 _MISSING = " is missing: it has had no {needed} usable samples in a row lately"
@@ -79,10 +82,12 @@ def diagnose(
             "afterwards, so their decisions rest on fewer samples."
         )
         found.append(Diagnostic("pairs_restarted", message, chosen))
+    columns, linked = np.arange(channels.size).reshape(-1, parts), pairs.state == State.CAUSAL
     if parts == 2:
-        found += analytic_signals(
-            recent_rows(intake, np.arange(channels.size).reshape(-1, 2)).T, names
-        )
+        found += analytic_signals(recent_rows(intake, columns).T, names)
+    elif linked.any():
+        z, present, _ = standardised(recent_rows(intake, columns).T)
+        found += mixed_channels(z, present, linked[:, : len(names)], names)
     return tuple(found)
 
 

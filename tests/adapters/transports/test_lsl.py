@@ -6,14 +6,15 @@ import pytest
 from streamgc.errors import InputError
 from streamgc.monitor.embedded import Monitor
 from tests.support.feeds import causal_links, linked_pair, reading, source_of, until
+from tests.test_docs import blocks as examples
 
 pytestmark = pytest.mark.isolated
 
 
-def outlet(name, labels, kind="float32"):
+def outlet(name, labels, kind="float32", rate=250):
     import pylsl
 
-    info = pylsl.StreamInfo(name, f"{name} type", len(labels), 250, kind, name)
+    info = pylsl.StreamInfo(name, f"{name} type", len(labels), rate, kind, name)
     channels = info.desc().append_child("channels")
     for label in labels:
         channels.append_child("channel").append_child_value("label", label)
@@ -59,3 +60,25 @@ async def test_an_outlet_ends_in_its_link():
         await until(lambda: monitor.snapshot.samples == 1000)
     assert causal_links(monitor.snapshot) == [("valve", "flow")]
     assert monitor.snapshot.rate == 250
+
+
+@pytest.mark.parametrize("filters", [(), ("notch:50",)])
+async def test_the_eeg_tutorial_live_ends_with_the_true_links_only(tmp_path, monkeypatch, filters):
+    """It has hum on every channel. The stream stops 40 s into the seizure."""
+    monkeypatch.chdir(tmp_path)
+    exec(examples("docs/tutorial-eeg.md", "python")[0], made := {})
+    x = made["x"][100 * 200 : 160 * 200].astype(np.float32)
+    cap = outlet(name := f"Tutorial{len(filters)}", made["names"], rate=200)
+    async with Monitor(f"lsl://{name}", filter=filters, order=8, memory="10s") as monitor:
+        await until(lambda: any(monitor.snapshot.health.sources.values()) and cap.have_consumers())
+        cap.push_chunk(x)
+        await until(lambda: monitor.snapshot.samples == len(x))
+        await until(lambda: monitor.snapshot.map and monitor.snapshot.map.samples > len(x) - 2000)
+    found, warnings = monitor.snapshot.map, {w.kind: w for w in monitor.snapshot.warnings}
+    assert {(k.source, k.target) for k in found.links} == {("T3", t) for t in ("F7", "C3", "T5")}
+    assert not warnings.keys() & {"pairs_restarted", "mixed_channels", "cycle"}
+    if filters:
+        assert "mains_hum" not in warnings
+    else:
+        assert all("mains hum at 50 Hz" in said for said in found.prepared.values())
+        assert warnings["mains_hum"].message.endswith("notch:50.")
