@@ -12,11 +12,12 @@ import streamgc
 from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
 from streamgc.export.history import History
 from streamgc.export.incident_view import incident_view
-from streamgc.export.map_view import map_view, whole_evidence
+from streamgc.export.map_view import MARKED_SUSPECTS, map_view, whole_evidence
 from streamgc.export.overview import overview
 from streamgc.export.views import pairs_view, spectra_view, strength_view, whole_history
+from streamgc.incidents.result import Incident, Suspect
 from streamgc.ingest.recording import Annotation
-from streamgc.results.events import Event
+from streamgc.results.events import Event, LinkEvent
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Snapshot
 
@@ -29,11 +30,30 @@ class Report(Exporter):
     def __init__(self) -> None:
         self._history = History(whole=True)
         self._snapshot: Snapshot | None = None
+        self._found: dict[tuple[str | None, str], LinkEvent] = {}
 
     def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
         self._snapshot = snapshot
         self._history.trace(snapshot)
         self._history.note(events)
+        for event in events:
+            if isinstance(event, LinkEvent) and event.state == "found":
+                self._found[event.source, event.target] = event
+
+    def _unbroken(self, incident: Incident, suspect: Suspect) -> dict[str, Any] | None:
+        """How to draw a suspect's link that did not break, should the last map lack it."""
+        source, target = suspect.source, suspect.channel
+        found = self._found.get((source, target))
+        if found and incident.onset <= found.sample <= (incident.closed or found.sample):
+            text = f"{source} drove {target} during incident {incident.number}"
+            return {
+                "label": "\N{MULTIPLICATION X} came and went",
+                "text": text,
+                "sign": found.link.sign,
+            }
+        if suspect.change == "changed":
+            return {"label": "\N{MULTIPLICATION X} changed", "text": str(suspect)}
+        return None
 
     def write(
         self, path: Path, *, title: str, annotations: Sequence[Annotation], notes: Sequence[str]
@@ -49,6 +69,10 @@ class Report(Exporter):
             and map_view(history.map, snapshot.open_incidents or snapshot.incidents),
             "evidence": history.map and whole_evidence(history.map, history, snapshot.incidents),
             "incidents": [incident_view(each, snapshot.rate) for each in snapshot.incidents],
+        }
+        view["unbroken"] = {
+            each.number: [self._unbroken(each, s) for s in each.suspects[:MARKED_SUSPECTS]]
+            for each in snapshot.incidents
         }
         if snapshot.settings.get("command") != "links":
             view |= pairs_view(snapshot) | strength_view(history) | spectra_view(snapshot)

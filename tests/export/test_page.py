@@ -10,12 +10,14 @@ from playwright.sync_api import expect, sync_playwright
 from scipy.signal import lfilter
 
 from streamgc.export.report import Report
+from streamgc.results.events import LinkEvent
 from streamgc.results.snapshot import Health
 from tests.support.browser import DESKTOP, PHONE, Tab, served
 from tests.support.commands import Daemon, streamgc
-from tests.support.maps import chain, incident, large_plant, lone_channel, mapped
+from tests.support.maps import chain, incident, large_plant, lone_channel, map_of, mapped
 from tests.support.programs import need
 from tests.support.results import ODD_NAMES, odd_recording
+from tests.support.snapshots import window
 from tests.support.week import chronicle_in, fault, plant_at, weeks_end
 
 pytestmark = pytest.mark.isolated
@@ -410,3 +412,23 @@ def test_a_report_with_bands_shows_each_links_spectrum(tab, tmp_path):
     expect(page.locator("#spectra .shapelayer path")).to_have_count(5)
     assert tab.overlaps("#spectra text") == []
     tab.assert_clean(page.url)
+
+
+def test_a_report_tells_a_link_that_an_incident_brought_from_one_that_it_broke(tab, tmp_path):
+    incidents = (
+        incident(1, 100, ("b", "link", "a"), closed=200),
+        incident(2, 300, ("b", "link", "a"), ("d", "link", "c"), closed=380),
+    )
+    old, brought = map_of(["cd", "ab"], "abcd").links
+    found = [LinkEvent("lab", at, None, "found", k) for at, k in ((50, old), (330, brought))]
+    report = Report()
+    report.publish(mapped(["bc"], "abcd", incidents=incidents), [*found, window(tuple("abcd"))])
+    report.write(tmp_path / "r.html", title="r", annotations=[], notes=[])
+    tab.page.goto((tmp_path / "r.html").as_uri())
+    expect(tab.page.locator("#map")).to_contain_text("a drove b during incident 2")
+    expect(tab.page.locator("#map")).to_contain_text("came and went")
+    expect(tab.page.locator("#map")).to_contain_text("c no longer drives d")
+    expect(tab.page.locator("#controls")).to_contain_text("Strength over time is on every tab but")
+    tab.page.get_by_role("button", name="Incident 1").first.click()
+    expect(tab.page.locator("#map")).to_contain_text("a no longer drives b")
+    assert tab.errors == []

@@ -12,6 +12,14 @@ function storedTrace({ channels, traces }, source, target) {
   return { ...traces, statistic: values(0), upper: values(1), lower: values(2) };
 }
 
+// The map is the last one. A link that an incident brought has gone from it again, and was not lost.
+const asIfLost = withBroken;
+withBroken = (map, suspects) => {
+  const { number } = recording.overview.incidents.find((incident) => incident.suspects === suspects) ?? {};
+  const words = (edge) => recording.unbroken[number]?.[suspects.findIndex(([target]) => target === edge.target)];
+  return asIfLost(map, suspects).map((edge) => (edge.gone ? { ...edge, ...words(edge) } : edge));
+};
+
 const atTheEnd = { ...recording, ...recording.overview, pairs: recording.state && recording };
 new StreamView({
   traceOf: storedTrace,
@@ -20,6 +28,10 @@ new StreamView({
   need() {},
 }).show(atTheEnd);
 byId("status").textContent = `Report · streamgc ${recording.version}`;
+if (recording.map && Object.keys(recording.network_strength ?? {}).length) {
+  byId("layers").after(html("small", { id: "strength-hint" }, `Strength over time is on every tab but ${MAP}.`));
+  byId("strength-hint").style.alignSelf = "center";
+}
 
 const recordingClock = clockOf(atTheEnd);
 byId("annotations-panel").hidden = !recording.annotations.length;
