@@ -60,7 +60,10 @@ def test_the_eeg_tutorial_ends_in_a_report_of_the_seizure_and_a_picture_by_band(
         subprocess.run(command, check=True, **shell) for command in blocks(page, "sh")
     )
     assert "200 Hz" in inspected.stdout
-    assert "--filter notch:50" in analysed.stderr
+    assert "--filter notch:50" in analysed.stderr and "volume conduction" not in analysed.stderr
+    links = re.findall(r"(\w+) (?:raises|lowers) (\w+)", analysed.stdout)
+    assert sorted(links) == [("T3", "C3"), ("T3", "F7"), ("T3", "T5")]
+    assert '"warnings":[]' in (tmp_path / "report.html").read_text()
     changes = re.findall(r"(up|down) at sample ([\d,]+)", replayed.stdout)
     assert [(way, int(at.replace(",", "")) // 6000) for way, at in changes] == [
         ("up", 4),
