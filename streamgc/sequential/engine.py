@@ -91,6 +91,7 @@ class SequentialTest:
     """
 
     _frames: "FrameFeed | None" = None
+    _worded: tuple[object, Mapping[tuple[int, int], str]] = (None, {})
 
     def __init__(
         self,
@@ -236,10 +237,14 @@ class SequentialTest:
     @property
     def reasons(self) -> dict[tuple[int, int], str]:
         """Why each untestable pair is so, by (source, target)."""
-        return {
-            (i, j): self._reason(int(self._pairs.fault[j, i]), i, j)
-            for i, j in np.argwhere(self.state == State.UNTESTABLE).tolist()
-        }
+        # Wording them takes a second where 300 channels are missing, and they seldom change.
+        untestable = self.state == State.UNTESTABLE
+        faults = self._names, untestable.tobytes(), self._pairs.fault.tobytes()
+        if faults != self._worded[0]:
+            pairs = np.argwhere(untestable).tolist()
+            words = {(i, j): self._reason(int(self._pairs.fault[j, i]), i, j) for i, j in pairs}
+            self._worded = faults, words
+        return dict(self._worded[1])
 
     @property
     def strays(self) -> dict[str, int]:

@@ -49,7 +49,7 @@ class Trial:
         self._broker_busy, self._reading = threading.Lock(), threading.Event()
         self._fed = threading.Event()
         self._feeder = threading.Thread(target=self._feed)
-        self._queue, self._port = 65_536, _lasting_port()
+        self._seed, self._queue, self._port = seed, 65_536, _lasting_port()
         self.sent = 0
 
     def __enter__(self):
@@ -71,12 +71,14 @@ class Trial:
 
     def _configure(self, extra=""):
         numbers = 'counter = "n"' if self._counter else 'exclude = "n"'
+        # Reloads go back and forth between frequent checkpoints and the default.
+        often = "checkpoint_every = 0.5" if (self._seed + self._queue // 2) % 2 else ""
         text = f"""
             source = "{self.broker.url("plant/#")}"
             client_id = "trial"
             state = "{self._disk}/state"
             events = "{self._events}"
-            checkpoint_every = 0.5
+            {often}
             queue = {self._queue}
             order = 2
             step = 100
