@@ -117,8 +117,11 @@ def _main_header(
     longest = max(len(trimmed(row)) for row in body)
 
     def names_clock(cells: list[str]) -> bool:
-        words = [cells[at] for at in valued[:4] if at < len(cells) and not cells[at][:1].isdigit()]
-        return len(words) > 1 and any(role_of(word) in {TIME, COUNTER} for word in words)
+        ends = (cells[at] for at in {*valued[:4], *valued[-4:]} if at < len(cells))
+        named = any(
+            not cell.lstrip("-")[:1].isdigit() and role_of(cell) in {TIME, COUNTER} for cell in ends
+        )
+        return named and sum(map(is_word, cells)) > 1
 
     def is_like_body(cells: list[str]) -> bool:
         kinds = {_kind(cells[at]) for at in valued if at < len(cells)}

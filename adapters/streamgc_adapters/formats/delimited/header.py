@@ -37,7 +37,7 @@ _MOST_HEADER_ROWS = 8
 _MOST_HEADING_ROWS = 24
 
 
-class Header(NamedTuple):
+class FoundHeader(NamedTuple):
     """The names; and the place of their line, if another line may as well have been meant."""
 
     names: list[str]
@@ -67,11 +67,11 @@ def fit_header(line: str, separator: str, row: list[str], needed: int) -> list[s
     return names
 
 
-def find_header(above: list[str], separator: str, row: list[str], needed: int) -> Header:
+def find_header(above: list[str], separator: str, row: list[str], needed: int) -> FoundHeader:
     """The names among the lines above the data, which may also be titles, groups or units."""
     filled = [at for at, line in enumerate(above) if not BLANK.fullmatch(line)]
     if len(filled) > 1 and above[filled[0]].lstrip('"').startswith("TOA5"):
-        return Header(trimmed(split_cells(above[filled[1]], separator)))
+        return FoundHeader(trimmed(split_cells(above[filled[1]], separator)))
     plain = [
         at
         for at in filled
@@ -81,7 +81,7 @@ def find_header(above: list[str], separator: str, row: list[str], needed: int) -
     if not any(fitted.values()):
         fitted = {at: _commented(above[at], separator, row, needed) for at in filled[-3:]}
     if not (candidates := {at: names for at, names in fitted.items() if names}):
-        return Header([])
+        return FoundHeader([])
     place, best = candidates.popitem()
     rivals: list[int] = []
     for at, names in reversed(candidates.items()):
@@ -100,7 +100,9 @@ def find_header(above: list[str], separator: str, row: list[str], needed: int) -
     between = (trimmed(split_cells(above[at], separator)) for at in plain if at > place)
     apart = any(len(cells) < needed and not _describes_columns(cells or [""]) for cells in between)
     is_sure = _names_clock(best) or best[0].endswith("=") or not (rivals or apart)
-    return Header(["", *best[1:]] if best[0].endswith("=") else best, None if is_sure else place)
+    return FoundHeader(
+        ["", *best[1:]] if best[0].endswith("=") else best, None if is_sure else place
+    )
 
 
 def _plain(line: str, separator: str, row: list[str], needed: int) -> list[str] | None:

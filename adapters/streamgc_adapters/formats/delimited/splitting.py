@@ -31,16 +31,14 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 def opens_quote(line: str, separator: str) -> bool:
     """Whether the line ends inside a quoted cell."""
-    return bool(line.count('"') % 2 and not is_skipped(line) and _is_open(line, separator))
+    opening = rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*+$'
+    return bool(line.count('"') % 2 and not is_skipped(line) and re.search(opening, line))
 
 
 def closes_quote(line: str, separator: str) -> bool:
     """Whether the line ends a row in which a quoted cell was left open."""
-    return bool(line.count('"') % 2 and not _is_open(line.rstrip('"'), separator))
-
-
-def _is_open(line: str, separator: str) -> bool:
-    return bool(re.search(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*+$', line))
+    closing = rf'(?:[^"]|"")*+" *(?:{re.escape(separator)}|$)'
+    return bool(line.count('"') % 2 and re.match(closing, line))
 
 
 def unbroken(lines: list[str], separator: str) -> list[str]:

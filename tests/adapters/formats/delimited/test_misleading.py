@@ -153,6 +153,12 @@ LAYOUTS = {
         ["a", "b"],
         1 / 60,
     ),
+    "line breaks where every cell is quoted": (
+        '"time","note","a","b"',
+        lambda s, n, a, b, **_: f'"{s}","new{chr(10) * (n % 9 == 0)}filter","{a}","{b}"',
+        ["a", "b"],
+        1 / 60,
+    ),
     "a share of good values, and a day of the year": (
         "DOY_UTC,a,a_QC,b,time",
         lambda s, n, a, b, **_: f"{76.375 + n / 1440:.6f},{a},{n % 48 / 48},{b},{s}",
