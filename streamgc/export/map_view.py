@@ -69,11 +69,10 @@ def map_view(found: Map, incidents: Sequence[Incident] = ()) -> dict[str, Any]:
 
     links, pairs = [], []
     for link in found.links[:MOST_LINKS]:
-        shape = (link.sign, link.lag, link.delay)
-        words = arrow_label(*shape), link_in_words("{source}", "{target}", *shape)
+        words = arrow_label(link), link_in_words(link, "{source}", "{target}", link.partner)
         links.append(edge(link.source, link.target, link.strength, link.sign, *words))
     for pair in found.same_sample[:MOST_PAIRS]:
-        sentence = pair_in_words("{source}", "{target}", pair.correlation)
+        sentence = pair_in_words(pair, "{source}", "{target}")
         pairs.append(edge(pair.source, pair.target, pair.correlation, 0, "", sentence))
     tiers = [[*links[:most], *pairs[: most // 3]] for most in DRAWN_LINKS] + [links + pairs]
     ends = [[row[:2] for row in tier] for tier in tiers]

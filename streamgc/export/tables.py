@@ -16,7 +16,7 @@ from streamgc.stats.state import State
 
 MAP_COLUMNS = (
     *("source", "target", "kind", "strength", "sign", "lag", "delay", "correlation"),
-    *("shape", "confidence", "directed", "reason"),
+    *("shape", "partner", "confidence", "directed", "reason"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _GRAPHML_TYPES = {bool: "boolean", int: "int", float: "double", str: "string"}

@@ -73,12 +73,51 @@ HELD_PRICE = 0.6
 HELD_RELIEF = 1.5
 """...and has its bar lowered by this much: it is no longer the best of many."""
 
+# Curves.
+
+BEND_ROWS = 2048
+"""A term that explains `CURVE_SHARE` stands nine standard errors out of so many rows."""
+PRODUCT_LAGS, FACTOR_SERIES = 3, 48
+"""Products are tried of lags up to the first, as far as channels times lags stay in the second."""
+BEND_LAGS, BEND_SERIES = (1, 2, 3, 4, 6, 9), 96
+"""Likewise the lags at which a channel is tried bent, besides those of its linear terms."""
+PARTNERS = 12
+"""One factor of a product is among the so many most promising."""
+KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+"""The quantiles at which a curve may bend."""
+LEAST_BEND = 0.02
+"""The share of the errors that a term must explain at first sight, to be tried exactly."""
+MOST_PRODUCTS, MOST_BENT = 6, 2
+"""The products, and the bent lags, that are tried exactly in one round."""
+BEND_ROUNDS = 3
+"""A strong curve hides weaker ones, so what it leaves is searched again."""
+CURVE_SHARE, FURTHER_CURVE_SHARE = 0.05, 0.02
+"""What a curve must explain to bring in a source, and otherwise. Real signals all bend a little."""
+CURVES_OF_ALPHA = 0.2
+"""The share of `alpha` for the sources that enter by a curve."""
+BENT_SHARE = 0.05
+"""A link is called nonlinear if a straight line leaves this share of its effect."""
+AGAINST_SIGN = 0.2
+"""A link "drives", rather than raises or lowers, if this share of its curve runs the other way."""
+
 # Confirmation.
 
 LEAST_SCORE = 3.2
 """The bar among few channels, where `alpha` alone would trust the normal tail too far."""
+MOST_STEP_UP = 50
+"""Each link that is found raises the level for the others, up to this many times."""
+NEARLY = 4.0
+"""A link is possible if it would be confirmed at this many times the level..."""
+FEW_STEPS = 5
+"""...or if it would by least squares alone, and its source stepped at most so often..."""
+PLAIN_ANSWER = 0.2
+"""...or if it rests on one event, but is this strong."""
 WITHOUT_BEST = 0.6
 """Without its best stretch of sqrt(n) rows, the evidence must still reach this share of the bar."""
+MOST_RELIEF = 3.0
+"""An exact link among normal signals makes the score's variance this many times too large."""
+STEP_ROWS, STEP_SHARE = 0.02, 0.9
+"""A source moves in steps if that share of its rows holds this share of its squared changes."""
 SHORTEST_STRETCH = 100
 """The fewest rows that are judged alone, and the fewest sums that strength is measured on."""
 MOST_STRENGTH = 20.0
@@ -87,6 +126,8 @@ WANDERING = 150
 """A target wanders if its variance is that of its errors times the rows over this, or more."""
 SLOW_STRETCHES = 24
 """A contribution wanders as far as it survives being averaged over this few stretches."""
+SHORTEST_SLOW = 16
+"""In shorter stretches, any cycle would seem to wander."""
 DRIFT_ALLOWANCE = 1.4
 """From the normal's 1% point to that of a cointegration test."""
 NEW_SLOPE = 1.5
@@ -109,6 +150,22 @@ HELD_SHARE = 0.8
 """A pair that is in the map already need only keep this share of the least correlation."""
 SKEW_WEIGHT = 2.0
 """Within one sample a lead shows only faintly, and skew, where there is any, more surely."""
+MOST_LEAN = 5.0
+"""The lean only settles close cases: it is easily misled where the whole graph is not."""
+LEAN_WEIGHT = 0.2
+"""What one standard error of lean is worth, in those of an order's cost."""
+ORDER_ROWS = 2048
+"""The rows on which the pairs are directed. With half as many, a curve's direction is less sure."""
+ORDER_SPANS = ((1, 1), (2, 2), (3, 4), (5, 8), (9, 16))
+"""The lags of a cause that are taken along with its present."""
+ORDER_KNOTS = 8
+"""Enough to follow a curve that saturates at both ends."""
+HUBER = 2.0
+"""In mean sizes of the errors: 1.6 deviations of normal ones."""
+ORDER_NOISE = 0.5
+"""The standard error of the difference between two orders' costs, over the root of the rows."""
+HELD_DIRECTION = 0.5
+"""By how many of those a pair's direction must lose, to be turned round in the live map."""
 SURE = 0.9
 """A pair is drawn as an arrow from this confidence on."""
 
@@ -124,8 +181,10 @@ ONE_SIDED = 2.0
 """A same-sample pair is a link if its lagged evidence is this much stronger one way."""
 OF_STRONGEST = 0.2
 """Likewise it leaves a little for the source's own neighbours to add."""
-RELATED = 0.2
-"""Sources whose errors correlate by this much are neighbours."""
+OF_SLOW = 0.1
+"""A link into a slow sensor goes if its reverse, summed over a report, has this share of it."""
+EXPLAINED = 0.25
+"""A source goes if causes within the sample leave it less than this share of its strength."""
 HELD_BONUS = 1.5
 """A link that is in the map already counts as this much stronger, so that it does not flicker."""
 

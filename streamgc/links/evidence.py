@@ -9,14 +9,17 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtrc, chdtri
 
 from streamgc.links.constants import (
     DRIFT_ALLOWANCE,
     HELD_SHRUNK,
     LEAST_SCORE,
+    MOST_RELIEF,
+    MOST_STEP_UP,
     MOST_STRENGTH,
     NEW_SLOPE,
+    SHORTEST_SLOW,
     SHORTEST_STRETCH,
     SHRUNK,
     SLOW_STRETCHES,
@@ -42,9 +45,28 @@ class Evidence:
 
 def bar(level: float, offered: int, chosen: int) -> float:
     """The score that chance passes with probability `level`, once `chosen` terms were picked."""
-    # Each further term was picked from the same offer, and a pick gains about 2 ln(offer).
-    further = (chosen - 1) * (1 + math.log(offered) / 2)
-    return max(LEAST_SCORE, math.sqrt(chdtri(1, level / offered) + further))
+    return max(LEAST_SCORE, math.sqrt(chdtri(1, level / offered) + _picked(offered, chosen)))
+
+
+def chance(score: float, offered: int, chosen: int) -> float:
+    """The lowest level whose `bar` the score reaches."""
+    if score < LEAST_SCORE:
+        return math.inf
+    return offered * float(chdtrc(1, max(score**2 - _picked(offered, chosen), 0)))
+
+
+def stepped_up(chances: Floats, level: float) -> float:
+    """The level times the number of findings that it then admits (Benjamini and Hochberg 1995).
+
+    Where there is nothing to find, a finding is no likelier than at `level` itself.
+    """
+    ranks = np.minimum(np.arange(1, len(chances) + 1), MOST_STEP_UP)
+    return level * int(ranks[np.sort(chances) <= level * ranks].max(initial=1))
+
+
+def _picked(offered: int, chosen: int) -> float:
+    """Each further term was picked from the same offer, and a pick gains about 2 ln(offer)."""
+    return (chosen - 1) * (1 + math.log(offered) / 2)
 
 
 def drift_allowance(contribution: Floats, scale: float) -> float:
@@ -55,30 +77,57 @@ def drift_allowance(contribution: Floats, scale: float) -> float:
     rows = len(contribution)
     if scale < rows / WANDERING or not (energy := contribution @ contribution) > 0:
         return 0.0
-    width = max(1, rows // SLOW_STRETCHES)
+    width = max(SHORTEST_SLOW, rows // SLOW_STRETCHES)
     sums = np.add.reduceat(contribution, np.arange(0, rows, width))
     return DRIFT_ALLOWANCE * float(sums @ sums / width / energy)
 
 
 def weigh(contribution: Floats, errors: Floats, stepwise: bool) -> Evidence:
-    """`stepwise` is for a source that is a switch or set point."""
+    """`stepwise` is for a source that moves in steps, such as a switch or set point."""
     products, rows = contribution * errors, len(errors)
     total, energy = products.sum(), contribution @ contribution
     if not energy > 0 or not (if_absent := float(products @ products)) > 0:
         return Evidence(0.0, 0.0, math.inf)
     left = products - total / energy * contribution**2
-    width = math.isqrt(rows)
+    # A few steps can be fitted exactly, and are no less noisy than the other rows for that.
+    noise = max(float(errors @ errors - total**2 / energy), 0) / rows
+    least = 1e-12 * if_absent
+
+    def by_rows(if_absent: float, if_present: float, energy: float) -> float:
+        """Without the link, the variance is far too large where the link is strong or a few steps
+        carry it; with the link, too small where there is none."""
+        if_present = max(if_present, min(noise * energy, if_absent))
+        between = math.sqrt(max(if_absent, 0) * max(if_present, 0))
+        return max(between, least if stepwise else if_absent / MOST_RELIEF, least)
+
+    width, if_present = math.isqrt(rows), float(left @ left)
+    # Blocks allow for errors that are not white.
     blocks = [np.add.reduceat(left, np.arange(0, rows, max(2, w))) for w in (width // 4, width)]
-    # The variance without the link is far too large where a few steps carry it, and that with it
-    # too small. Blocks allow for errors that are not white.
-    by_rows = math.sqrt(if_absent * (left @ left)) if stepwise else if_absent
-    variance = max(by_rows, *(float(block @ block) for block in blocks), 1e-12 * if_absent)
-    sums = np.concatenate([[0], np.cumsum(products)])
-    first = int((sums[width:] - sums[:-width]).argmax())
-    best = products[first : first + width]
-    rest = (total - best.sum()) / math.sqrt(max(float(if_absent - best @ best), 1e-12 * if_absent))
+    variance = max(by_rows(if_absent, if_present, energy), *(float(b @ b) for b in blocks))
+    best = _best_stretch(products)
+    sizes = (float(x[best] @ x[best]) for x in (products, left, contribution))
+    others = (a - b for a, b in zip((if_absent, if_present, energy), sizes, strict=True))
+    rest = (total - products[best].sum()) / math.sqrt(by_rows(*others))
     score = min(total / math.sqrt(variance), rest / WITHOUT_BEST)
     return Evidence(float(score), float(total / energy), float(math.sqrt(variance) / energy))
+
+
+def _best_stretch(products: Floats) -> slice:
+    width, sums = math.isqrt(len(products)), np.concatenate([[0], np.cumsum(products)])
+    first = int((sums[width:] - sums[:-width]).argmax())
+    return slice(first, first + width)
+
+
+def main_event(contribution: Floats, errors: Floats) -> slice | None:
+    """The stretch of sqrt(n) rows that holds most of the evidence, if one does."""
+    best = _best_stretch(products := contribution * errors)
+    return best if products[best].sum() > products.sum() / 2 else None
+
+
+def plain_score(contribution: Floats, errors: Floats) -> float:
+    """The usual t of a regression."""
+    total, energy = float(contribution @ errors), float(contribution @ contribution)
+    return total * math.sqrt(len(errors) / max(energy * (errors @ errors) - total**2, 1e-300))
 
 
 def strength(contribution: Floats, errors: Floats, scale: float = 1) -> float:

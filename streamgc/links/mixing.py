@@ -33,10 +33,9 @@ from streamgc.links.constants import (
     SELECTION_ALLOWANCE,
 )
 from streamgc.links.parents import Parent
-from streamgc.links.pruning import Arrow
 from streamgc.links.result import Map
-from streamgc.links.terms import Past, Term, spans
-from streamgc.stats.arrays import Floats
+from streamgc.links.terms import Arrow, Past, Term, spans
+from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.ridged import solve
 
 MIXED = "it is mixed with other channels, so its links must turn round when time is reversed"
@@ -77,11 +76,8 @@ def check_mixing(
     """
     if not parents or not may_be_mixed(rate):
         return Unmixed(direct, [])
-    ease = HELD_BONUS if before and any(MIXED in said for said in before.prepared.values()) else 1
-    at_once = np.abs(own_errors @ own_errors.T)
-    np.fill_diagonal(at_once, 0)
-    chance = AT_ONCE / math.sqrt(len(data.rows))
-    plain = at_once.max(axis=1) * ease > max(PLAINLY_MIXED, 2 * chance)
+    ease = _ease(before)
+    at_once, chance, plain = _at_once(own_errors, ease)
     # Without a rate, the channels may as well be rivers or prices, so more proof is needed.
     suspects = [a for a in direct if at_once[a] > chance and (rate or plain[list(a)].all())]
     reversal = _Reversal(data, shared, parents)
@@ -89,7 +85,7 @@ def check_mixing(
     mirrored = sum(MOST_ECHO < turn.echo < 1 / MOST_ECHO for turn in turns.values()) * ease
     fewest = 1 if rate else min(FEWEST_MIRRORED, max(len(direct), 1))
     mixed = mirrored >= max(fewest, MIRRORED_SHARE * len(direct))
-    if mixed := bool(mixed or (rate and plain.mean() > 0.5)):
+    if mixed := bool(mixed or plainly_mixed(own_errors, rate, before)):
         data.note(at_once.max(axis=1) > chance, MIXED)
         turns = reversal.turns([*direct, *(a for a in parents if _may_return(a, parents, held))])
     if not turns or not (mixed or rate):
@@ -107,6 +103,23 @@ def check_mixing(
 
     links = [a for a in dict.fromkeys([*direct, *turns]) if a not in turns or passes(a)]
     return Unmixed(links, [arrow for arrow in direct if arrow not in links], mixed)
+
+
+def plainly_mixed(own_errors: Floats, rate: float | None, before: Map | None) -> bool:
+    """Whether most channels of a fast recording share much of their errors with another."""
+    return bool(rate and may_be_mixed(rate) and _at_once(own_errors, _ease(before))[2].mean() > 0.5)
+
+
+def _ease(before: Map | None) -> float:
+    return HELD_BONUS if before and any(MIXED in said for said in before.prepared.values()) else 1
+
+
+def _at_once(own_errors: Floats, ease: float) -> tuple[Floats, float, Bools]:
+    """The sizes of the errors' correlations, what chance gives, and the plainly mixed channels."""
+    at_once = np.abs(own_errors @ own_errors.T)
+    np.fill_diagonal(at_once, 0)
+    chance = AT_ONCE / math.sqrt(own_errors.shape[1])
+    return at_once, chance, at_once.max(axis=1) * ease > max(PLAINLY_MIXED, 2 * chance)
 
 
 def _may_return(arrow: Arrow, parents: Mapping[Arrow, Parent], held: Collection[Arrow]) -> bool:

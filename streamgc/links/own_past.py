@@ -26,6 +26,7 @@ class Target:
         weights: 1 over the deviation of the latest errors, so that no burst outweighs the rest.
         clipped: the values, with their errors clipped.
         scale: over how many reports its values stay alike; 1 unless it is oversampled.
+        news: the errors as they are, neither weighted nor clipped.
     """
 
     channel: int
@@ -37,6 +38,7 @@ class Target:
     errors: Floats
     scale: float
     is_switch: bool
+    news: Floats
 
 
 def at_rows(matrix: Floats, rows: Ints) -> Floats:
@@ -63,12 +65,14 @@ def as_target(
         return None
     scale = float(np.var(values) / np.var(errors))
     if is_switch:  # Its rare large errors are all that it has to say.
-        return Target(channel, terms, rows, np.ones(len(rows)), values, values, errors, scale, True)
-    weights = _weights(errors)
+        return Target(
+            channel, terms, rows, np.ones(len(rows)), values, values, errors, scale, True, errors
+        )
+    weights, news = _weights(errors), errors
     design *= weights
     values = values * weights
     kept, errors = clipped(design, values, design @ design.T)
-    return Target(channel, terms, rows, weights, values, kept, errors, scale, False)
+    return Target(channel, terms, rows, weights, values, kept, errors, scale, False, news)
 
 
 def _weights(errors: Floats) -> Floats:

@@ -1,141 +1,211 @@
 """One target's parents: chosen exactly among its shortlisted sources, and then confirmed."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from streamgc.links import evidence
-from streamgc.links.constants import HELD_PRICE, HELD_RELIEF, LEAST_SCORE, MOST_SOURCES, SINGLE_LAGS
-from streamgc.links.own_past import Target, at_rows
-from streamgc.links.regression import choose, clipped
-from streamgc.links.response import Shape, shape_of
-from streamgc.links.terms import Past, Term
-from streamgc.stats.arrays import Floats
-from streamgc.stats.ridged import solve
+from streamgc.links.bends import Bends
+from streamgc.links.constants import (
+    BEND_ROUNDS,
+    CURVES_OF_ALPHA,
+    FEW_STEPS,
+    HELD_BONUS,
+    HELD_RELIEF,
+    LEAST_SCORE,
+    LEAST_STRENGTH,
+    PLAIN_ANSWER,
+    SINGLE_LAGS,
+    WITHOUT_BEST,
+)
+from streamgc.links.model import Choice, Model
+from streamgc.links.own_past import Target
+from streamgc.links.response import Response, response_of
+from streamgc.links.screening import source_price
+from streamgc.links.terms import Curve, Past, Term
+from streamgc.stats.arrays import Bools, Floats
 
 
-@dataclass(frozen=True)
-class Rules:
-    """What a source must show.
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What the searches for all targets' parents share.
 
     Attributes:
-        level: the chance of a false link that each pair may have.
+        allowed: (K, K) `[source, target]`.
+        steps: the channels that move in steps, and how often they did.
+        level: the chance of a false link that each pair may have; `lenient`, at most.
         spans, furthest: how many ranges of lags, and how many distant lags, were on offer.
         live: the link must hold now, and need not have held throughout.
     """
 
+    past: Past
+    shared: Floats
+    factors: list[Term]
+    bends: Bends
+    allowed: Bools
+    steps: Mapping[int, int]
     price: float
     level: float
+    lenient: float
     spans: int
     furthest: int
     live: bool
-    switches: Collection[int]
 
 
 @dataclass(frozen=True)
 class Parent:
-    """`strength` is at the scale that suits the target, and `one_step` at the scale of a report."""
+    """A source that is confirmed, or that came close.
 
-    terms: list[Term]
+    Attributes:
+        strength, one_step: at the scale that suits the target, and at the scale of a report.
+        chance: the lowest level at which it is confirmed.
+        few_events: the answer is plain, but was seen only once or a few times.
+    """
+
+    terms: list[Term | Curve]
     strength: float
     one_step: float
-    shape: Shape
+    response: Response
+    chance: float
+    few_events: bool
+
+
+class Found(NamedTuple):
+    """`errors` are those that the confirmed parents and the target's `own_curves` leave."""
+
+    parents: dict[int, Parent]
+    own_curves: list[Curve]
+    errors: Floats
+
+
+class _Verdict(NamedTuple):
+    """`first` is the first of the rows that gave it."""
+
+    margin: float
+    chance: float
+    first: int
+    bar: float
 
 
 def find_parents(
-    target: Target,
-    past: Past,
-    shared: Floats,
-    factors: list[Term],
-    offered: Mapping[int, list[Term]],
-    held: Collection[int],
-    rules: Rules,
-) -> tuple[dict[int, Parent], Floats]:
-    """The parents by channel, and the errors that they leave."""
-    terms = [*factors, *target.terms, *(term for own in offered.values() for term in own)]
-    design = at_rows(past.matrix(terms, shared), target.rows)
-    design *= target.weights
-    gram = design @ design.T
-    given = list(range(len(shared) + len(factors) + len(target.terms)))
-    term_at = dict(enumerate(terms, len(shared)))
-    sources = np.array(
-        [-1] * len(given) + [term.channel for term in terms[len(given) - len(shared) :]]
-    )
-    prices = np.where(np.isin(sources, list(held)), HELD_PRICE, 1) * rules.price
-    prices[given] = np.inf
-
-    def chosen_for(values: Floats) -> list[int]:
-        # Taking the own past out first keeps the sums precise where it explains nearly all.
-        own = design[: len(given)]
-        left = values - solve(gram[: len(given), : len(given)], own @ values) @ own
-        return choose(
-            gram,
-            design @ left,
-            float(left @ left),
-            len(left),
-            given=given,
-            sources=sources,
-            prices=prices,
-            most_sources=MOST_SOURCES,
-        )
-
-    values = target.clipped
-    if (chosen := chosen_for(values)) and not target.is_switch:
-        # An error that was large for the own past may be just what a parent predicts.
-        model = given + chosen
-        values, _ = clipped(design[model], target.values, gram[np.ix_(model, model)])
-        chosen = chosen_for(values)
-    products = design @ values
-
-    used = given + chosen
-    kept = design[used]
-
-    def fit(model: list[int]) -> Floats:
-        weights = np.zeros(len(gram))
-        weights[model] = solve(gram[np.ix_(model, model)], products[model])
-        return weights
-
+    target: Target, offered: Sequence[Term], held: Collection[int], search: Search
+) -> Found:
+    """The weakest source goes, until all that are left are confirmed."""
+    if (choice := _choose(target, offered, held, search)) is None:
+        return Found({}, [], target.errors)
+    sources = list(dict.fromkeys(k for term in choice.terms for k in term.channels))
+    parents: dict[int, Parent] = {}
+    gone: list[int] = []
     while True:
-        weights, candidates = fit(given + chosen), list(dict.fromkeys(sources[chosen].tolist()))
-        lesser = [fit(given + [t for t in chosen if sources[t] != s]) for s in candidates]
-        errors, *withouts = values - np.array([weights, *lesser])[:, used] @ kept
-        margins, stretches = {}, {}
-        for source, without in zip(candidates, withouts, strict=True):
-            own, contribution = (
-                [term_at[t] for t in chosen if sources[t] == source],
-                without - errors,
-            )
-            bar = _bar(own, rules) + evidence.drift_allowance(contribution, target.scale)
-            margins[source], first = _margin(
-                contribution, without, bar, source in held, source in rules.switches, rules.live
-            )
-            stretches[source] = contribution[first:], without[first:]
-        if not margins or margins[weakest := min(margins, key=margins.__getitem__)] >= 1:
+        weights = choice.weights(gone)
+        used = [term for term, weight in zip(choice.terms, weights, strict=True) if weight]
+        terms = {k: [term for term in used if k in term.channels] for k in sources}
+        left = [k for k in sources if terms[k] and k != target.channel]
+        errors, *rest = choice.errors(
+            np.array([weights, *(choice.weights([*gone, k]) for k in left)])
+        )
+        withouts = dict(zip(left, rest, strict=True))
+        verdicts = {
+            k: _judge(choice, [*gone, k], terms[k], without - errors, without, k in held, search)
+            for k, without in withouts.items()
+        }
+        weakest = min(left, key=lambda k: verdicts[k].margin, default=-1)
+        done = not left or verdicts[weakest].chance <= search.level
+        for k in left if done else [weakest]:
+            if parent := _parent(
+                choice, k, terms[k], gone, errors, withouts[k], verdicts[k], search
+            ):
+                parents[k] = parent
+        if done:
+            own = [t for t in used if isinstance(t, Curve) and set(t.channels) == {target.channel}]
+            return Found(parents, own, errors)
+        gone.append(weakest)
+
+
+def _choose(
+    target: Target, offered: Sequence[Term], held: Collection[int], search: Search
+) -> Choice | None:
+    """The linear terms; and then again with curves, for as long as its errors ask for more."""
+    allowed = search.allowed[:, target.channel]
+    curve_price = source_price(len(allowed) * search.bends.count)
+    if first := not (offered or search.factors):
+        terms = search.bends.offer(target, target.errors, [], allowed)
+    else:
+        terms = list(offered)
+    if first and not terms:
+        return None
+    model = Model(target, search.past, search.shared, search.factors)
+    if model.offer(terms):
+        model.choose(search.price, curve_price, held)
+    choice = Choice(model)
+    for _ in range(BEND_ROUNDS - first):
+        errors, before = choice.errors(choice.weights()), set(choice.terms)
+        if not model.offer(search.bends.offer(target, errors, choice.terms, allowed)):
             break
-        chosen = [t for t in chosen if sources[t] != weakest]
-
-    parents = {}
-    for source, stretch in stretches.items():
-        mine = {term_at[t]: weights[t] for t in chosen if sources[t] == source}
-        others = given + [t for t in chosen if sources[t] != source]
-        own_past = dict(zip(target.terms, weights[given[-len(target.terms) :]], strict=True))
-        shape = shape_of(mine, own_past, target, past, design, gram, others, values)
-        strengths = evidence.strength(*stretch, target.scale), evidence.strength(*stretch)
-        parents[source] = Parent(list(mine), *strengths, shape)
-    return parents, errors
+        model.choose(search.price, curve_price, held)
+        choice = Choice(model)
+        if not any(isinstance(term, Curve) for term in set(choice.terms) - before):
+            break
+    return choice
 
 
-def _bar(terms: list[Term], rules: Rules) -> float:
-    distant = terms[0].near == terms[0].far > SINGLE_LAGS
-    return evidence.bar(rules.level, rules.furthest if distant else rules.spans, len(terms))
+def _judge(
+    choice: Choice,
+    without: list[int],
+    terms: list[Term | Curve],
+    contribution: Floats,
+    errors: Floats,
+    held: bool,
+    search: Search,
+) -> _Verdict:
+    """The last of the channels that `errors` are `without`."""
+    stepwise = without[-1] in search.steps and all(isinstance(term, Term) for term in terms)
+    if isinstance(main := terms[0], Curve):
+        offered, share = search.bends.count, CURVES_OF_ALPHA
+    else:
+        distant = main.near == main.far > SINGLE_LAGS
+        offered, share = search.furthest if distant else search.spans, 1 - CURVES_OF_ALPHA
+    allowance = evidence.drift_allowance(contribution, choice.model.target.scale)
+    bar = evidence.bar(search.level * share, offered, len(terms)) + allowance
+    if search.live:
+        score, first = evidence.judge_lately(
+            contribution, errors, bar, held=held, stepwise=stepwise
+        )
+    else:
+        score, first = evidence.weigh(contribution, errors, stepwise).score, 0
+    if score >= LEAST_SCORE and (event := evidence.main_event(contribution, errors)):
+        # One large error bends the whole fit, and the other rows then seem to agree with it.
+        rest = choice.apart_from(event, np.array([contribution, errors]), without)
+        score = min(score, evidence.plain_score(*rest) / WITHOUT_BEST)
+    relief = HELD_RELIEF if held and score >= LEAST_SCORE else 0
+    chance = evidence.chance(score + relief - allowance, offered, len(terms)) / share
+    return _Verdict((score + relief) / bar, chance, first, bar)
 
 
-def _margin(
-    contribution: Floats, errors: Floats, bar: float, held: bool, stepwise: bool, live: bool
-) -> tuple[float, int]:
-    """The score over its bar, and the first of the rows that gave it."""
-    if not live:
-        return evidence.weigh(contribution, errors, stepwise).score / bar, 0
-    score, first = evidence.judge_lately(contribution, errors, bar, held=held, stepwise=stepwise)
-    return score / (max(LEAST_SCORE, bar - HELD_RELIEF) if held else bar), first
+def _parent(
+    choice: Choice,
+    source: int,
+    terms: list[Term | Curve],
+    gone: list[int],
+    errors: Floats,
+    without: Floats,
+    verdict: _Verdict,
+    search: Search,
+) -> Parent | None:
+    """None if it is not worth a mention."""
+    stretch = (without - errors)[verdict.first :], without[verdict.first :]
+    one_step = evidence.strength(*stretch)
+    if search.steps.get(source, math.inf) <= FEW_STEPS:
+        few_events = one_step * len(stretch[0]) > verdict.bar**2
+    else:
+        plain = one_step > PLAIN_ANSWER and one_step * len(stretch[0]) > (2 * verdict.bar) ** 2
+        few_events = plain and evidence.main_event(*stretch) is not None
+    if verdict.chance > search.lenient and not few_events:
+        return None
+    strength = evidence.strength(*stretch, choice.model.target.scale)
+    shown = strength * HELD_BONUS >= LEAST_STRENGTH
+    response = response_of(choice, source, gone, without if shown else None)
+    return Parent(terms, strength, one_step, response, verdict.chance, few_events)

@@ -47,19 +47,24 @@ def choose(
     sources: Ints,
     prices: Floats,
     most_sources: int,
+    further: Floats | None = None,
 ) -> list[int]:
     """Add terms while one's likelihood ratio, rows ln(SSE before / SSE after), is above its price.
 
     Args:
         products, total: each term's product with the target, and the target's with itself.
         given: the terms that are in the model from the start.
-        sources: each term's channel. Once a source is in, its other terms cost ln(rows).
+        sources: each term's channel, or (terms, 2) where some have two.
+        further: what each term costs once its sources are in; ln(rows) unless given.
     """
     given = list(given)
     factor = np.zeros((len(given) + MOST_TERMS, len(gram)))
     left, products, prices = gram.diagonal().copy(), products.copy(), prices.copy()
     least, error = SPENT * left + RIDGE, total
     chosen: list[int] = []
+    sources, inside = sources.reshape(len(gram), -1), set()
+    absent = np.ones(sources.shape, dtype=bool)
+    lowered = np.minimum(prices, math.log(rows) if further is None else further)
     for step in range(len(factor)):
         if step < len(given):
             term = given[step]
@@ -73,9 +78,11 @@ def choose(
             if gains[term := int(gains.argmax())] <= 0:
                 break
             chosen.append(term)
-            prices[sources == sources[term]] = min(math.log(rows), prices[term])
-            if len(set(sources[chosen])) >= most_sources:
-                prices[~np.isin(sources, sources[chosen])] = np.inf
+            for source in set(sources[term].tolist()) - inside:
+                inside.add(source)
+                absent &= sources != source
+                others = np.inf if len(inside) >= most_sources else prices
+                prices = np.where(absent.any(axis=1), others, lowered)
         root = math.sqrt(left[term])
         factor[step] = column = (gram[term] - factor[:step, term] @ factor[:step]) / root
         weight = products[term] / root
@@ -83,3 +90,36 @@ def choose(
         products -= weight * column
         error -= weight**2
     return chosen
+
+
+def thin(
+    gram: Floats,
+    products: Floats,
+    total: float,
+    rows: int,
+    *,
+    chosen: list[int],
+    sources: Ints,
+    prices: Floats,
+    further: Floats,
+) -> list[int]:
+    """The reverse of `choose`: drop terms while one's likelihood ratio is below its price."""
+    inverse = solve(gram[chosen][:, chosen], np.eye(len(chosen)))
+    weights = inverse @ products[chosen]
+    error = max(total - weights @ products[chosen], SPENT * total)
+    ends = sources[chosen]
+    shares = (ends[:, :, None, None] == ends).any(axis=3) & ~np.eye(len(chosen), dtype=bool)[
+        :, None
+    ]
+    kept = np.ones(len(chosen), dtype=bool)
+    while kept.any():
+        losses = weights**2 / np.maximum(inverse.diagonal(), 1e-300)
+        price = np.where((shares @ kept).all(axis=1), further[chosen], prices[chosen])
+        worth = np.where(kept, rows * np.log1p(losses / error) / price, np.inf)
+        if worth[term := int(worth.argmin())] >= 1:
+            break
+        column = inverse[term] / inverse[term, term]
+        weights = weights - column * weights[term]
+        inverse = inverse - np.outer(column, inverse[term])
+        kept[term], error = False, error + losses[term]
+    return [term for term, stays in zip(chosen, kept, strict=True) if stays]

@@ -6,51 +6,56 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc.links.own_past import Target, at_rows
-from streamgc.links.terms import Past, Term, spans
+from streamgc.links.effect import Effect, effect_of
+from streamgc.links.model import Choice
+from streamgc.links.terms import Curve, Term, spans
 from streamgc.stats.arrays import Floats
-from streamgc.stats.ridged import solve
 
 SHORTEST_RESPONSE = 16
 PROBES = 12
 """Single lags tried in each of two rounds, to place a delay inside a mean."""
+_LARGEST = 1e6
+"""The response of an unstable fit stops here."""
 
 
-class Shape(NamedTuple):
-    """`response` starts at lag 1."""
+class Response(NamedTuple):
+    """`values` start at lag 1. Only a nonlinear link has an `effect`."""
 
     sign: int
     lag: int
-    response: tuple[float, ...]
+    values: Floats
+    effect: Effect | None
 
 
-def shape_of(
-    source: Mapping[Term, float],
-    own_past: Mapping[Term, float],
-    target: Target,
-    past: Past,
-    design: Floats,
-    gram: Floats,
-    others: list[int],
-    values: Floats,
-) -> Shape:
-    """`source` and `own_past` give each term's coefficient; `others` are the rest of `design`."""
-    interval = max(1, round(float(np.median(np.diff(target.rows[:64])))))
-    reach = max(term.far for term in source)
-    response = _response(source, own_past, max(SHORTEST_RESPONSE, 2 * reach), interval)
+def response_of(choice: Choice, source: int, gone: list[int], errors: Floats | None) -> Response:
+    """In the fit without the channels that are `gone`.
+
+    With the `errors` that are left without the source too, the delay is placed exactly.
+    """
+    weights, target = choice.weights(gone), choice.model.target
+    mine = {
+        term: weight
+        for term, weight in zip(choice.terms, weights.tolist(), strict=True)
+        if weight and source in term.channels
+    }
+    slopes, effect = {term: w for term, w in mine.items() if isinstance(term, Term)}, None
+    if any(isinstance(term, Curve) for term in mine):
+        slopes, effect = effect_of(mine, source, choice.model.past)
+    interval = max(1, int(np.sort(waits := np.diff(target.rows[:64]))[len(waits) // 2]))
+    reach = max(term.far for term in slopes)
+    lags = max(SHORTEST_RESPONSE, 2 * reach)
+    response = _response(slopes, choice.own_past(weights), lags, interval)
     # A wide range of lags counts by its energy, so that a slow effect can outweigh a quick one.
-    ranges = {*spans(reach), *((term.near, term.far) for term in source)}
+    ranges = {*spans(reach), *((term.near, term.far) for term in slopes)}
     sums = [
         response[near - 1 : far].sum() / math.sqrt(far - near + 1) for near, far in sorted(ranges)
     ]
     sign = 1 if max(sums, key=abs) > 0 else -1
-    main = max(source, key=lambda term: sign * source[term])
+    main = max(slopes, key=lambda term: sign * slopes[term])
     lag = main.near
-    if main.near < main.far:
-        lag = _best_lag(
-            main, sign, target, past, design[others], gram[np.ix_(others, others)], values
-        )
-    return Shape(sign, lag, tuple(float(f"{value:.3g}") for value in response))
+    if main.near < main.far and errors is not None:
+        lag = _best_lag(main, sign * errors, choice, [*gone, source])
+    return Response(sign, lag, response, effect)
 
 
 def _by_lag(terms: Mapping[Term, float], lags: int) -> Floats:
@@ -67,24 +72,21 @@ def _response(
     if interval > 1:  # A held channel's latest value is one report old, not one row.
         response = np.convolve(response, np.ones(interval) / interval)[:lags]
         feedback = np.concatenate([np.zeros(interval // 2), feedback])[:lags]
+    backwards = feedback[::-1].copy()
     for lag in range(1, lags):
-        response[lag] = np.clip(response[lag] + feedback[:lag] @ response[lag - 1 :: -1], -1e6, 1e6)
+        value = response[lag] + backwards[-lag:].dot(response[:lag])
+        response[lag] = min(max(value, -_LARGEST), _LARGEST)
     return response
 
 
-def _best_lag(
-    main: Term, sign: int, target: Target, past: Past, design: Floats, gram: Floats, values: Floats
-) -> int:
+def _best_lag(main: Term, errors: Floats, choice: Choice, without: list[int]) -> int:
     """The single lag, in or near a mean, that best predicts what the other terms leave."""
-    errors = values - solve(gram, design @ values) @ design
     low, high = max(1, main.near // 2), main.far * 3 // 2
     for _ in range(2):
         lags = np.unique(np.linspace(low, high, PROBES).round().astype(int)).tolist()
-        probes = at_rows(past.matrix([Term(main.channel, lag, lag) for lag in lags]), target.rows)
-        probes *= target.weights
-        shared = design @ probes.T
-        left = np.einsum("ij,ij->i", probes, probes) - (shared * solve(gram, shared)).sum(axis=0)
-        best = int((sign * (probes @ errors) / np.sqrt(np.maximum(left, 1e-12))).argmax())
+        probes = choice.model.rows_of([Term(main.channel, lag, lag) for lag in lags])
+        left = choice.unexplained(probes, without)
+        best = int((probes @ errors / np.sqrt(np.maximum(left, 1e-12))).argmax())
         if len(lags) > high - low:
             break
         low, high = lags[max(best - 1, 0)], lags[min(best + 1, len(lags) - 1)]

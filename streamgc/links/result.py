@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from streamgc.links.constants import SURE
-from streamgc.links.words import link_in_words, pair_in_words
+from streamgc.links.constants import AGAINST_SIGN, SURE
+from streamgc.links.words import link_in_words, pair_in_words, verb
 from streamgc.stats.arrays import Saved
 from streamgc.stats.diagnostic import Diagnostic
 
@@ -29,7 +29,9 @@ class DirectLink:
         lag, delay: the main delay, in samples and in seconds. `delay` is None without a rate.
         response: the target's response at lags 1, 2, ... to a pulse in the source, both measured
             in their own standard deviations.
-        shape: `nonlinear` if the effect bends, or depends on a second cause.
+        shape: `nonlinear` if the effect bends, or depends on a second cause: its `partner`.
+        curve: of a nonlinear link, some values of the source, and then what each adds to a report
+            of the target. With a partner there are two such rows, for when it is low and high.
 
     Examples:
         >>> print(DirectLink("heater", "room", strength=0.22, sign=1, lag=15, delay=900.0))
@@ -44,18 +46,27 @@ class DirectLink:
     delay: float | None
     response: tuple[float, ...] = field(default=(), repr=False, compare=False)
     shape: Literal["linear", "nonlinear"] = "linear"
+    partner: str | None = None
+    curve: tuple[tuple[float, ...], ...] = field(default=(), repr=False, compare=False)
 
     __setstate__ = _unpickle
 
     def __str__(self) -> str:
-        return link_in_words(self.source, self.target, self.sign, self.lag, self.delay)
+        return link_in_words(self, self.source, self.target, self.partner)
+
+    @property
+    def monotone(self) -> bool:
+        """Whether the effect keeps to its `sign`, as a U or a pure product does not."""
+        moves = self.sign * np.diff(np.array(self.curve[1:] or [(0, 0)]))
+        return bool(-moves[moves < 0].sum() <= AGAINST_SIGN * np.abs(moves).sum())
 
     def to_dict(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "response"}
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
 
     @classmethod
     def restored(cls, saved: Saved) -> Self:
-        return cls(**{**saved, "response": tuple(saved["response"])})
+        curve = tuple(map(tuple, saved.get("curve", ())))
+        return cls(**{**saved, "response": tuple(saved["response"]), "curve": curve})
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,8 +84,7 @@ class PossibleLink(DirectLink):
     __setstate__ = _unpickle
 
     def __str__(self) -> str:
-        verb = "raise" if self.sign > 0 else "lower"
-        return f"{self.source} may {verb} {self.target}; {self.reason}"
+        return f"{self.source} may {verb(self)} {self.target}; {self.reason}"
 
     @classmethod
     def of(cls, link: DirectLink, reason: str) -> Self:
@@ -92,6 +102,8 @@ class SameSample:
     Examples:
         >>> print(SameSample("upstream", "downstream", correlation=0.6))
         upstream and downstream move together
+        >>> print(SameSample("upstream", "downstream", correlation=0.6, confidence=0.99))
+        upstream raises downstream within one sample
     """
 
     source: str
@@ -107,7 +119,7 @@ class SameSample:
         return self.confidence >= SURE
 
     def __str__(self) -> str:
-        return pair_in_words(self.source, self.target, self.correlation)
+        return pair_in_words(self, self.source, self.target)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"directed": self.directed}
@@ -120,6 +132,7 @@ class Map:
     Attributes:
         links, same_sample: strongest first. No pair is in both.
         possible: links with too little evidence to be shown as found, or that mixing could explain.
+        faintest: about the strength from which a link would have been found.
         prepared: what was done to each channel, in words.
         left_out: the channels that could not be used; `prepared` says why.
         samples: how many had come when the map was fitted.
@@ -138,6 +151,7 @@ class Map:
     links: list[DirectLink] = field(default_factory=list)
     same_sample: list[SameSample] = field(default_factory=list)
     possible: list[PossibleLink] = field(default_factory=list)
+    faintest: float | None = None
     prepared: Mapping[str, str] = field(default_factory=dict)
     left_out: tuple[str, ...] = ()
     rate: float | None = None
@@ -174,6 +188,7 @@ class Map:
             "links": [link.to_dict() for link in self.links],
             "same_sample": [pair.to_dict() for pair in self.same_sample],
             "possible": [link.to_dict() for link in self.possible],
+            "faintest": self.faintest,
             "prepared": dict(self.prepared),
             "warnings": [asdict(warning) for warning in self.warnings],
         }

@@ -5,15 +5,17 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtrc, chdtri
 
 from streamgc.links.constants import (
     CLOSE,
     HELD_SHARE,
     LEAST_CORRELATION,
+    MOST_LEAN,
     PARTIAL_RIDGE,
     SKEW_WEIGHT,
 )
+from streamgc.links.evidence import stepped_up
 from streamgc.stats.arrays import Bools, Floats
 
 
@@ -55,11 +57,14 @@ def find_together(
     # The correlation's own standard error: rare events and shared bursts make it far from 1/n.
     squares = errors**2
     variance = np.maximum(squares @ squares.T, 1 / max(rows - channels, 1))
-    least = np.maximum(LEAST_CORRELATION, np.sqrt(chdtri(1, alpha / channels**2) * variance))
+    # Two causes of one effect correlate given the effect, but not on their own.
+    size = np.minimum(np.abs(partial), correlation * np.sign(partial))
+    upper = np.triu(size > LEAST_CORRELATION, 1)
+    level = stepped_up(chdtrc(1, size[upper] ** 2 / variance[upper]), 2 * alpha / channels**2)
+    least = np.maximum(LEAST_CORRELATION, np.sqrt(chdtri(1, level) * variance))
     for source, target in held:
         least[[source, target], [target, source]] *= HELD_SHARE
-    # Two causes of one effect correlate given the effect, but not on their own.
-    pairs = (np.abs(partial) > least) & (correlation * np.sign(partial) > least)
+    pairs = size > least
     pairs &= pairs.T & ~np.eye(channels, dtype=bool)
     if has_factor:
         close = (pairs & (np.abs(partial) > CLOSE)).any(axis=1)
@@ -77,4 +82,4 @@ def _lean(x: Floats, y: Floats) -> float:
     x, y = (math.copysign(1, (e * e) @ e) * e for e in (x, y))
     skews = x * y * (x - y)
     skew = math.copysign(1, x @ y) * skews.sum() / math.sqrt(skews @ skews + 1e-300)
-    return float(lead + SKEW_WEIGHT * skew)
+    return min(max(float(lead + SKEW_WEIGHT * skew), -MOST_LEAN), MOST_LEAN)

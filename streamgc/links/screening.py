@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import blas
 
+from streamgc.channels.prepare import Prepared
 from streamgc.links.constants import (
     DISTANT_PRICE,
     DISTANT_SOURCES,
@@ -16,6 +17,8 @@ from streamgc.links.constants import (
     REACH,
     ROWS_A_DISTANT_LAG,
     SINGLE_LAGS,
+    STEP_ROWS,
+    STEP_SHARE,
 )
 from streamgc.links.own_past import Target
 from streamgc.links.regression import choose
@@ -36,6 +39,18 @@ def source_spans(channels: int, reach: int) -> list[tuple[int, int]]:
 def source_price(terms: int) -> float:
     """The likelihood ratio that the best of so many terms seldom reaches by chance."""
     return 2 * math.log(terms) + 2
+
+
+def step_counts(data: Prepared) -> dict[int, int]:
+    """The channels that move in steps, as an input that someone sets does, and their steps."""
+    found, few = {}, max(2, round(STEP_ROWS * len(data.rows)))
+    for channel, is_switch in enumerate(data.switches):
+        squares = np.diff(data.values[channel]) ** 2
+        if is_switch:
+            found[channel] = int(np.count_nonzero(squares))
+        elif (largest := np.partition(squares, -few)[-few:]).sum() > STEP_SHARE * squares.sum():
+            found[channel] = int(np.count_nonzero(largest > largest.max() / 16))
+    return found
 
 
 def furthest_lag(channels: int, rows: int) -> int:

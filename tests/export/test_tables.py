@@ -62,9 +62,9 @@ def test_after_links_the_files_hold_the_map_alone(tmp_path):
     state = mapped([("b", "a", -1)], "abcd", pairs=[("a", "c")], settings={"command": "links"})
     write_csv(tmp_path / "map.csv", state)
     assert (tmp_path / "map.csv").read_text().splitlines() == [
-        "source,target,kind,strength,sign,lag,delay,correlation,shape,confidence,directed,reason",
-        "b,a,link,0.5,-1,2,0.02,,linear,,,",
-        "a,c,same_sample,,,,,0.6,,0.5,False,",
+        "source,target,kind,strength,sign,lag,delay,correlation,shape,partner,confidence,directed,reason",
+        "b,a,link,0.5,-1,2,0.02,,linear,,,,",
+        "a,c,same_sample,,,,,0.6,,,0.5,False,",
     ]
     write_graphml(tmp_path / "map.graphml", state)
     graph = networkx.read_graphml(tmp_path / "map.graphml")

@@ -87,7 +87,7 @@ def _edges(found: "Map") -> list[_Edge]:
     index, edges = found.channels.index, []
     for link in found.links[:SVG_LINKS]:
         weight = math.sqrt(link.strength / (found.links[0].strength or 1))
-        label, ends = arrow_label(link.sign, link.lag, link.delay), (link.source, link.target)
+        label, ends = arrow_label(link), (link.source, link.target)
         edges.append(_Edge((index(ends[0]), index(ends[1])), link.sign, weight, label, str(link)))
     for pair in found.same_sample[:SVG_PAIRS]:
         edges.append(_Edge((index(pair.source), index(pair.target)), 0, 0.2, "", str(pair)))
