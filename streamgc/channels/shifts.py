@@ -120,7 +120,8 @@ def _shift_at(window: Floats, split: int, order: int, expected: bool) -> tuple[r
     moved = evidence > _MEMBER + (0 if expected else 2 * np.log(window.shape[1]))
     if moved.sum() < 2:
         return None
-    moves = np.sort(np.nan_to_num(np.abs(np.diff(window, axis=0))), axis=0)
+    moves = np.fmax(np.abs(np.diff(window, axis=0)), 0)
+    moves.sort(axis=0)
     changes = np.count_nonzero(moves, axis=0)
     x = window[:, moved]
     two_valued = ~((x > np.fmin.reduce(x)) & (x < np.fmax.reduce(x))).any(axis=0)
@@ -214,11 +215,20 @@ def _compare(x: Floats, split: int | Ints) -> tuple[Floats, Floats]:
 
     The evidence is Welch's t^2 for AR(1) noise, as the chi-squared that is about as unlikely.
     """
-    known, late = ~np.isnan(x), np.arange(len(x))[:, None] >= split
-    (one, first, ones), (other, second, others) = (_centred(x, known & s) for s in (~late, late))
-    rest, rows = one + other, np.maximum(ones + others, 1)
-    products = np.nansum(rest * _before(np.where(known, rest, np.nan)), axis=0)
-    squares = (one * one).sum(axis=0), (other * other).sum(axis=0)
+    ones: int | Ints
+    others: int | Ints
+    if isinstance(split, int) and 0 < split < len(x) and not np.isnan(x.sum()):  # Far quicker.
+        first, second = x[:split].mean(axis=0), x[split:].mean(axis=0)
+        one, other, ones, others = x[:split] - first, x[split:] - second, split, len(x) - split
+        products = one[-1] * other[0] + sum(_dots(side[1:], side[:-1]) for side in (one, other))
+    else:
+        known, late = ~np.isnan(x), np.arange(len(x))[:, None] >= split
+        (one, first, ones), (other, second, others) = (
+            _centred(x, known & s) for s in (~late, late)
+        )
+        rest = one + other
+        products = np.nansum(rest * _before(np.where(known, rest, np.nan)), axis=0)
+    squares, rows = (_dots(one, one), _dots(other, other)), np.maximum(ones + others, 1)
     variance = sum(
         s / np.maximum(n * (n - 1), 1) for s, n in zip(squares, (ones, others), strict=True)
     )
@@ -226,6 +236,10 @@ def _compare(x: Floats, split: int | Ints) -> tuple[Floats, Floats]:
     size = (second - first) * (np.minimum(ones, others) >= _LASTING)
     ratio = size * size * (1 - memory) / (variance * (1 + memory) + 1e-24)
     return size, rows * np.log1p(ratio / rows)
+
+
+def _dots(x: Floats, y: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", x, y))
 
 
 def _suspects(z: Floats, expected: bool, shortest: float) -> list[tuple[int, int, int]]:

@@ -12,7 +12,6 @@ from streamgc.export.history import History
 from streamgc.export.views import time_axis
 from streamgc.incidents.result import Incident
 from streamgc.links.result import DirectLink, Map
-from streamgc.links.words import arrow_label, link_in_words, pair_in_words
 
 MOST_LINKS, MOST_PAIRS = 1500, 500
 """With these, the map of 256 channels is under 60 kB."""
@@ -69,10 +68,10 @@ def map_view(found: Map, incidents: Sequence[Incident] = ()) -> dict[str, Any]:
 
     links, pairs = [], []
     for link in found.links[:MOST_LINKS]:
-        words = arrow_label(link), link_in_words(link, "{source}", "{target}", link.partner)
+        words = link.label, link.in_words("{source}", "{target}")
         links.append(edge(link.source, link.target, link.strength, link.sign, *words))
     for pair in found.same_sample[:MOST_PAIRS]:
-        sentence = pair_in_words(pair, "{source}", "{target}")
+        sentence = pair.in_words("{source}", "{target}")
         pairs.append(edge(pair.source, pair.target, pair.correlation, 0, "", sentence))
     tiers = [[*links[:most], *pairs[: most // 3]] for most in DRAWN_LINKS] + [links + pairs]
     ends = [[row[:2] for row in tier] for tier in tiers]

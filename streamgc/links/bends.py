@@ -9,7 +9,7 @@ from streamgc.links.constants import (
     BEND_ROWS,
     BEND_SERIES,
     FACTOR_SERIES,
-    KNOTS,
+    KNOT_QUANTILES,
     LEAST_BEND,
     LENIENCE,
     MOST_BENT,
@@ -54,7 +54,7 @@ class Bends:
         self._bent = [(k, lag) for lag in bend_lags for k in range(channels)]
         self._shapes = _shapes(self._lagged(self._bent))
         self._knots: dict[int, list[float]] = {}
-        self.count = len(lags) * len(x) + len(bend_lags) * (len(KNOTS) + 1)
+        self.count = len(lags) * len(x) + len(bend_lags) * (len(KNOT_QUANTILES) + 1)
         self._price = source_price(channels * self.count) - 2 * LENIENCE
 
     def offer(
@@ -109,7 +109,7 @@ class Bends:
     def _curves(self, channel: int, lag: int) -> list[Curve]:
         if channel not in self._knots:
             values = self._past.values[channel, self._rows]
-            self._knots[channel] = np.unique(np.quantile(values, KNOTS)).tolist()
+            self._knots[channel] = np.unique(np.quantile(values, KNOT_QUANTILES)).tolist()
         hinges = [Curve(channel, lag, knot=knot) for knot in self._knots[channel]]
         return [Curve(channel, lag, channel, lag), *hinges]
 

@@ -8,6 +8,8 @@ SPARE_ROWS = 20
 """A target needs this many reports more than it has terms."""
 FEWEST_SWITCHINGS = 10
 """Fewer events than this cannot pass the confirmation, whatever they follow."""
+ENOUGH_DATA = 0.05
+"""There was enough data if a link of this strength would have been found."""
 
 # Terms.
 
@@ -83,7 +85,7 @@ BEND_LAGS, BEND_SERIES = (1, 2, 3, 4, 6, 9), 96
 """Likewise the lags at which a channel is tried bent, besides those of its linear terms."""
 PARTNERS = 12
 """One factor of a product is among the so many most promising."""
-KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+KNOT_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 """The quantiles at which a curve may bend."""
 LEAST_BEND = 0.02
 """The share of the errors that a term must explain at first sight, to be tried exactly."""
@@ -104,6 +106,8 @@ AGAINST_SIGN = 0.2
 
 LEAST_SCORE = 3.2
 """The bar among few channels, where `alpha` alone would trust the normal tail too far."""
+CLEAR_MARGIN = 1.25
+"""A source with this many times its bar is not judged again when a weaker one goes."""
 MOST_STEP_UP = 50
 """Each link that is found raises the level for the others, up to this many times."""
 NEARLY = 4.0

@@ -9,7 +9,7 @@ from streamgc.links.constants import BEND_ROWS, BENT_SHARE
 from streamgc.links.terms import Curve, Past, Term
 from streamgc.stats.arrays import Floats
 
-POINTS = np.linspace(0.01, 0.99, 33)
+EFFECT_QUANTILES = np.linspace(0.01, 0.99, 33)
 """The quantiles of the source at which the effect is given."""
 PARTNER_AT = (0.1, 0.9)
 
@@ -34,7 +34,7 @@ def effect_of(
     An effect with no trend of its own takes that of the source's upper half, with its partner high.
     """
     sample = past.values[:, :: len(past) // BEND_ROWS + 1]
-    x = np.quantile(sample[source], POINTS)
+    x = np.quantile(sample[source], EFFECT_QUANTILES)
     products = {t: abs(w) for t, w in terms.items() if set(t.channels) != {source}}
     partner, levels = None, np.zeros(1)
     if products:

@@ -18,7 +18,7 @@ from streamgc.stats.arrays import Floats
 from streamgc.stats.ridged import solve
 
 
-class Model:
+class Regression:
     """The shared terms, `factors` and the own past are given; the terms that are offered compete.
 
     Attributes:
@@ -104,7 +104,7 @@ class Model:
 class Choice:
     """The chosen terms and the target, less what the given terms explain of each."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Regression) -> None:
         self.model, self.terms = model, [model.offered[place] for place in model.chosen]
         rows = np.concatenate([model.design[model.chosen], model.values[None]])
         self._shares = solve(model.given_gram, model.given @ rows.T)

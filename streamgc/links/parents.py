@@ -11,6 +11,7 @@ from streamgc.links import evidence
 from streamgc.links.bends import Bends
 from streamgc.links.constants import (
     BEND_ROUNDS,
+    CLEAR_MARGIN,
     CURVES_OF_ALPHA,
     FEW_STEPS,
     HELD_BONUS,
@@ -21,7 +22,7 @@ from streamgc.links.constants import (
     SINGLE_LAGS,
     WITHOUT_BEST,
 )
-from streamgc.links.model import Choice, Model
+from streamgc.links.model import Choice, Regression
 from streamgc.links.own_past import Target
 from streamgc.links.response import Response, response_of
 from streamgc.links.screening import source_price
@@ -99,6 +100,8 @@ def find_parents(
     sources = list(dict.fromkeys(k for term in choice.terms for k in term.channels))
     parents: dict[int, Parent] = {}
     gone: list[int] = []
+    verdicts: dict[int, _Verdict] = {}
+    judged: dict[int, list[Term | Curve]] = {}
     while True:
         weights = choice.weights(gone)
         used = [term for term, weight in zip(choice.terms, weights, strict=True) if weight]
@@ -108,10 +111,12 @@ def find_parents(
             np.array([weights, *(choice.weights([*gone, k]) for k in left)])
         )
         withouts = dict(zip(left, rest, strict=True))
-        verdicts = {
-            k: _judge(choice, [*gone, k], terms[k], without - errors, without, k in held, search)
-            for k, without in withouts.items()
-        }
+        for k, without in withouts.items():
+            # The loss of a weak rival leaves a clear verdict as it is.
+            if k not in verdicts or verdicts[k].margin < CLEAR_MARGIN or terms[k] != judged[k]:
+                rows = without - errors, without
+                verdicts[k] = _judge(choice, [*gone, k], terms[k], *rows, k in held, search)
+        judged = terms
         weakest = min(left, key=lambda k: verdicts[k].margin, default=-1)
         done = not left or verdicts[weakest].chance <= search.level
         for k in left if done else [weakest]:
@@ -137,7 +142,7 @@ def _choose(
         terms = list(offered)
     if first and not terms:
         return None
-    model = Model(target, search.past, search.shared, search.factors)
+    model = Regression(target, search.past, search.shared, search.factors)
     if model.offer(terms):
         model.choose(search.price, curve_price, held)
     choice = Choice(model)
@@ -176,7 +181,7 @@ def _judge(
         )
     else:
         score, first = evidence.weigh(contribution, errors, stepwise).score, 0
-    if score >= LEAST_SCORE and (event := evidence.main_event(contribution, errors)):
+    if stepwise and score >= LEAST_SCORE and (event := evidence.main_event(contribution, errors)):
         # One large error bends the whole fit, and the other rows then seem to agree with it.
         rest = choice.apart_from(event, np.array([contribution, errors]), without)
         score = min(score, evidence.plain_score(*rest) / WITHOUT_BEST)

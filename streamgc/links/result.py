@@ -7,10 +7,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from streamgc.links.constants import AGAINST_SIGN, SURE
-from streamgc.links.words import link_in_words, pair_in_words, verb
+from streamgc.links.constants import AGAINST_SIGN, ENOUGH_DATA, MOST_STRENGTH, SURE
 from streamgc.stats.arrays import Saved
 from streamgc.stats.diagnostic import Diagnostic
+from streamgc.words import counted, duration
 
 
 def _unpickle(self: Any, state: list[Any]) -> None:
@@ -52,10 +52,30 @@ class DirectLink:
     __setstate__ = _unpickle
 
     def __str__(self) -> str:
-        return link_in_words(self, self.source, self.target, self.partner)
+        return self.in_words(self.source, self.target)
+
+    def in_words(self, source: str, target: str) -> str:
+        """As an engineer would say it, with these names."""
+        how = ", along a curve" * (self.shape == "nonlinear")
+        how = f", depending on {self.partner}" if self.partner else how
+        return f"{source} {self._verb}s {target} after {self._after}{how}"
 
     @property
-    def monotone(self) -> bool:
+    def label(self) -> str:
+        """For its arrow."""
+        sign = "+" if self.sign > 0 else "\N{MINUS SIGN}"
+        return f"{sign * self._monotone}{'~' * (self.shape == 'nonlinear')} {self._after}"
+
+    @property
+    def _after(self) -> str:
+        return counted(self.lag, "sample") if self.delay is None else duration(self.delay)
+
+    @property
+    def _verb(self) -> str:
+        return "drive" if not self._monotone else "raise" if self.sign > 0 else "lower"
+
+    @property
+    def _monotone(self) -> bool:
         """Whether the effect keeps to its `sign`, as a U or a pure product does not."""
         moves = self.sign * np.diff(np.array(self.curve[1:] or [(0, 0)]))
         return bool(-moves[moves < 0].sum() <= AGAINST_SIGN * np.abs(moves).sum())
@@ -83,8 +103,8 @@ class PossibleLink(DirectLink):
 
     __setstate__ = _unpickle
 
-    def __str__(self) -> str:
-        return f"{self.source} may {verb(self)} {self.target}; {self.reason}"
+    def in_words(self, source: str, target: str) -> str:
+        return f"{source} may {self._verb} {target}; {self.reason}"
 
     @classmethod
     def of(cls, link: DirectLink, reason: str) -> Self:
@@ -119,7 +139,13 @@ class SameSample:
         return self.confidence >= SURE
 
     def __str__(self) -> str:
-        return pair_in_words(self, self.source, self.target)
+        return self.in_words(self.source, self.target)
+
+    def in_words(self, source: str, target: str) -> str:
+        rises = self.correlation > 0
+        if self.directed:
+            return f"{source} {'raises' if rises else 'lowers'} {target} within one sample"
+        return f"{source} and {target} move {'together' if rises else 'oppositely'}"
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"directed": self.directed}
@@ -169,10 +195,23 @@ class Map:
             f"{count or 'No'} direct link{'s' * (count != 1)} among {len(self.channels)} channels"
         )
 
+    @property
+    def sufficiency(self) -> str:
+        """In words, whether there was enough data to find a link."""
+        if self.faintest is None:
+            return ""
+        if self.faintest >= MOST_STRENGTH:
+            return "There was too little data, or too little change in it, to find one."
+        if self.faintest <= ENOUGH_DATA:
+            return f"There was enough data to find one of strength {self.faintest:.2g} or more."
+        return f"There was too little data to find one weaker than {self.faintest:.2g}."
+
     def __repr__(self) -> str:
         lines = [f"  {link} (strength {link.strength:.2g})" for link in self.links]
         lines += [f"  {pair} (correlation {pair.correlation:.2f})" for pair in self.same_sample]
         lines += [f"  {link}" for link in self.possible]
+        if not lines and self.sufficiency:
+            return f"{self.headline}. {self.sufficiency}"
         return "\n".join([self.headline, *lines])
 
     def _repr_svg_(self) -> str:

@@ -6,7 +6,6 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from streamgc.export.drawing.head import head_places
 from streamgc.export.drawing.layout import Place, dot_graph, inches, point
-from streamgc.links.words import arrow_label
 from streamgc.words import counted
 
 if TYPE_CHECKING:
@@ -87,7 +86,7 @@ def _edges(found: "Map") -> list[_Edge]:
     index, edges = found.channels.index, []
     for link in found.links[:SVG_LINKS]:
         weight = math.sqrt(link.strength / (found.links[0].strength or 1))
-        label, ends = arrow_label(link), (link.source, link.target)
+        label, ends = link.label, (link.source, link.target)
         edges.append(_Edge((index(ends[0]), index(ends[1])), link.sign, weight, label, str(link)))
     for pair in found.same_sample[:SVG_PAIRS]:
         edges.append(_Edge((index(pair.source), index(pair.target)), 0, 0.2, "", str(pair)))
