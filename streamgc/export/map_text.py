@@ -8,11 +8,11 @@ from streamgc.export.text import LISTED, plain, table
 from streamgc.links.result import Map
 from streamgc.words import counted
 
-SHOWN_PAIRS = 10
+SHOWN_PAIRS, SHOWN_POSSIBLE = 10, 5
 
 
 def links(found: Map, most: int | None = LISTED) -> RenderableType:
-    """The direct links, then the pairs that move together within one sample."""
+    """The direct links, then the pairs that move together within one sample, then what may be."""
     parts: list[RenderableType] = []
     shown = found.links[:most]
     if shown:
@@ -21,20 +21,29 @@ def links(found: Map, most: int | None = LISTED) -> RenderableType:
             rows.add_row(plain(str(link)), f"{link.strength:.2f}")
         parts.append(rows)
     else:
-        parts.append(Text("No direct link."))
+        parts.append(Text(f"No direct link. {found.sufficiency * (not found.same_sample)}".strip()))
     if more := len(found.links) - len(shown):
         parts.append(Text(f"... and {more:,} weaker; --json has all"))
-    room = None if most is None else min(SHOWN_PAIRS, most - len(shown) + SHOWN_PAIRS // 2)
+    sure = sum(pair.directed for pair in found.same_sample)
+    room = None if most is None else min(SHOWN_PAIRS + sure, most - len(shown) + SHOWN_PAIRS // 2)
     if pairs := found.same_sample[:room]:
-        title = (
-            f"{counted(len(found.same_sample), 'pair')} within one sample: too fast to tell cause"
-        )
+        title = f"{counted(len(found.same_sample), 'pair')} within one sample"
+        title += ": too fast to tell cause" * (not any(pair.directed for pair in pairs))
         rows = table(title, "Correlation", right=["Correlation"])
         for pair in pairs:
             rows.add_row(plain(str(pair)), f"{pair.correlation:.2f}")
         parts += [Text(), rows]
     if more := len(found.same_sample) - len(pairs):
         parts.append(Text(f"... and {more:,} looser; --json has all"))
+    used = len(shown) + len(pairs)
+    room = None if most is None else max(0, min(SHOWN_POSSIBLE, most - used + SHOWN_POSSIBLE // 2))
+    if possible := found.possible[:room]:
+        rows = table(counted(len(found.possible), "possible link"), "Strength", right=["Strength"])
+        for link in possible:
+            rows.add_row(plain(str(link)), f"{link.strength:.2f}")
+        parts += [Text(), rows]
+    if more := len(found.possible) - len(possible):
+        parts.append(Text(f"... and {more:,} more that are possible; --json has all"))
     return Group(*parts)
 
 

@@ -13,10 +13,11 @@ from streamgc.export.views import time_axis
 from streamgc.incidents.result import Incident
 from streamgc.links.result import DirectLink, Map
 
-MOST_LINKS, MOST_PAIRS = 1500, 500
+MOST_LINKS, MOST_PAIRS, MOST_POSSIBLE = 1500, 500, 20
 """With these, the map of 256 channels is under 60 kB."""
 DRAWN_LINKS = (10, 20)
-"""How many links a phone and a wide screen draw at first, and a third as many pairs."""
+"""How many links a phone and a wide screen draw at first, and a third as many pairs. Pairs with
+a sure direction take the room that links leave."""
 MARKED_SUSPECTS, SUSPECTS_EDGES = 3, 4
 GROUPED_FROM = 13
 RESPONSE_POINTS = 256
@@ -55,7 +56,8 @@ def map_view(found: Map, incidents: Sequence[Incident] = ()) -> dict[str, Any]:
     """Channels are given by their place in `channels`.
 
     An edge is `[source, target, strength or correlation, phrase]`, and a phrase is
-    `[sign, label, sentence]`, where the sign of a same-sample pair is 0. A layout lists
+    `[sign, label, sentence]`, where a same-sample pair has the sign 0, and the label "→" if its
+    direction is sure. The `possible` links are edges too. A layout lists
     `[channel, column, row]`: one for each of `DRAWN_LINKS`, and the last for all edges.
     Layouts allow for the latest incident.
     """
@@ -72,8 +74,18 @@ def map_view(found: Map, incidents: Sequence[Incident] = ()) -> dict[str, Any]:
         links.append(edge(link.source, link.target, link.strength, link.sign, *words))
     for pair in found.same_sample[:MOST_PAIRS]:
         sentence = pair.in_words("{source}", "{target}")
-        pairs.append(edge(pair.source, pair.target, pair.correlation, 0, "", sentence))
-    tiers = [[*links[:most], *pairs[: most // 3]] for most in DRAWN_LINKS] + [links + pairs]
+        pairs.append(
+            edge(pair.source, pair.target, pair.correlation, 0, "→" * pair.directed, sentence)
+        )
+    possible = [
+        edge(k.source, k.target, k.strength, k.sign, "", k.in_words("{source}", "{target}"))
+        for k in found.possible[:MOST_POSSIBLE]
+    ]
+    sure = [row for row, pair in zip(pairs, found.same_sample, strict=False) if pair.directed]
+    tiers = [
+        [*links[:most], *dict.fromkeys(pairs[: most // 3] + sure[: max(0, most - len(links))])]
+        for most in DRAWN_LINKS
+    ] + [links + pairs]
     ends = [[row[:2] for row in tier] for tier in tiers]
     urgent = _around(incidents[-1], found, ends[-1]) if incidents else []
 
@@ -88,8 +100,10 @@ def map_view(found: Map, incidents: Sequence[Incident] = ()) -> dict[str, Any]:
         "channels": found.channels,
         "samples": found.samples,
         "headline": found.headline,
-        "counts": [len(found.links), len(found.same_sample)],
+        "counts": [len(found.links), len(found.same_sample), len(found.possible)],
         "edges": links + pairs,
+        "possible": possible,
+        "sufficiency": found.sufficiency,
         "phrases": list(phrases),
         "drawn": {"links": DRAWN_LINKS, "suspects": MARKED_SUSPECTS, "around": SUSPECTS_EDGES},
         "layouts": [_places(urgent + tier) for tier in ends],
@@ -113,11 +127,18 @@ def _response(link: DirectLink) -> dict[str, Any]:
     return {"lag": link.lag, "first": first + 1, "step": step, "values": link.response[first::step]}
 
 
+def _curve(link: DirectLink | None) -> dict[str, Any] | None:
+    if link is None or not link.curve:
+        return None
+    return {"values": link.curve[0], "effects": link.curve[1:], "partner": link.partner}
+
+
 def evidence_view(found: Map, history: History, pairs: Sequence[tuple[str, str]]) -> dict[str, Any]:
     """For some links or same-sample pairs of a map: why they are believed.
 
     `signals` has the latest samples of their channels. A link has the `response` of its target,
-    and its `strength` in each map of `fits`, which is 0 where the map did not have it.
+    its `curve` if it is nonlinear, and its `strength` in each map of `fits`, which is 0 where the
+    map did not have it.
     """
     points = history.maps.points
     place = {pair: k for k, pair in enumerate(pairs)}
@@ -127,7 +148,7 @@ def evidence_view(found: Map, history: History, pairs: Sequence[tuple[str, str]]
         for i, j, strength in point.values.tolist():
             if (k := place.get((names[int(i)], names[int(j)]))) is not None:
                 strengths[k, at] = strength
-    links = {(link.source, link.target): link for link in found.links}
+    links = {(link.source, link.target): link for link in [*found.possible, *found.links]}
     ends = dict.fromkeys(name for pair in pairs for name in pair)
     return {
         "rate": found.rate,
@@ -136,6 +157,7 @@ def evidence_view(found: Map, history: History, pairs: Sequence[tuple[str, str]]
         "links": [
             {"source": pair[0], "target": pair[1], "strength": strengths[k].round(3).tolist()}
             | {"response": _response(links[pair]) if pair in links else None}
+            | {"curve": _curve(links.get(pair))}
             for pair, k in place.items()
         ],
     }
@@ -144,6 +166,7 @@ def evidence_view(found: Map, history: History, pairs: Sequence[tuple[str, str]]
 def whole_evidence(found: Map, history: History, incidents: Sequence[Incident]) -> dict[str, Any]:
     """The evidence for all that can be drawn."""
     edges: list[Any] = [*found.links[:MOST_LINKS], *found.same_sample[:MOST_PAIRS]]
+    edges += found.possible[:MOST_POSSIBLE]
     pairs = [(edge.source, edge.target) for edge in edges]
     pairs += [pair for incident in incidents for pair in _broken(incident, found)]
     return evidence_view(found, history, list(dict.fromkeys(pairs)))

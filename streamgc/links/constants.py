@@ -96,7 +96,7 @@ BEND_ROUNDS = 3
 CURVE_SHARE, FURTHER_CURVE_SHARE = 0.05, 0.02
 """What a curve must explain to bring in a source, and otherwise. Real signals all bend a little."""
 CURVES_OF_ALPHA = 0.2
-"""The share of `alpha` for the sources that enter by a curve."""
+"""The share of `alpha` for the sources that have a curve."""
 BENT_SHARE = 0.05
 """A link is called nonlinear if a straight line leaves this share of its effect."""
 AGAINST_SIGN = 0.2
@@ -187,7 +187,7 @@ OF_STRONGEST = 0.2
 """Likewise it leaves a little for the source's own neighbours to add."""
 OF_SLOW = 0.1
 """A link into a slow sensor goes if its reverse, summed over a report, has this share of it."""
-EXPLAINED = 0.25
+LEFT_BY_CAUSES = 0.25
 """A source goes if causes within the sample leave it less than this share of its strength."""
 HELD_BONUS = 1.5
 """A link that is in the map already counts as this much stronger, so that it does not flicker."""

@@ -18,7 +18,7 @@ from streamgc.stats.arrays import Floats
 from streamgc.stats.ridged import solve
 
 
-class Regression:
+class TermChoice:
     """The shared terms, `factors` and the own past are given; the terms that are offered compete.
 
     Attributes:
@@ -101,10 +101,10 @@ class Regression:
         return rows - solve(self.given_gram, self.given @ rows.T).T @ self.given
 
 
-class Choice:
+class Chosen:
     """The chosen terms and the target, less what the given terms explain of each."""
 
-    def __init__(self, model: Regression) -> None:
+    def __init__(self, model: TermChoice) -> None:
         self.model, self.terms = model, [model.offered[place] for place in model.chosen]
         rows = np.concatenate([model.design[model.chosen], model.values[None]])
         self._shares = solve(model.given_gram, model.given @ rows.T)

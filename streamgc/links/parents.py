@@ -22,7 +22,7 @@ from streamgc.links.constants import (
     SINGLE_LAGS,
     WITHOUT_BEST,
 )
-from streamgc.links.model import Choice, Regression
+from streamgc.links.model import Chosen, TermChoice
 from streamgc.links.own_past import Target
 from streamgc.links.response import Response, response_of
 from streamgc.links.screening import source_price
@@ -132,7 +132,7 @@ def find_parents(
 
 def _choose(
     target: Target, offered: Sequence[Term], held: Collection[int], search: Search
-) -> Choice | None:
+) -> Chosen | None:
     """The linear terms; and then again with curves, for as long as its errors ask for more."""
     allowed = search.allowed[:, target.channel]
     curve_price = source_price(len(allowed) * search.bends.count)
@@ -142,23 +142,23 @@ def _choose(
         terms = list(offered)
     if first and not terms:
         return None
-    model = Regression(target, search.past, search.shared, search.factors)
+    model = TermChoice(target, search.past, search.shared, search.factors)
     if model.offer(terms):
         model.choose(search.price, curve_price, held)
-    choice = Choice(model)
+    choice = Chosen(model)
     for _ in range(BEND_ROUNDS - first):
         errors, before = choice.errors(choice.weights()), set(choice.terms)
         if not model.offer(search.bends.offer(target, errors, choice.terms, allowed)):
             break
         model.choose(search.price, curve_price, held)
-        choice = Choice(model)
+        choice = Chosen(model)
         if not any(isinstance(term, Curve) for term in set(choice.terms) - before):
             break
     return choice
 
 
 def _judge(
-    choice: Choice,
+    choice: Chosen,
     without: list[int],
     terms: list[Term | Curve],
     contribution: Floats,
@@ -167,8 +167,9 @@ def _judge(
     search: Search,
 ) -> _Verdict:
     """The last of the channels that `errors` are `without`."""
-    stepwise = without[-1] in search.steps and all(isinstance(term, Term) for term in terms)
-    if isinstance(main := terms[0], Curve):
+    curved = any(isinstance(term, Curve) for term in terms)
+    stepwise = search.steps.get(without[-1], 0) > 1 and not curved  # One step may be chance.
+    if curved or isinstance(main := terms[0], Curve):
         offered, share = search.bends.count, CURVES_OF_ALPHA
     else:
         distant = main.near == main.far > SINGLE_LAGS
@@ -191,7 +192,7 @@ def _judge(
 
 
 def _parent(
-    choice: Choice,
+    choice: Chosen,
     source: int,
     terms: list[Term | Curve],
     gone: list[int],

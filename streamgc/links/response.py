@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc.links.effect import Effect, effect_of
-from streamgc.links.model import Choice
+from streamgc.links.model import Chosen
 from streamgc.links.terms import Curve, Term, spans
 from streamgc.stats.arrays import Floats
 
@@ -27,7 +27,7 @@ class Response(NamedTuple):
     effect: Effect | None
 
 
-def response_of(choice: Choice, source: int, gone: list[int], errors: Floats | None) -> Response:
+def response_of(choice: Chosen, source: int, gone: list[int], errors: Floats | None) -> Response:
     """In the fit without the channels that are `gone`.
 
     With the `errors` that are left without the source too, the delay is placed exactly.
@@ -79,7 +79,7 @@ def _response(
     return response
 
 
-def _best_lag(main: Term, errors: Floats, choice: Choice, without: list[int]) -> int:
+def _best_lag(main: Term, errors: Floats, choice: Chosen, without: list[int]) -> int:
     """The single lag, in or near a mean, that best predicts what the other terms leave."""
     low, high = max(1, main.near // 2), main.far * 3 // 2
     for _ in range(2):

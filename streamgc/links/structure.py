@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from streamgc.links.constants import (
-    EXPLAINED,
     HELD_BONUS,
     HELD_DIRECTION,
     LEAN_WEIGHT,
+    LEFT_BY_CAUSES,
     ORDER_NOISE,
 )
 from streamgc.links.lagged import Lagged
@@ -105,7 +105,7 @@ def _past_proxies(
             fit.add_channel(k)
             others = [other for other in causes[j] if other not in (i, k)]
             alone = fit.gain(i, others)
-            if fit.gain(i, [*others, k]) < EXPLAINED * alone and fit.gain(k, others) > alone:
+            if fit.gain(i, [*others, k]) < LEFT_BY_CAUSES * alone and fit.gain(k, others) > alone:
                 found.setdefault((k, j), min(arrows[k, i], found[i, j]))
                 del found[i, j]
     return found
@@ -117,4 +117,4 @@ def _is_explained(
     """The link only stood in for a cause within the sample, of which its source is a cause."""
     others = [other for other in links if other != link]
     left = fit.gain(link, [*others, *causes]) * (HELD_BONUS if held else 1)
-    return left < EXPLAINED * fit.gain(link, others)
+    return left < LEFT_BY_CAUSES * fit.gain(link, others)

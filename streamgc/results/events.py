@@ -204,6 +204,7 @@ class SummaryEvent:
                 if i != j
             ],
             "links": [link.to_dict() for link in found.links],
+            "possible": [link.to_dict() for link in found.possible],
             "same_sample": [pair.to_dict() for pair in found.same_sample],
             "incidents": snapshot.incident_count,
             "changes": snapshot.changes,

@@ -9,12 +9,14 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from scipy.signal import lfilter
 
+from streamgc import find_links
 from streamgc.export.report import Report
 from streamgc.results.events import LinkEvent
 from streamgc.results.snapshot import Health
 from tests.support.browser import DESKTOP, PHONE, Tab, served
 from tests.support.commands import Daemon, streamgc
 from tests.support.maps import chain, incident, large_plant, lone_channel, map_of, mapped
+from tests.support.plants import a_little_of_everything
 from tests.support.programs import need
 from tests.support.results import ODD_NAMES, odd_recording
 from tests.support.snapshots import window
@@ -432,3 +434,18 @@ def test_a_report_tells_a_link_that_an_incident_brought_from_one_that_it_broke(t
     tab.page.get_by_role("button", name="Incident 1").first.click()
     expect(tab.page.locator("#map")).to_contain_text("a no longer drives b")
     assert tab.errors == []
+
+
+def test_curves_sure_pairs_and_possible_links_are_each_shown_for_what_they_are(tab):
+    page, found = tab.page, find_links(a_little_of_everything())
+    with served(mapped(None, found.channels, map=found)) as (_, origin):
+        page.goto(origin)
+        expect(page.locator("#map .arrow.same")).to_have_count(2)
+        expect(page.locator("#map .arrow.same .tip")).to_have_count(1)
+        expect(page.locator("#direct")).not_to_contain_text("heater")
+        page.locator("#possible button", has_text="heater may raise room").click()
+        expect(page.locator("#evidence-note")).to_contain_text("Not shown as found")
+        page.locator("#direct button", has_text="current drives torque").click()
+        expect(page.locator("#evidence-chart")).to_contain_text("dashed: field low, solid: high")
+        tab.assert_readable("everything")
+        tab.assert_clean(origin)

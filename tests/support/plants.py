@@ -4,6 +4,7 @@ Unlike the traps, they are not all expected to come out exactly right.
 """
 
 import numpy as np
+import pandas as pd
 from scipy.signal import fftconvolve
 
 from tests.support.signals import drive, noise, smoothed
@@ -205,6 +206,18 @@ def a_well_that_is_read_weekly(rng):
     drive(drive(x, 0, 2, 1, pole=0.96), 1, 2, -0.2, pole=0.96)
     x[np.arange(3500) % 7 != 3, 2] = np.nan
     return x, 1 / 86_400, {(0, 2), (1, 2)}
+
+
+def a_little_of_everything(rows=1000):
+    """A product, a pair with a sure direction and one without, and a heater stepped once."""
+    rng = np.random.default_rng(0)
+    current, field, torque, north, south, common = rng.standard_normal((6, rows))
+    database, own, heater = *rng.exponential(size=(2, rows)), 1.0 * (np.arange(rows) > 600)
+    x = {"current": current, "field": field, "torque": torque + np.roll(current * field, 1)}
+    x |= {"database": database, "service": database + own}
+    x |= {"north": north + common, "south": south + common, "heater": heater}
+    room = smoothed(np.r_[0, heater[:-1]], 0.8) + 0.02 * noise(rng, rows, 1, 0.99)[:, 0]
+    return pd.DataFrame(x | {"room": room})
 
 
 PLANTS = [

@@ -25,6 +25,7 @@ class _Edge(NamedTuple):
     weight: float
     label: str
     text: str
+    directed: bool = True
 
 
 class _Route(NamedTuple):
@@ -89,7 +90,8 @@ def _edges(found: "Map") -> list[_Edge]:
         label, ends = link.label, (link.source, link.target)
         edges.append(_Edge((index(ends[0]), index(ends[1])), link.sign, weight, label, str(link)))
     for pair in found.same_sample[:SVG_PAIRS]:
-        edges.append(_Edge((index(pair.source), index(pair.target)), 0, 0.2, "", str(pair)))
+        both = index(pair.source), index(pair.target)
+        edges.append(_Edge(both, 0, 0.2, "", str(pair), pair.directed))
     return edges
 
 
@@ -153,14 +155,14 @@ def _draw_edge(picture: Element, edge: _Edge, route: _Route) -> None:
     points = [complex(*at) for at in route.points]
     tip, way = points[-1], next(points[-1] - at for at in points[::-1] if at != points[-1])
     way *= 10 / abs(way)
-    points[-1] -= way * abs(edge.sign)
+    points[-1] -= way * edge.directed
     first, *rest = (f"{at.real:.1f},{at.imag:.1f}" for at in points)
     dashes = "none" if edge.sign else "2 4"
     _add(group, "path", d=f"M{first}C{' '.join(rest)}", fill="none", stroke_dasharray=dashes)
-    if edge.sign:
+    if edge.directed:
         corners = (tip, tip - way * (1 + 0.45j), tip - way * (1 - 0.45j))
         outline = " ".join(f"{at.real:.1f},{at.imag:.1f}" for at in corners)
-        fill = _colour(edge) if edge.sign > 0 else "#fff"
+        fill = _colour(edge) if edge.sign >= 0 else "#fff"
         _add(group, "polygon", points=outline, fill=fill, stroke_width=1.4)
 
 
@@ -168,9 +170,15 @@ def _caption(found: "Map") -> list[str]:
     lines = [found.headline + f"; the {SVG_LINKS} strongest" * (len(found.links) > SVG_LINKS)]
     if found.links:
         lines.append("+ raises and \N{MINUS SIGN} lowers, after the delay shown")
+    if any(link.shape == "nonlinear" for link in found.links[:SVG_LINKS]):
+        lines.append("~ is nonlinear")
     if pairs := len(found.same_sample):
         shown = f"{SVG_PAIRS} of " * (pairs > SVG_PAIRS)
         lines.append(f"Dotted: {shown}{counted(pairs, 'pair')} within one sample")
+    if found.possible:
+        lines.append(f"Not drawn: {counted(len(found.possible), 'possible link')}")
+    if not (found.links or pairs) and found.sufficiency:
+        lines.append(found.sufficiency)
     return lines
 
 

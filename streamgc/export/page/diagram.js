@@ -107,7 +107,7 @@ function drawDiagram(nodes, edges, scene, onNode, onEdge) {
   const drawn = edges.map((edge, k) => {
     const kind = `${["lowers", "same", "raises"][edge.sign + 1]}${edge.broken ? " broken" : ""}`;
     const thickness = edge.sign ? 1.2 + 2.2 * Math.sqrt(edge.strength / strongest) : 2;
-    const { shaft, head } = edge.sign ? withHead(ways[k], 6.5 + 1.4 * thickness) : { shaft: ways[k] };
+    const { shaft, head } = edge.directed ? withHead(ways[k], 6.5 + 1.4 * thickness) : { shaft: ways[k] };
     const arrow = svg("g", { class: `arrow ${kind}`, ...asButton(edge.key, edge.text, () => onEdge(edge)) },
       svg("title", {}, edge.text),
       svg("path", { class: "grip", d: polyline(ways[k]) }),

@@ -66,6 +66,16 @@ function responseChart({ lag, first, step, values }, edge, rate) {
   };
 }
 
+function curveChart({ values, effects, partner }, edge) {
+  const names = partner ? ["low", "high"] : [""], tone = edge.sign > 0 ? "link" : "lowers";
+  const traces = effects.map((effect, k) => lineOf(values, effect, names[k], tone, partner && !k ? { dash: "3px,2px" } : {}));
+  const key = partner ? `; dashed: ${plotText(shortened(partner, 14))} low, solid: high` : "";
+  return {
+    title: `What it adds to ${plotText(shortened(edge.target, 20))} at each step`, height: 100, traces,
+    xaxis: { title: { text: `${plotText(shortened(edge.source, 20))}${key}` } }, yaxis: { zeroline: true },
+  };
+}
+
 function strengthChart(fits, strength, clock) {
   const line = { ...lineOf(timesOf(clock, fits), strength, "", "link", { shape: "hv" }), mode: strength.length <= 32 ? "lines+markers" : "lines", marker: { size: 4 } };
   return { title: "Strength at each fit of the map", height: 64, traces: [line], xaxis: { ...timeAxis(clock), nticks: 4 }, yaxis: { rangemode: "tozero" } };
@@ -74,8 +84,9 @@ function strengthChart(fits, strength, clock) {
 function linkCharts(evidence, edge, view) {
   const link = evidence.links.find(({ source, target }) => source === edge.source && target === edge.target);
   const charts = signalCharts(evidence, edge, link.response?.lag ?? 1);
+  if (link.curve) charts.push(curveChart(link.curve, edge));
   if (link.response?.values.length) charts.push(responseChart(link.response, edge, evidence.rate));
-  if (edge.sign && link.strength.length > 1) charts.push(strengthChart(evidence.fits, link.strength, clockOf(view)));
+  if (edge.sign && !edge.possible && link.strength.length > 1) charts.push(strengthChart(evidence.fits, link.strength, clockOf(view)));
   return charts;
 }
 
@@ -124,9 +135,10 @@ class EvidencePanel {
     byId("evidence-panel").dataset.shown = edge?.key ?? incident.number;
   }
 
-  linkNote({ sign, strength, source, target, gone }) {
+  linkNote({ sign, strength, source, target, gone, directed, possible }) {
     if (gone) return "The map's latest fit does not have this link.";
-    if (!sign) return `Partial correlation ${strength.toFixed(2)} within one sample: too fast to tell cause from effect.`;
+    if (!sign) return `Partial correlation ${strength.toFixed(2)} within one sample${directed ? ". The direction is inferred, if no hidden cause moves both." : ": too fast to tell cause from effect."}`;
+    if (possible) return `Not shown as found. If it is real, its strength is ${strength.toFixed(2)}.`;
     const share = Math.round(100 * (1 - Math.exp(-strength)));
     return `Strength ${strength.toFixed(2)}: ${source} explains ${share > 99 ? "over 99" : share || "under 1"}% of what nothing else explains in ${target}.`;
   }

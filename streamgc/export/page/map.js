@@ -9,14 +9,16 @@ const keyOf = (source, target) => JSON.stringify([source, target]);
 const touches = (edge, name) => edge.source === name || edge.target === name;
 const endsOf = (edges) => edges.flatMap(({ source, target }) => [source, target]);
 
+const unpacked = (map, rows) => rows.map(([i, j, strength, phrase]) => {
+  const [sign, label, sentence] = map.phrases[phrase], ends = { source: map.channels[i], target: map.channels[j] };
+  const text = sentence.replace(/\{(source|target)\}/g, (_, end) => ends[end]);
+  return { ...ends, key: keyOf(ends.source, ends.target), strength, sign, label: sign ? label : "", directed: Boolean(sign || label), text };
+});
+
 // The links, then the same-sample pairs, each strongest first.
-function edgesOf(map) {
-  return (map.unpacked ??= map.edges.map(([i, j, strength, phrase]) => {
-    const [sign, label, sentence] = map.phrases[phrase], ends = { source: map.channels[i], target: map.channels[j] };
-    const text = sentence.replace(/\{(source|target)\}/g, (_, end) => ends[end]);
-    return { ...ends, key: keyOf(ends.source, ends.target), strength, sign, label, text };
-  }));
-}
+const edgesOf = (map) => (map.unpacked ??= unpacked(map, map.edges));
+// They are listed, and never drawn.
+const possibleOf = (map) => (map ? unpacked(map, map.possible).map((edge) => ({ ...edge, possible: true })) : []);
 
 // The names that hold every word in the search box.
 function searched(names) {
@@ -36,7 +38,7 @@ function withBroken(map, suspects = []) {
   const edges = edgesOf(map), known = (ends) => ends.every((name) => map.channels.includes(name));
   const broken = suspects.slice(0, map.drawn.suspects).filter(known).map(([target, source]) => {
     const key = keyOf(source, target), link = edges.find((edge) => edge.key === key && edge.sign);
-    const gone = { source, target, key, sign: 1, strength: 0, label: "", text: `${source} no longer drives ${target}`, gone: true };
+    const gone = { source, target, key, sign: 1, directed: true, strength: 0, label: "", text: `${source} no longer drives ${target}`, gone: true };
     return { ...(link ?? gone), broken: true, label: link ? `${link.label} ✕` : "✕ lost" };
   });
   return [...broken, ...edges.filter(({ key }) => !broken.some((edge) => edge.key === key))];
@@ -50,7 +52,7 @@ function edgesBetween(edges, groupOf) {
     const [source, target, sign] = JSON.parse(key), { label } = members.at(-1), count = members.length;
     const alike = members.every((edge) => edge.broken || edge.label === label);
     return {
-      key, source, target, sign, first: members[0], strength: members.reduce((sum, edge) => sum + edge.strength, 0),
+      key, source, target, sign, directed: true, first: members[0], strength: members.reduce((sum, edge) => sum + edge.strength, 0),
       label: count === 1 ? label : `${alike ? label : label[0]} ×${count}`, text: `${counted(count, "link")}, such as: ${members[0].text}`,
     };
   }).sort((a, b) => b.strength - a.strength);
@@ -111,13 +113,14 @@ class MapPanel {
     return byId("search").value.trim() ? { title: `${counted(names.length, "channel")} found`, names } : null;
   }
 
-  // The first suspect's edges, then the strongest links, and a third as many same-sample pairs.
+  // The first suspect's edges, then the strongest links, a third as many same-sample pairs, and sure ones in the room that is left.
   mainEdges(edges, most, suspect, around) {
     const weight = (edge) => Math.abs(edge.strength) * (this.onShow.has(edge.key) ? LOYALTY : 1);
     const best = (some, count) => some.toSorted((a, b) => weight(b) - weight(a)).slice(0, count);
     const urgent = [...edges.filter((edge) => edge.broken), ...edges.filter((edge) => touches(edge, suspect)).slice(0, around)];
     const links = best(edges.filter(({ sign }) => sign), most), pairs = best(edges.filter(({ sign }) => !sign), Math.floor(most / 3));
-    return [...new Set([...urgent, ...links, ...pairs])];
+    const sure = best(edges.filter(({ sign, directed }) => !sign && directed), most - links.length);
+    return [...new Set([...urgent, ...links, ...pairs, ...sure])];
   }
 
   show(view, { edge, marked }) {
@@ -129,7 +132,7 @@ class MapPanel {
       this.drawn = state;
     }
     for (const arrow of byId("map").querySelectorAll(".arrow")) arrow.classList.toggle("chosen", arrow.dataset.key === edge?.key);
-    for (const item of byId("direct").querySelectorAll("button")) item.setAttribute("aria-pressed", item.dataset.key === edge?.key);
+    for (const item of byId("direct-panel").querySelectorAll("button")) item.setAttribute("aria-pressed", item.dataset.key === edge?.key);
   }
 
   drawNothing() {
@@ -168,13 +171,13 @@ class MapPanel {
 
     const count = (some) => some.filter(({ sign, gone }) => sign && !gone).length, total = focus || grouped ? count(candidates) : map.counts[0];
     setText("map-title", focus?.title ?? (grouped ? "Map of groups" : "Map"));
-    setText("map-note", grouped ? "click a group for its channels" : count(edges) < total ? `${count(edges)} of ${whole(total)} links, the main ones` : total ? counted(total, "direct link") : "no direct link");
+    setText("map-note", grouped ? "click a group for its channels" : count(edges) < total ? `${count(edges)} of ${whole(total)} links, the main ones` : total ? counted(total, "direct link") : `no direct link${all.length || focus || !map.sufficiency ? "" : `. ${map.sufficiency}`}`);
     this.showTools(map, { focus, grouped, partial: edges.length < candidates.length, untidy: kept?.places?.newcomers > 0 });
     this.showKey(edges, nodes, map.channels[0].slice(0, start));
     const onShow = new Set([...linked, ...extra]), anyLink = new Set(endsOf(candidates)), leftOut = new Set(map.left_out.flatMap(([, members]) => members.map((k) => map.channels[k])));
     const rest = (focus?.names ?? names).filter((name) => !onShow.has(name) && !sites.has(name));
     this.showAside(Map.groupBy(rest, (name) => (anyLink.has(name) ? "Weaker links" : leftOut.has(name) ? "Left out" : "No link")), start, open);
-    this.showList(among(edgesOf(map)), focus ? null : map.counts);
+    this.showList(among(edgesOf(map)), among(possibleOf(map)), focus ? null : map.counts);
   }
 
   // Causes before the chosen channel, and effects after it.
@@ -221,7 +224,9 @@ class MapPanel {
       [edges.some(({ sign }) => sign > 0), "─▶ + raises"],
       [edges.some(({ sign }) => sign < 0), "─▷ − lowers"],
       [edges.some(({ sign }) => sign), "the time is the delay; thicker is stronger"],
-      [edges.some(({ sign }) => !sign), "···· within one sample"],
+      [edges.some(({ label }) => label.includes("~")), "~ nonlinear"],
+      [edges.some(({ sign, directed }) => !sign && directed), "···▶ within one sample"],
+      [edges.some(({ directed }) => !directed), "···· within one sample, either way"],
       [edges.some(({ broken }) => broken), "✕ broke or changed"],
       [nodes.some(({ rank }) => rank), "❶ first suspect"],
       [start, `every name begins with ${start}`],
@@ -236,14 +241,17 @@ class MapPanel {
       names.length > most ? ` and ${whole(names.length - most)} more` : "")));
   }
 
-  showList(edges, counts) {
+  showList(edges, possible, counts) {
     const [links, pairs] = [edges.filter(({ sign }) => sign), edges.filter(({ sign }) => !sign)];
     const item = ({ key, text, strength, sign }) => html("li", {},
       button(text, () => this.onChoose({ key }), { "data-key": key }),
       html("span", { class: "number" }, `${sign ? "" : "r = "}${strength.toFixed(2)}`));
-    const [linkCount, pairCount] = counts ?? [links.length, pairs.length];
-    byId("direct-panel").hidden = !edges.length;
-    setText("direct-note", `${whole(linkCount)}, strongest first${pairCount ? `; then ${counted(pairCount, "pair")} within one sample` : ""}`);
+    const [linkCount, pairCount, possibleCount] = counts ?? [links.length, pairs.length, possible.length];
+    byId("direct-panel").hidden = !edges.length && !possible.length;
+    byId("possible-part").hidden = !possible.length;
+    setText("possible-note", `${whole(possibleCount)}, not shown on the map`);
+    replaceKeepingFocus(byId("possible"), possible.map(item));
+    setText("direct-note", `${linkCount ? `${whole(linkCount)}, strongest first` : "none"}${pairCount ? `; then ${counted(pairCount, "pair")} within one sample` : ""}`);
     replaceKeepingFocus(byId("direct"), [...links.slice(0, MOST_LISTED), ...pairs.slice(0, MOST_LISTED)].map(item));
   }
 }

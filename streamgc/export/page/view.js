@@ -108,7 +108,7 @@ class StreamView {
   shownOf(view, past) {
     const { choice } = this, last = view.incidents.at(-1);
     const marked = [...view.incidents, ...past.incidents].find(({ number }) => number === choice?.incident) ?? openOf(view).at(-1) ?? (view.traces ? last : undefined);
-    const edges = withBroken(view.map, marked?.suspects), edge = edges.find(({ key }) => key === choice?.key);
+    const edges = withBroken(view.map, marked?.suspects), edge = [...edges, ...possibleOf(view.map)].find(({ key }) => key === choice?.key);
     if (edge || marked) return edge ? { edge, marked } : { incident: marked, marked };
     this.usual = edges.find(({ key }) => key === this.usual?.key) ?? edges[0];
     return { edge: this.usual };
