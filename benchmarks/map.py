@@ -1,4 +1,4 @@
-"""The map with no options: traps, real systems, a building, the live error rate, and its speed.
+"""The map with no options: traps, plants, public systems, a building, its error rate and speed.
 
 python -m benchmarks.map [PART ...]; exits with 1 if a figure is missed.
 """
@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import building, recordings
+from benchmarks.graphs import arrows, pcmci_plus_on, precision_and_f1, systems, var_test
 from streamgc import find_links
 from streamgc.stats.threads import single_threaded_blas
+from tests.support.plants import PLANTS
 from tests.support.signals import drive, noise, pairs, watched
 from tests.support.traps import TRAPS
 
 SEEDS = range(7000, 7020)
-GRAPHS = ["danube", "elbe-flood", "finance", "netsim", "tclab"]
 
 
 def traps():
@@ -31,36 +32,50 @@ def traps():
     return passed >= len(TRAPS) - 1
 
 
-def f1(found, truth):
-    """A same-sample pair counts as a link, the way that it leans."""
-    return scored({(pair.source, pair.target) for pair in found.links + found.same_sample}, truth)
-
-
-def scored(said, truth):
-    return 2 * len(said & truth) / (len(said) + len(truth))
-
-
-def graph(name):
-    """The path of a system's recording, and its true links."""
-    home = recordings.folder() / "graphs" / name
-    return home / "data.csv", set(map(tuple, pd.read_csv(home / "truth.csv").to_numpy()))
+def plants():
+    print("| Plant | Precision | F1 |\n|---|---|---|")
+    scores = []
+    for plant in PLANTS:
+        runs = [plant(np.random.default_rng(seed)) for seed in SEEDS[:5]]
+        maps = [(find_links(x, rate), links) for x, rate, links in runs]
+        own = [precision_and_f1(pairs(m.links + m.same_sample), links) for m, links in maps]
+        scores.append(np.mean(own, axis=0))
+        print("| {} | {:.2f} | {:.2f} |".format(plant.__name__.replace("_", " "), *scores[-1]))
+    print("| Mean | {:.2f} | {:.2f} |".format(*np.mean(scores, axis=0)))
+    return np.mean(scores, axis=0)[1] >= 0.85
 
 
 def graphs():
-    print("| System | F1 of `links` | F1 at the end of a replay |\n|---|---|---|")
-    scores = {}
-    for name in [*GRAPHS, "lathe-probe"]:
-        path, truth = graph(name)
-        live = recordings.replay(path)[1].map
-        scores[name] = f1(find_links(pd.read_csv(path)), truth), f1(live, truth)
-        print("| {} | {:.2f} | {:.2f} |".format(name, *scores[name]))
-    whole, live = np.mean([scores[name] for name in GRAPHS], axis=0)
-    print(f"| Mean, without lathe-probe | {whole:.2f} | {live:.2f} |")
+    print(
+        "| System | Channels | `links` | A replay's end | PCMCI+ | VAR test |"
+        + "\n|---"
+        + "|---" * 5
+        + "|"
+    )
+    scores, sure = [], {True: [], False: []}
+    for system in systems():
+        whole, live = (
+            find_links(system.table),
+            recordings.replay(system.path, incidents=False)[1].map,
+        )
+        said = [arrows(whole), arrows(live), pcmci_plus_on(system), var_test(system.table)]
+        scores.append([(np.nan, np.nan) if own is None else system.score(own) for own in said])
+        row = " | ".join(f"{f1:.2f}" for _, f1 in scores[-1])
+        print(f"| {system.name} | {len(whole.channels)} | {row} |", flush=True)
+        for pair in whole.same_sample:
+            if {(pair.source, pair.target), (pair.target, pair.source)} & system.truth:
+                sure[pair.directed].append((pair.source, pair.target) in system.truth)
+    precisions, f1s = np.mean(scores, axis=0).T
+    for name, means in {"Mean F1": f1s, "Mean precision": precisions}.items():
+        print(f"| {name} | | {' | '.join(f'{mean:.2f}' for mean in means)} |")
+    for directed, right in sure.items():
+        kind = "with" if directed else "without"
+        print(f"Of {len(right)} true pairs {kind} an arrow, {sum(right)} point the right way.")
     for path in ["gas_furnace/gas-furnace.csv", "rivers/rivers_daily.csv"]:
         print(*find_links(pd.read_csv(recordings.folder() / path)).links, sep="; ")
     pair = np.loadtxt(recordings.folder() / "tuebingen/pair0069.txt")
     print(*find_links(pair, 1 / 300, channels=["inside", "outside"]).links, sep="; ")
-    return whole >= 0.55 and abs(whole - live) <= 0.1
+    return f1s[0] >= 0.62 and abs(f1s[0] - f1s[1]) <= 0.07
 
 
 def buildings():
@@ -138,10 +153,10 @@ def speed():
     )
     print(f"64 channels, 10,000 rows: {short:.2f} s, {short / base:.1f} times numpy's Z'Z.")
     print(f"Ten times the rows cost {long / short:.1f} times as much.")
-    return short <= 20 * base and long <= 10 * short
+    return short <= 10 * base and long <= 10 * short
 
 
 if __name__ == "__main__":
     single_threaded_blas()
-    parts = {part.__name__: part for part in (traps, graphs, buildings, live, speed)}
+    parts = {part.__name__: part for part in (traps, plants, graphs, buildings, live, speed)}
     sys.exit(not all([parts[name]() for name in sys.argv[1:] or parts]))  # noqa: C419

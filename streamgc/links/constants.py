@@ -1,4 +1,4 @@
-"""The map's tuned constants, in the order of a fit. `benchmarks/map.py` shows what they earn."""
+"""The tuned constants, in the order of a fit. `benchmarks/map_rules.py` shows what they earn."""
 
 # How much data there must be.
 
