@@ -1,343 +1,333 @@
-"""The life of an incident: it opens, its suspects come and go, and it closes."""
+"""The life of incidents: each opens, its suspects come and go, and it closes."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from streamgc.incidents.diagnosis import diagnose
-from streamgc.incidents.kernel import YOUNGEST, Tuning
-from streamgc.incidents.model import Normal, Normality
-from streamgc.incidents.prediction import HISTORY
+from streamgc.incidents import constants, kernel
+from streamgc.incidents.cases import Case, Role
+from streamgc.incidents.faults import Fault
+from streamgc.incidents.former import Former
+from streamgc.incidents.graph import Graph
+from streamgc.incidents.learning import Lesson
 from streamgc.incidents.result import Ending, Incident, Suspect
-from streamgc.incidents.scorer import Scorer
+from streamgc.incidents.scorer import FeedPace, Scorer, Skipped
+from streamgc.incidents.stored import up_to_date
+from streamgc.links.knowledge import Knowledge
 from streamgc.stats.arrays import Floats, Saved
 
 Stage = Literal["opened", "updated", "closed"]
+Change = tuple[Stage, Incident]
 
-FAST_RATE = 50.0
-STEP_SECONDS = 0.25
-"""From this rate up, rows are pooled into steps of this length. Such feeds have artefacts, like a
-blink or a knock, that last hundreds of rows and are no fault."""
-BARS = {"low": 1.4, "normal": 1.0, "high": 0.85}
-ACCEPT_ROWS = 2000
-ACCEPT_SECONDS = 180.0
-"""By default a change is the new normal after this many rows and seconds, whichever is longer."""
-REVIEW_STEPS = 8
-"""An open incident is looked at this often, and whenever a new alarm is raised."""
-CORROBORATED = 0.8
-"""When an incident opens, a channel that has reached this share of its bar is a suspect too."""
-TIED_STEPS = 3
-CALM_STEPS = 100
-FAST_CALM_STEPS = 16
-CALM_RATIO = 0.45
-"""A suspect has recovered once it has stayed under this share of its bar for `CALM_STEPS`..."""
-OFFSET_LEFT = 0.4
-"""...and a level that shifted is back to within this share of its largest offset."""
-SETTLED_STEPS = 64
-"""After this many steps a suspect's kind stands, unless it gets stuck."""
-MOST_SUSPECTS = 10
-KEPT_INCIDENTS = 20
-LONGEST_MEMORY = 100_000
-
-
-def tuning_for(rate: float | None, sensitivity: str, memory: int) -> Tuning:
-    if rate is None or rate < FAST_RATE:
-        windows = np.array([[0, 7], [2, 8], [3, 8]])
-        return Tuning(1, windows, BARS[sensitivity], 150, float(max(memory, 2000)), 0.0)
-    pool = round(rate * STEP_SECONDS)
-    windows = np.array([[4, 6], [4, 6], [5, 6]])
-    return Tuning(pool, windows, BARS[sensitivity], 48, max(memory / pool, 2000.0), 2.0 * rate)
-
-
-@dataclass
-class _Case:
-    """What is followed of one suspect. `window` is the shortest in which it has been over its bar.
-
-    Attributes:
-        since: the sample of its first alarm. `calm_since`: that since which it has looked normal.
-        size: its squared errors in the incident's first steps, in deviations.
-        before, swing: its level before the onset, and how far it used to move from there.
-        offset: the furthest that it has been from that level since.
-    """
-
-    suspect: Suspect
-    onset: int
-    since: int
-    window: int
-    before: float
-    swing: float
-    size: float = 0.0
-    offset: float = 0.0
-    calm_since: int | None = None
-    recovered: bool = False
+_STILL_GOING = 2**62
 
 
 class Detector:
     """Follows the rows. How they are cut into blocks changes nothing.
 
     Attributes:
-        log: the latest incidents, oldest first. Only the last can be open.
-        faults: first sample, last sample and channel of what has recovered: it is never normal.
-        normal_from: for a channel whose change was accepted, the first sample of its new normal.
-        wants_refit: a change was just accepted, and the model is out of date.
+        log: the latest incidents and all that are open, oldest first.
+        count: the last number that an incident was given.
+        wants_refit: the models are out of date.
     """
 
-    def __init__(self, sensitivity: str, memory: int | None) -> None:
-        self._sensitivity, self._memory = sensitivity, memory or LONGEST_MEMORY
+    def __init__(self, sensitivity: str, knowledge: Knowledge) -> None:
+        self._factor, self._knowledge = constants.BAR_FACTORS[sensitivity], knowledge
         self.set_pace(None, None)
-        self.scorer: Scorer | None = None
         self.log: tuple[Incident, ...] = ()
-        self.faults: list[tuple[int, int, str]] = []
-        self.normal_from: dict[str, int] = {}
-        self.wants_refit = False
-        self._cases: dict[str, _Case] = {}
-        self._time = np.nan
+        self.count, self.wants_refit = 0, False
+        self._scorer: Scorer | None = None
+        self._faults: list[Fault] = []
+        self._skipped: list[Skipped] = []
+        self._former: dict[str, Former] = {}
+        self._muted: dict[str, int] = {}
+        self._sample = 0
+        self._time: float | None = None
 
     def set_pace(self, rate: float | None, accept_after: int | None) -> None:
-        """The scores follow a new rate from the next model on."""
-        self.tuning, self._rate = tuning_for(rate, self._sensitivity, self._memory), rate
-        self._accept_after = accept_after or max(ACCEPT_ROWS, round(ACCEPT_SECONDS * (rate or 0)))
-
-    @property
-    def is_open(self) -> bool:
-        return bool(self._cases)
+        """The scores follow a new rate from the next refit on."""
+        self._pace, c = FeedPace(rate, self._factor), constants
+        rows = max(c.ACCEPT_ROWS, c.ACCEPT_SECONDS * (rate or 0))
+        if rate:
+            rows = max(min(rows, c.LONGEST_ACCEPT_SECONDS * rate), c.FEWEST_ACCEPT_ROWS)
+        self._accept_after = accept_after or round(rows)
 
     @property
     def is_watching(self) -> bool:
         """Whether enough has been learnt of some channel to raise an alarm."""
-        scorer = self.scorer
-        return scorer is not None and bool(scorer.series.learnt.max() >= self.tuning.warm_up)
+        return self._scorer is not None and bool(self._scorer.tables.means["bar"].any())
 
-    def normal(self, names: Sequence[str], samples: Floats) -> Normal | None:
-        """What a new model may learn from, among the rows that have these sample numbers.
+    def unwatched(self, names: Sequence[str]) -> dict[str, str]:
+        """Those of `names` that can raise no incident now, each with the reason."""
+        scorer, found = self._scorer, {}
+        ready = set() if scorer is None else scorer.ready()
+        for name in np.array(names, dtype=object)[self._knowledge.explained(names)]:
+            if name in self._muted:
+                found[name] = "it is muted"
+            elif scorer is None or name not in scorer.place:
+                found[name] = "it has too few readings so far"
+            elif (
+                scorer.channels["silence"][k := scorer.place[name]]
+                and scorer.channels["alarmed"][k]
+            ):
+                if name not in self._cases:
+                    found[name] = "it has stopped reporting"
+            elif scorer.models[name].nature.kind == "clock":
+                found[name] = "it is a clock, of which only a silence is noticed"
+            elif name not in ready:
+                found[name] = "it is still being learnt"
+        return found
 
-        None while an incident has been open for so long that little is left from before it, and
-        in the first second of a fast feed.
-        """
-        oldest, newest = np.nanmin(samples), np.nanmax(samples)
-        self.faults = [fault for fault in self.faults if fault[1] >= oldest]
-        self.normal_from = {name: at for name, at in self.normal_from.items() if at > oldest}
-        onsets = {name: case.onset for name, case in self._cases.items() if not case.recovered}
-        if newest - oldest < 4 * self.tuning.pool:
-            return None
-        if onsets and min(onsets.values()) - oldest < (newest - oldest) / 4:
-            return None
-        # The latest rows may hold a fault that is not yet seen.
-        calm = samples <= newest - min(YOUNGEST * self.tuning.pool, (newest - oldest) // 4)
-        faulty = np.zeros((len(samples), len(names)), dtype=bool)
-        for first, last, suspect in self.faults:
-            during = (samples >= first) & (samples <= last)
-            calm &= ~during
-            faulty |= np.outer(during, [name == suspect for name in names])
-        starts = np.array([[self.normal_from.get(name, 0)] for name in names])
-        stops = np.array([[onsets.get(name, np.inf) - 2] for name in names])
-        known = self.scorer.place if self.scorer else {}
-        earlier = {
-            column: self.scorer.parents(name, names)
-            for column, name in enumerate(names)
-            if self.scorer and name in known
-        }
-        return Normal(faulty, calm & (samples >= starts) & (samples < stops), earlier)
+    @property
+    def muted(self) -> frozenset[str]:
+        """These channels open no incident and are not learnt from. Assign to it between feeds."""
+        return frozenset(self._muted)
 
-    def adopt(self, model: Normality | None, sample: int) -> None:
-        """Predict with this model from `sample` on, unless it has lost sight of a suspect."""
-        scorer = Scorer(model, self.tuning, sample, self.scorer) if model else None
-        if all(scorer and scorer.follows(name, not c.recovered) for name, c in self._cases.items()):
-            self.scorer = scorer
+    @muted.setter
+    def muted(self, names: frozenset[str]) -> None:
+        before, self._muted = (
+            self._muted,
+            {n: self._muted.get(n, self._sample) for n in sorted(names)},
+        )
+        cases = self._cases
+        for name in before.keys() - names:
+            self._skipped.append(Skipped(name, before[name], self._sample - 1, False))
+            if (case := cases.get(name)) and case.role != "excused":
+                continue
+            if case:
+                case.recovered = True
+            if self._scorer and name in self._scorer.place:
+                self._scorer.thaw(self._scorer.place[name], remember=False)
+        self._freeze()
+
+    @property
+    def _cases(self) -> dict[str, Case]:
+        return {name: case for fault in self._faults for name, case in fault.active.items()}
+
+    def _freeze(self) -> None:
+        if (scorer := self._scorer) is not None:
+            for name in self._cases.keys() & scorer.place.keys():
+                scorer.freeze(scorer.place[name], kernel.SUSPECTED)
+                scorer.channels["alarmed"][scorer.place[name]] = kernel.KNOWN_ALARM
+            for name in self._muted.keys() & scorer.place.keys():
+                scorer.freeze(scorer.place[name], kernel.MUTED)
+
+    def lesson(self, numbers: Floats) -> Lesson:
+        """What the next scorer is to learn from, among the rows that have these sample numbers."""
+        oldest = np.nanmin(numbers)
+        self._skipped = [each for each in self._skipped if each.last >= oldest]
+        going = {**{name: case.onset - 2 for name, case in self._cases.items()}, **self._muted}
+        skipped = [Skipped(name, first, _STILL_GOING, False) for name, first in going.items()]
+        return Lesson(self._pace, numbers, [*self._skipped, *skipped], self._scorer)
+
+    def adopt(self, scorer: Scorer | None) -> None:
+        """Go on with the scorer that was made of a `lesson`, if one was."""
         self.wants_refit = False
+        if scorer is None:
+            return
+        self._scorer, self._graph = scorer, Graph(scorer.models)
+        watched = self._knowledge.explained(scorer.names)
+        inputs = ~Knowledge(inputs=self._knowledge.inputs).explained(scorer.names)
+        above = self._graph.upstream(name for k, name in enumerate(scorer.names) if watched[k])
+        self._roles: dict[str, Role] = {
+            name: "watched" if watched[k] else "excused" if inputs[k] else "upstream"
+            for k, name in enumerate(scorer.names)
+            if name in above
+        }
+        self._freeze()
+
+    def forget_scores(self) -> None:
+        """After an internal error. Incidents stay open, and go on from the next refit."""
+        self._scorer, self.wants_refit = None, False
 
     def feed(
-        self, names: Sequence[str], values: Floats, times: Floats, *, gap: bool
-    ) -> tuple[int, Stage | None]:
-        """Take rows up to the first that changes `log[-1]`. Returns how many, and what happened."""
-        if (scorer := self.scorer) is None:
-            return len(values), None
-        if gap:
-            lost = abs(times[0] - self._time) * (self._rate or np.nan)
-            scorer.mark_gap(max(lost - 1, 1) if lost == lost else np.inf)
-        review = REVIEW_STEPS * self.tuning.pool
-        rows = review - scorer.sample % review if self.is_open else len(values)
-        columns = scorer.columns(names)
-        known = np.take(values[:rows], columns, axis=1)
+        self, names: Sequence[str], values: Floats, times: Floats, *, sample: int, gap: bool
+    ) -> tuple[int, list[Change]]:
+        """Take rows from `sample` on, up to the first that may change an incident.
+
+        Returns how many, and what happened at the last.
+        """
+        if (scorer := self._scorer) is None:
+            self._sample = sample + len(values)
+            return len(values), []
+        due = self._next_review(scorer)
+        column = {name: index for index, name in enumerate(names)}
+        columns = np.array([column.get(name, -1) for name in scorer.names])
+        known = np.take(values[: due - sample], columns, axis=1)
         known[:, columns < 0] = np.nan
-        alarms = self._alarms()
-        taken = scorer.advance(known, times, learning=not self.is_open)
-        self._time = float(times[taken - 1])
-        time = self._time if np.isfinite(self._time) else None
-        if self._alarms() > alarms or (self.is_open and scorer.sample % review == 0):
-            return taken, self._review(scorer, time)
-        return taken, None
-
-    def _alarms(self) -> int:
-        assert self.scorer is not None
-        return int(self.scorer.series.alarmed.sum() + self.scorer.stuck.sum())
-
-    def _review(self, scorer: Scorer, time: float | None) -> Stage | None:
-        now, was_open, count = scorer.sample - 1, self.is_open, len(scorer.place)
-        owners = np.r_[np.arange(2 * count) % count, [k for _, k in scorer.model.links]].astype(int)
-        if not was_open:  # The first to pass its bar need not be the origin.
-            scorer.series.alarmed[scorer.series.ratio.max(axis=1) >= CORROBORATED] = True
-        alarms = np.bincount(owners, scorer.series.alarmed, count) + scorer.stuck
-        for k in np.flatnonzero(alarms).tolist():
-            self._follow(scorer, k)
-        cases = self._ranked(scorer)
-        active = [case for case in cases if not case.recovered]
-        if not active or now - max(case.since for case in cases) >= self._accept_after:
-            self._close(scorer, cases, "accepted" if active else "recovered", time)
-            return "closed"
-        # The newest is always listed, so that a second fault shows during a large first one.
-        shown = (
-            active if len(active) <= MOST_SUSPECTS else [*active[: MOST_SUSPECTS - 1], active[-1]]
+        taken = scorer.advance(known, times, gap=gap)
+        self._sample = scorer.sample
+        self._time = float(times[taken - 1]) if np.isfinite(times[taken - 1]) else None
+        alarms = np.flatnonzero(scorer.channels["alarmed"] == kernel.NEW_ALARM)
+        if not len(alarms) and scorer.sample < due:
+            return taken, []
+        scorer.channels["alarmed"][alarms] = kernel.KNOWN_ALARM
+        return taken, self._review(
+            scorer, [scorer.names[k] for k in alarms if columns[k] >= 0], names
         )
-        for case in shown:
-            self._trace(scorer, case)
-        suspects = _suspects(shown)
-        if not was_open:
-            onset = cases[0].onset
-            began = time - (now - onset) / self._rate if time is not None and self._rate else time
-            number = self.log[-1].number + 1 if self.log else 1
-            self.log = (
-                *self.log[1 - KEPT_INCIDENTS :],
-                Incident(number, onset, now, suspects, began),
-            )
-            return "opened"
-        before = self.log[-1]
-        self.log = (*self.log[:-1], replace(before, suspects=suspects))
-        return "updated" if _gist(suspects) != _gist(before.suspects) else None
 
-    def _ranked(self, scorer: Scorer) -> list[_Case]:
-        """By their first alarms; those of the first few steps by the size of their errors."""
-        cases = self._cases
-        tied = min(case.since for case in cases.values()) + TIED_STEPS * self.tuning.pool
-        if scorer.sample <= tied + 1:
-            rows = scorer.rows(min(case.onset for case in cases.values()))
-            for name, case in cases.items():
-                k = scorer.place[name]
-                errors = scorer.readings.errors[rows, k] / scorer.model.channels.deviation[k]
-                case.size = np.inf if scorer.stuck[k] else float(np.nansum(errors**2))
-        # A faulty sensor misleads the predictions of its children, a moment later.
-        sizes = {name: case.size for name, case in cases.items()}
-        for source, target in (
-            (scorer.model.names[i], scorer.model.names[j]) for i, j in scorer.model.links
+    def _next_review(self, scorer: Scorer) -> int:
+        if not self._faults:
+            return _STILL_GOING
+        pool, newest = scorer.tuning.pool, max(fault.since for fault in self._faults)
+        is_early = scorer.sample <= newest + constants.FIRST_STEPS * pool
+        every = pool * (1 if is_early else constants.REVIEW_STEPS)
+        return scorer.sample + every - scorer.sample % every
+
+    def _review(self, scorer: Scorer, alarms: list[str], present: Sequence[str]) -> list[Change]:
+        changes: list[Change] = []
+        kept = scorer.place.keys() & present  # One that was taken out takes its case along.
+        for fault in self._faults:
+            fault.cases = {name: case for name, case in fault.cases.items() if name in kept}
+        for fault in [fault for fault in self._faults if not fault.active]:
+            changes += self._close(scorer, fault, "accepted")
+        joined = self._open_cases(scorer, alarms)
+        for fault in list(self._faults):
+            active = fault.active
+            fault.review(scorer, self._graph, joined=not joined.isdisjoint(active))
+            for case in active.values():
+                self._settle(scorer, case)
+            # An incident does not wait for an input, but a fault that is none goes on excusing.
+            left = [c for c in fault.active.values() if c.role != "excused" or fault.number is None]
+            if not left:
+                changes += self._close(scorer, fault, "recovered")
+            elif scorer.sample - 1 - fault.since >= self._accept_after:
+                changes += self._close(scorer, fault, "accepted")
+            else:
+                changes += self._announce(fault)
+        return changes
+
+    def _open_cases(self, scorer: Scorer, alarms: list[str]) -> set[str]:
+        """Gives a case to each alarm, and to the loud channels just above: the first to pass its
+        bar need not be the origin."""
+        channels, cases = scorer.channels, self._cases
+        names = [name for name in alarms if name in self._roles]
+        young = scorer.sample - constants.FIRST_STEPS * scorer.tuning.pool
+        recent = [n for n, case in cases.items() if case.since >= young and case.suspect.score >= 1]
+        is_loud = (channels["ratio"] >= constants.LOUD) & (channels["alarmed"] == 0)
+        above = set().union(*map(self._graph.next_above, (*names, *recent)))
+        opened = [
+            Case.opened(scorer, scorer.place[name], self._role(name))
+            for name in sorted(
+                {*names, *(n for n in above if is_loud[scorer.place[n]])} - cases.keys()
+            )
+        ]
+        for case in sorted(
+            opened, key=lambda case: (case.suspect.channel not in names, case.onset)
         ):
-            if source in cases and target in cases and cases[source].onset < cases[target].onset:
-                sizes[target] = min(sizes[target], cases[source].size / 2)
-        order = sorted(cases, key=lambda name: (max(cases[name].since, tied), -sizes[name]))
-        return [cases[name] for name in order]
+            name = case.suspect.channel
+            if name in self._former and self._former[name].is_back(scorer, case):
+                case.role = "returning"
+            takers = (f for f in reversed(self._faults) if f.takes(case, scorer, self._graph))
+            if (fault := next(takers, None)) is None:
+                if name not in names:
+                    continue
+                self._faults.append(fault := Fault())
+            fault.cases[name] = case
+            scorer.unlearn(scorer.place[name], case.onset)
+        self._freeze()
+        return {case.suspect.channel for case in opened}
 
-    def _follow(self, scorer: Scorer, k: int) -> None:
-        """Bring the case of a channel that has raised an alarm up to date."""
-        name, now, step = scorer.model.names[k], scorer.sample - 1, scorer.step_rows(k)
-        series = scorer.series_of(k)
-        ratios = scorer.series.ratio[series]
-        resting = int(scorer.readings.since[k])
-        stuck = resting / max(scorer.model.channels.stuck[k], self.tuning.shortest_stuck)
-        score = round(float(max(ratios.max(), stuck * scorer.stuck[k])), 2)
-        over = np.flatnonzero(ratios.max(axis=0) >= 1)
-        case = self._cases.get(name)
-        is_new = case is None or case.recovered
-        if case is None or is_new:
-            best, window = np.unravel_index(ratios.argmax(), ratios.shape)
-            rows = (
-                resting + 1
-                if scorer.stuck[k]
-                else scorer.steps_since_onset(series[best], int(window)) * step
+    def _role(self, name: str) -> Role:
+        return "excused" if name in self._muted else self._roles.get(name, "upstream")
+
+    def _settle(self, scorer: Scorer, case: Case) -> None:
+        """Let a case go that has recovered, or has returned to its old normal."""
+        name, now = case.suspect.channel, scorer.sample - 1
+        k = scorer.place[name]
+        if case.role == "returning" and not case.recovered:
+            if not self._former[name].is_back(scorer, case):
+                case.role = self._role(name)
+            elif now - case.since >= constants.RETURN_STEPS * scorer.step_rows(k):
+                self._accept(scorer, case)
+                case.recovered = True
+                del self._former[name]
+        elif case.recovered and name not in self._muted:
+            self._skipped.append(
+                Skipped(name, case.onset - 2, case.calm_since or now, not case.contradicted)
             )
-            onset = now - rows + 1
-            earlier = scorer.values(k, scorer.rows(min(onset, now) - 34 * step, onset - 2 * step))
-            before, swing = (earlier.mean(), 2 * earlier.std()) if len(earlier) else (0.0, np.inf)
-            since = now if case is None else case.since
-            case = _Case(
-                Suspect(name, "noise", score),
-                onset,
-                since,
-                int(window),
-                float(before),
-                float(swing),
-            )
-            self._cases[name] = case
-        case.window = min([case.window, *over[:1].tolist()])
-        if scorer.stuck[k] or is_new or now - case.onset < min(SETTLED_STEPS * step, HISTORY):
-            kind, change, source = diagnose(scorer, k, case.onset)
-            case.suspect = replace(case.suspect, kind=kind, change=change, source=source)
-        case.suspect = replace(case.suspect, score=max(score, case.suspect.score))
-        if self._is_faulty(scorer, k, case, ratios) or (scorer.stuck[k] and stuck >= 0.5):
-            case.calm_since = None
-        elif case.calm_since is None:
-            case.calm_since = now
-        elif now - case.calm_since >= self._calm_steps(case) * step:
-            case.recovered = True
-            self.faults.append((case.onset - 2, case.calm_since, name))
-            scorer.forget(k)
+            scorer.thaw(k, remember=not case.contradicted)
 
-    def _calm_steps(self, case: _Case) -> int:
-        """A fault that took long to see may also stay unseen for long."""
-        return max(CALM_STEPS, 2 << case.window) if self.tuning.pool == 1 else FAST_CALM_STEPS
+    def _accept(self, scorer: Scorer, case: Case) -> None:
+        if (name := case.suspect.channel) not in self._muted:
+            k = scorer.place[name]
+            settled = case.onset + constants.FIRST_STEPS * scorer.step_rows(k)
+            self._skipped.append(Skipped(name, case.onset - 2, settled, True))
+            if not case.is_silent:
+                self._former[name] = Former.of(scorer, case)
+            scorer.accept(k, case.onset)
+            self.wants_refit = True
 
-    def _is_faulty(self, scorer: Scorer, k: int, case: _Case, ratios: Floats) -> bool:
-        if case.suspect.kind == "level":
-            # The own past soon predicts a shifted level well, which does not make it normal.
-            first = max(case.onset, scorer.sample - 16 * scorer.step_rows(k))
-            offset = scorer.values(k, scorer.rows(first)).mean() - case.before
-            offset *= 1 if case.suspect.change == "rose" else -1
-            case.offset = max(case.offset, float(offset))
-            if offset > max(OFFSET_LEFT * case.offset, case.swing):
-                return True
-            if scorer.sample - case.onset > SETTLED_STEPS * scorer.step_rows(k):
-                case.swing = np.inf  # It has been back, and may wander off again.
-        longest = max(case.window + (self.tuning.pool == 1), 4)
-        gone = scorer.readings.absent[k] > CALM_STEPS
-        return not gone and ratios[:, : longest + 1].max() >= CALM_RATIO
+    def accept(self, number: int) -> Incident | None:
+        """That was normal: close the incident, and learn from it. None if it is not open."""
+        for fault in self._faults:
+            if fault.number == number:
+                return self._close(self._scorer, fault, "accepted")[0][1]
+        return None
 
-    def _trace(self, scorer: Scorer, case: _Case) -> None:
-        """Until the rows before the onset would drop out of the history."""
-        k = scorer.place[case.suspect.channel]
-        lead = min(80 * scorer.step_rows(k), HISTORY // 3)
-        if scorer.sample - case.onset <= 2 * lead or not case.suspect.trace.measured:
-            case.suspect = replace(case.suspect, trace=scorer.trace(k, case.onset - lead))
+    def _announce(self, fault: Fault) -> list[Change]:
+        suspects, now = fault.suspects(with_recovered=False), self._sample - 1
+        if fault.number is None:
+            if not fault.is_incident:
+                return []
+            fault.number = self.count = self.count + 1
+            onset, began = fault.cases[suspects[0].channel].onset, self._time
+            if began is not None and self._pace.rate:
+                began -= (now - onset) / self._pace.rate
+            return [("opened", self._logged(Incident(self.count, onset, now, suspects, began)))]
+        before = self._incident(fault.number)
+        after = self._logged(replace(before, suspects=suspects or before.suspects))
+        return [("updated", after)] if _gist(after.suspects) != _gist(before.suspects) else []
 
-    def _close(
-        self, scorer: Scorer, cases: list[_Case], outcome: Ending, time: float | None
-    ) -> None:
-        now, incident = scorer.sample - 1, self.log[-1]
-        suspects = _suspects(cases[:MOST_SUSPECTS])
-        closed = replace(incident, suspects=suspects, closed=now, closed_time=time, outcome=outcome)
-        self.log = (*self.log[:-1], closed)
-        for name, case in self._cases.items():
-            scorer.forget(scorer.place[name])
-            if not case.recovered:  # Its first response is over by then.
-                self.normal_from[name] = case.onset + min(HISTORY, self._accept_after // 8)
-        self._cases, self.wants_refit = {}, outcome == "accepted"
+    def _close(self, scorer: Scorer | None, fault: Fault, outcome: Ending) -> list[Change]:
+        self._faults = [other for other in self._faults if other is not fault]
+        if scorer is not None:
+            for case in fault.active.values():
+                self._accept(scorer, case)
+        if fault.number is None:
+            return []
+        incident = self._incident(fault.number)
+        suspects = fault.suspects(with_recovered=outcome == "recovered") or incident.suspects
+        closed = replace(incident, closed=self._sample - 1, closed_time=self._time, outcome=outcome)
+        return [("closed", self._logged(replace(closed, suspects=suspects)))]
+
+    def _incident(self, number: int) -> Incident:
+        return next(incident for incident in self.log if incident.number == number)
+
+    def _logged(self, incident: Incident) -> Incident:
+        log = list(
+            ({each.number: each for each in self.log} | {incident.number: incident}).values()
+        )
+        old = len(log) - constants.KEPT_INCIDENTS
+        self.log = tuple(e for k, e in enumerate(log) if k >= old or e.is_open or e is incident)
+        return incident
 
     def get_state(self) -> Saved:
         return {
-            "scorer": self.scorer and self.scorer.get_state(),
+            "scorer": self._scorer and self._scorer.get_state(),
             "log": [incident.get_state() for incident in self.log],
-            "faults": [list(fault) for fault in self.faults],
-            "normal_from": dict(self.normal_from),
+            "count": self.count,
+            "faults": [fault.get_state() for fault in self._faults],
+            "skipped": [list(each) for each in self._skipped],
+            "former": {name: list(former) for name, former in self._former.items()},
+            "muted": dict(self._muted),
             "wants_refit": self.wants_refit,
+            "sample": self._sample,
             "time": self._time,
-            "cases": [asdict(case) for case in self._cases.values()],
         }
 
     def set_state(self, saved: Saved) -> None:
-        self.scorer = saved["scorer"] and Scorer.restored(saved["scorer"], self.tuning)
-        self.log = tuple(map(Incident.restored, saved["log"]))
-        self.faults = [(first, last, name) for first, last, name in saved["faults"]]
-        self.normal_from, self.wants_refit = dict(saved["normal_from"]), saved["wants_refit"]
-        self._time = saved["time"]
-        cases = [_Case(**s | {"suspect": Suspect.restored(s["suspect"])}) for s in saved["cases"]]
-        self._cases = {case.suspect.channel: case for case in cases}
-
-
-def _suspects(cases: Sequence[_Case]) -> tuple[Suspect, ...]:
-    """Scores fall along the list: what follows from a fault counts against its origin too."""
-    scores = [case.suspect.score for case in cases]
-    for place in reversed(range(len(scores) - 1)):
-        scores[place] = round(max(scores[place], scores[place + 1] + 0.01), 2)
-    return tuple(replace(c.suspect, score=score) for c, score in zip(cases, scores, strict=True))
+        saved = up_to_date(saved)
+        self.log, self.count = tuple(map(Incident.restored, saved["log"])), saved["count"]
+        self._faults = [Fault.restored(fault) for fault in saved["faults"]]
+        self._skipped = [Skipped(*each) for each in saved["skipped"]]
+        self._former = {name: Former(*former) for name, former in saved["former"].items()}
+        self._muted, self._sample, self._time = dict(saved["muted"]), saved["sample"], saved["time"]
+        self.adopt(saved["scorer"] and Scorer.restored(saved["scorer"]))
+        is_stale = self._scorer is not None and self._scorer.pace.factor != self._factor
+        self.wants_refit = saved["wants_refit"] or is_stale
 
 
 def _gist(suspects: Sequence[Suspect]) -> tuple[str, set[tuple[str, str, str | None]]]:

@@ -1,338 +1,287 @@
-"""Scores each row against the model, and sums the scores over windows of doubling length.
+"""Reads each row, predicts it, and hands the means their inputs.
 
-There is a series for each channel's level, one for its noise, and one for each link.
+A report is predicted when the next one is in, since only that shows whether it was a stray.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamgc.incidents.model import ANGLE, METER, SWITCH, Channels, Predictors
-from streamgc.incidents.prediction import HISTORY, KNOTS
-from streamgc.stats.arrays import Bools, Floats, Ints
-from streamgc.stats.jit import exact_kernel
-from streamgc.units import DAY
+from streamgc.channels.reports import NEW_REPORT, NO_VALUE, REPORT_FIELDS, read_report
+from streamgc.incidents.constants import LINK_CLIP, LINK_DRIFT_STEPS, REPEAT_ROWS, REPEAT_SECONDS
+from streamgc.incidents.records import Tuning, follow_mean
+from streamgc.incidents.routine import ROUTINE_FIELDS, Calendar, enter_hour, off_routine
+from streamgc.stats.arrays import Floats
+from streamgc.stats.jit import driver, part
 
-LENGTHS = 9
-"""Sums are over 1, 2, 4, ... 256 steps."""
-STEPS = 512
-"""The steps that a series keeps: its longest window, and the wait before it is learnt from."""
-SPREADS = 6.0
-RECORDS = 1.4
-"""An alarm needs a sum beyond this many times both its spread (1 at least) and its record."""
-YOUNGEST = 32
-"""A sum is learnt from once it is this many steps old, or its own length, so that a fault which is
-not yet seen does not raise its own bar."""
-TOP_SCORE = 12.0
-BOUND = 3.0
-"""Bounds each factor of a link's score, and each step of a fast feed: a blink is no alarm."""
-LARGEST_VALUE = 1e6
-"""In standard deviations. A larger value would leave the running sums without precision."""
-AFTER_MISSING = 2
-_LEAST_WEIGHT = 1e-6
-_INVERSE_ROOTS = 2.0 ** (-np.arange(LENGTHS) / 2)
-# The mean and deviation of sqrt|z| for a normal z, which is nearly normal itself.
-_ROOT_MEAN, _ROOT_DEVIATION = 0.8222, 0.3492
+LEARNING, SUSPECTED, MUTED = range(3)
+"""Why a channel is `frozen`, if it is."""
+KNOWN_ALARM, NEW_ALARM = 1, 2
+"""A channel that is `alarmed` does not stop the kernel again."""
+VALUE_INPUT, ROUTINE_INPUT, STRAY_INPUT, REST_INPUT, SILENCE_INPUT, OWN_INPUTS = range(6)
+"""A channel's inputs, from its first."""
+
+WATCHED = np.dtype(
+    [
+        *REPORT_FIELDS,
+        *ROUTINE_FIELDS,
+        ("level", "f8"),  # The history holds values less this...
+        ("furthest", "f8"),  # ...and no further from it than this, to keep its sums precise.
+        ("stray", "f8"),  # The step beyond which a report is in doubt.
+        ("first_mean", "i8"),
+        ("stop_mean", "i8"),
+        ("first_predictor", "i8"),
+        ("stop_predictor", "i8"),
+        ("frozen", "i8"),
+        ("alarmed", "i8"),
+        ("ratio", "f8"),  # The highest of its means'.
+        ("readings", "f8"),
+        ("changes", "f8"),
+        ("reports", "i8"),
+        ("reported_at", "i8"),  # The sample of the report that is not yet predicted, or -1.
+        ("due", "i8"),  # That of the report to predict in this row, or -1.
+        ("in_doubt", "i8"),
+        ("value", "f8"),  # The last two reports, without strays...
+        ("before", "f8"),
+        ("old", "f8"),  # ...and as they came.
+        ("older", "f8"),
+        ("median", "f8"),  # Of the last three: a value that has been borne out.
+        ("last_stray", "f8"),
+        ("strayed_at", "i8"),
+        ("missing_from", "i8"),  # The latest stretch without a value.
+        ("missing_to", "i8"),
+        ("silence", "i8"),  # Rows in which others reported and it did not.
+    ],
+    align=True,
+)
+PREDICTOR = np.dtype(
+    [
+        ("constant", "f8"),
+        ("shock", "f8"),  # An error counts for no more than this...
+        ("jump", "f8"),  # ...unless it is beyond this.
+        ("first_term", "i8"),
+        ("stop_term", "i8"),
+        ("first_source", "i8"),
+        ("stop_source", "i8"),
+    ],
+    align=True,
+)
+TERM = np.dtype(
+    [
+        ("channel", "i8"),
+        ("near", "i8"),
+        ("far", "i8"),
+        ("centre", "f8"),
+        ("other", "i8"),  # The channel of a second factor, or -1.
+        ("other_lag", "i8"),
+        ("other_centre", "f8"),
+        ("hinge", "i8"),
+        ("weight", "f8"),
+        ("source", "i8"),  # The place of what it contributes to, or -1 for the own past.
+    ],
+    align=True,
+)
+SOURCE = np.dtype([("mean", "f8"), ("unit", "f8"), ("lately", "f8")], align=True)
+GAP = np.dtype([("at", "i8"), ("lost", "f8"), ("time", "f8")], align=True)
 
 
-class Latest(NamedTuple):
-    """The channels' latest rows. Rings are (HISTORY, K), or (HISTORY, links), by sample number.
+class Tables(NamedTuple):
+    """All that the kernel works on. Rings are indexed by sample number.
 
     Attributes:
-        sums: running sums of the standardised values, a missing one holding the one before.
-        errors, contributions: what the prediction missed by, and what each source added to it.
-        raw, value: (K,) the latest reading, and the latest standardised value.
-        since: rows since the reading changed. `absent`: rows for which it has been missing.
-        doubt, doubt_age: a value that is a stray unless the next bears it out, and its age.
-        rest: reports that are not yet scored, after a missing one. `blind`: rows, likewise.
+        sums: (history, K) running sums of the values, a missing one holding the one before.
+        errors: (history, predictors); NaN where there was no prediction.
+        contributions: (history, sources), what each added to its prediction beyond the usual.
+        inputs: (inputs, 2) the sum and the count in the step under way: each channel's own, then
+            one for each predictor, then two for each source.
     """
 
+    channels: np.ndarray
+    predictors: np.ndarray
+    terms: np.ndarray
+    sources: np.ndarray
+    means: np.ndarray
+    gap: np.ndarray
     sums: Floats
-    missing: Bools
     errors: Floats
     contributions: Floats
-    raw: Floats
-    value: Floats
-    since: Ints
-    absent: Ints
-    doubt: Floats
-    doubt_age: Ints
-    rest: Ints
-    blind: Ints
+    inputs: Floats
 
 
-class Sums(NamedTuple):
-    """(series, ...) each: K levels, K noises, then the links.
-
-    Attributes:
-        sums: (series, STEPS, 2) running sums of the scores and of their variances, by step.
-        steps, learnt: count the steps, and those of them outside an incident.
-        pooled: (series, 4) the step under way (two sums and its rows), and the steps' variance.
-        variance, record, ratio: (series, LENGTHS); `ratio` is the latest sum over its bar.
-        alarmed: the series is known to be over its bar, and does not stop the kernel again.
-    """
-
-    sums: Floats
-    steps: Ints
-    learnt: Ints
-    pooled: Floats
-    variance: Floats
-    record: Floats
-    ratio: Floats
-    alarmed: Bools
-
-
-class Tuning(NamedTuple):
-    """`pool` rows make a step. `windows` is (3, 2): first and last, for level, noise and link."""
-
-    pool: int
-    windows: Ints
-    bar: float
-    warm_up: int
-    memory: float
-    shortest_stuck: float
-
-
-def blank_series(count: int) -> Sums:
-    def zeros(*shape: int) -> Floats:
-        return np.zeros((count, *shape))
-
-    whole = [np.zeros(count, np.int64) for _ in range(2)]
-    windows = [zeros(LENGTHS) for _ in range(3)]
-    return Sums(zeros(STEPS, 2), *whole, zeros(4), *windows, np.zeros(count, bool))  # type: ignore[call-arg, arg-type]
-
-
-@exact_kernel
+@driver
 def advance(
     values: Floats,
     times: Floats,
     sample: int,
-    channels: Channels,
-    model: Predictors,
-    readings: Latest,
-    series: Sums,
-    stuck: Bools,
+    tables: Tables,
+    calendar: Calendar,
     tuning: Tuning,
-    learning: bool,
+    stops: bool,
 ) -> int:
-    """Take rows, of which the first has the number `sample`, up to one that raises a new alarm.
+    """Take rows, of which the first has the number `sample`, and return how many.
 
-    Returns how many were taken. `stuck` (K,) marks the channels that are known to be.
+    If it `stops`, that is after the first row that raises a new alarm.
     """
-    count, waves = len(channels.kind), np.ones(model.shared.shape[1])
-    harmonics = len(waves) // 2
-    scores = np.ones((len(series.steps), 2))
+    channels, sums, inputs, gap = tables.channels, tables.sums, tables.inputs, tables.gap[0]
+    mask, of_errors = len(sums) - 1, OWN_INPUTS * len(channels)
     for row in range(len(values)):
-        now = sample + row
-        for h in range(harmonics):
-            angle = 2 * math.pi * (h + 1) * (times[row] / DAY % 1)
-            waves[1 + h], waves[1 + harmonics + h] = math.sin(angle), math.cos(angle)
-        _score_row(values[row], now, waves, channels, model, readings, scores)
-        alarm = _sum_row(scores, model.least, count, series, tuning, learning)
-        for k in range(count):
-            limit = max(channels.stuck[k], tuning.shortest_stuck) * tuning.bar
-            watched = channels.deviation[k] > 0 and series.learnt[k] >= tuning.warm_up
-            resting = readings.raw[k] == 0 and channels.rests_at_zero[k]
-            if watched and not stuck[k] and readings.since[k] >= limit and not resting:
-                stuck[k] = alarm = True
-        if alarm:
+        now, elapsed = sample + row, times[row] - gap.time
+        gap.time, hour, anyone = times[row], enter_hour(calendar, channels, times[row]), False
+        repeat = max(min(elapsed / REPEAT_SECONDS, 1.0) if elapsed > 0 else 0.0, 1 / REPEAT_ROWS)
+        for k in range(len(channels)):
+            anyone |= values[row, k] == values[row, k]
+        for k in range(len(channels)):
+            channel, first = channels[k], OWN_INPUTS * k
+            status = _take(channel, sums, k, values[row, k], now)
+            if anyone:  # A row that is empty throughout is the feed's silence, not a channel's.
+                channel.silence = channel.silence + 1 if channel.absent else 0
+                _give(inputs, first + SILENCE_INPUT, channel.silence)
+            if status == NO_VALUE or channel.reports < 3:
+                continue
+            is_news = status == NEW_REPORT and channel.old != channel.older
+            channel.changes += is_news
+            channel.readings += 1.0 if is_news else repeat
+            if status == NEW_REPORT:
+                _give(inputs, first + STRAY_INPUT, 1.0 if channel.strayed_at == now else 0.0)
+            _give(inputs, first + VALUE_INPUT, channel.median)
+            # Much rests at 0 by its nature: light, a flow, an error rate, a meter's increase.
+            _give(inputs, first + REST_INPUT, channel.rest if channel.value != 0 else 0)
+            if hour >= 0 and channel.frozen != MUTED:
+                calendar.low[hour, k] = min(calendar.low[hour, k], channel.median)
+                calendar.high[hour, k] = max(calendar.high[hour, k], channel.median)
+                _give(inputs, first + ROUTINE_INPUT, off_routine(channel, channel.median))
+        for k in range(len(channels)):
+            at = channels[k].due
+            for p in range(channels[k].first_predictor, channels[k].stop_predictor):
+                tables.errors[now & mask, p], predictor = math.nan, tables.predictors[p]
+                if at < 0:
+                    continue
+                error = sums[at & mask, k] - sums[(at - 1) & mask, k] - predictor.constant
+                for s in range(predictor.first_source, predictor.stop_source):
+                    tables.contributions[at & mask, s] = -tables.sources[s].mean
+                for t in range(predictor.first_term, predictor.stop_term):
+                    term = tables.terms[t]
+                    j = term.channel
+                    x = _past(channels[j], gap, sums, j, term.near, term.far, at) - term.centre
+                    if term.other >= 0:
+                        j, lag = term.other, term.other_lag
+                        x *= _past(channels[j], gap, sums, j, lag, lag, at) - term.other_centre
+                    x = 0.0 if term.hinge and x < 0 else term.weight * x
+                    error -= x
+                    if term.source >= 0:
+                        tables.contributions[at & mask, term.source] += x
+                if error != error:
+                    continue
+                tables.errors[at & mask, p] = error
+                size = abs(error)
+                _give(
+                    inputs,
+                    of_errors + p,
+                    size if size > predictor.jump else min(size, predictor.shock),
+                )
+                for s in range(predictor.first_source, predictor.stop_source):
+                    source, place = tables.sources[s], of_errors + len(tables.predictors) + 2 * s
+                    added = _quick(source, tables.contributions[at & mask, s], tuning.pool)
+                    score = min(max(error / source.unit, -LINK_CLIP), LINK_CLIP)
+                    # The log-likelihood ratios of a link that has broken, and one that has doubled.
+                    _give(inputs, place, -(score + added / 2) * added)
+                    _give(inputs, place + 1, (score - added / 2) * added)
+        if (now + 1) % tuning.pool == 0 and _step(
+            channels, tables.means, inputs, now, tuning, stops
+        ):
             return row + 1
     return len(values)
 
 
-@exact_kernel
-def _score_row(
-    row: Floats,
-    now: int,
-    waves: Floats,
-    channels: Channels,
-    model: Predictors,
-    readings: Latest,
-    scores: Floats,
-) -> None:
-    """Fill (series, 2) `scores` and their variances. NaN is for a series with none in this row."""
-    count, mask, sums, terms = len(row), HISTORY - 1, readings.sums, model.terms
-    here = now & mask
-    for s in range(len(scores)):
-        scores[s, 0] = np.nan
-    for k in range(count):
-        # The reading, as the model has it.
-        raw, before, last, interval = (
-            row[k],
-            readings.raw[k],
-            readings.value[k],
-            channels.interval[k],
-        )
-        raw = raw if abs(raw) < np.inf else np.nan
-        since = readings.since[k] + 1 if raw == before else 0
-        readings.raw[k], readings.since[k] = raw, since
-        value, kind, turn = raw, channels.kind[k], channels.turn[k]
-        if kind == METER:
-            value = raw - before if (raw <= before if turn < 0 else raw >= before) else np.nan
-        elif kind == ANGLE and channels.centre[k] == channels.centre[k]:
-            value = (raw - channels.centre[k] + turn / 2) % turn - turn / 2
-        elif kind == ANGLE:
-            value = last * channels.scale[k] + channels.mean[k]
-            value += (raw - value + turn / 2) % turn - turn / 2
-        value = (value - channels.mean[k]) / channels.scale[k]
-        value = LARGEST_VALUE * np.sign(value) if abs(value) > LARGEST_VALUE else value
-        reports = interval == 1 or since == 0 or (since > 1 and since % interval == 1)
-        if kind == METER and 0 < since < channels.overdue[k]:
-            value, reports = last, False
-        missing = value != value
-        readings.absent[k] = readings.absent[k] + 1 if missing and kind != SWITCH else 0
-        readings.blind[k] = max(0, readings.blind[k] - 1)
-        if missing:
-            readings.rest[k] = AFTER_MISSING
-        elif readings.rest[k] and readings.absent[k] == 0 and readings.missing[(now - 1) & mask, k]:
-            outage = 0  # Its own means are stale for as long as it was away.
-            while outage < channels.reach[k] and readings.missing[(now - 1 - outage) & mask, k]:
-                outage += 1
-            readings.blind[k] = max(readings.blind[k], outage)
+@part
+def _give(inputs: Floats, place: int, x: float) -> None:
+    inputs[place, 0] += x
+    inputs[place, 1] += 1
 
-        # Its prediction.
-        error = np.nan
-        for link in range(model.first_link[k], model.first_link[k + 1]):
-            readings.contributions[here, link] = -model.contribution[link, 0]
-        if channels.deviation[k] > 0 and not missing:
-            predicted = 0.0
-            for h in range(len(waves)):
-                predicted += model.shared[k, h] * waves[h]
-            for t in range(model.first[k], model.first[k + 1]):
-                source, near, far, link = terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3]
-                total = sums[(now - near) & mask, source] - sums[(now - far - 1) & mask, source]
-                part = model.weights[t] * total / (far - near + 1)
-                predicted += part
-                if link >= 0:
-                    readings.contributions[here, link] += part
-                    # A switch may act within the sample, or between two reports.
-                    moved = readings.since[source] < interval or row[source] != readings.raw[source]
-                    if channels.kind[source] == SWITCH and moved and row[source] == row[source]:
-                        readings.blind[k] = max(readings.blind[k], 1)
-                    if readings.absent[source] > 2 * channels.overdue[source]:
-                        readings.blind[k] = max(readings.blind[k], far + 1)
-                    elif near == far and readings.missing[(now - near) & mask, source]:
-                        readings.blind[k] = max(readings.blind[k], 1)
-            if kind == ANGLE:  # A whole turn is no error, though a jittery vane may slip one.
-                whole = turn / channels.scale[k]
-                value -= whole * math.floor((value - predicted) / whole + 0.5)
-            error = value - predicted if reports else np.nan
 
-        # A large step waits one report: it is a stray unless the next is as far away.
-        doubted = readings.doubt_age[k]
-        if reports and not missing and kind != SWITCH:
-            far_off = (
-                abs(value - last) > channels.stray[k] and not abs(error) < channels.stray[k] / 2
+@part
+def _kept(channel: Any, value: float) -> float:
+    return float(min(max(value - channel.level, -channel.furthest), channel.furthest))
+
+
+@part
+def _take(channel: Any, sums: Floats, k: int, x: float, now: int) -> int:
+    """Take a reading into column `k` of the history, and a stray before it out again."""
+    status, channel.due, mask = read_report(channel, x), -1, len(sums) - 1
+    if status == NO_VALUE:
+        if channel.missing_to < now - 1:
+            channel.missing_from = now
+        channel.due = -1 if channel.in_doubt else channel.reported_at
+        channel.missing_to, channel.reported_at, channel.in_doubt = now, -1, 0
+    elif status == NEW_REPORT:
+        new, channel.due = channel.news, channel.reported_at
+        back = channel.value - new if channel.value > channel.before else new - channel.value
+        if channel.in_doubt and back > channel.stray:
+            excess = _kept(channel, channel.value) - _kept(channel, channel.before)
+            for at in range(max(channel.due, now - mask), now):
+                sums[at & mask, k] -= (at - channel.due + 1) * excess
+            channel.last_stray, channel.strayed_at, channel.value = (
+                channel.value,
+                now,
+                channel.before,
             )
-            readings.doubt_age[k] = 0
-            if doubted and far_off:
-                for age in range(doubted):
-                    at = (now - doubted + age) & mask
-                    sums[at, k] += (age + 1) * (readings.doubt[k] - last)
-            elif far_off:
-                readings.doubt[k], readings.doubt_age[k] = value, 1
-            elif doubted:
-                readings.rest[k] = AFTER_MISSING
-        elif doubted:
-            readings.doubt_age[k] = doubted + 1 if doubted < 2 * channels.overdue[k] else 0
-        if missing or readings.doubt_age[k]:
-            value, error, missing = last, np.nan, kind != SWITCH
-        elif reports and readings.rest[k]:
-            readings.rest[k] -= 1
-            error = np.nan
-        if readings.blind[k]:
-            error = np.nan
-        readings.value[k], readings.missing[here, k], readings.errors[here, k] = (
-            value,
-            missing,
-            error,
-        )
-        sums[here, k] = sums[(now - 1) & mask, k] + value
-        if error != error:
-            continue
-
-        # The error's normal score, by its place among earlier errors.
-        low, middle, high = model.knots[k, 0], model.knots[k, KNOTS // 2], model.knots[k, KNOTS - 1]
-        if error <= low:
-            score = -model.edge[k] - model.tails[k, 0] * math.log((middle - error) / (middle - low))
-        elif error >= high:
-            score = model.edge[k] + model.tails[k, 1] * math.log((error - middle) / (high - middle))
-        else:
-            knot = 1
-            while model.knots[k, knot] < error:
-                knot += 1
-            below = model.knots[k, knot - 1]
-            place = knot - 1 + (error - below) / (model.knots[k, knot] - below)
-            score = model.edge[k] * (place / (KNOTS // 2) - 1)
-        scores[k, 0] = score = max(-TOP_SCORE, min(TOP_SCORE, score))
-        scores[count + k, 0] = (math.sqrt(abs(score)) - _ROOT_MEAN) / _ROOT_DEVIATION
-        for link in range(model.first_link[k], model.first_link[k + 1]):
-            share = readings.contributions[here, link] / model.contribution[link, 1]
-            share = max(-BOUND, min(BOUND, share))
-            scores[2 * count + link, 0] = max(-BOUND, min(BOUND, score)) * share
-            scores[2 * count + link, 1] = share * share
+            channel.missing_from, channel.missing_to, channel.due = channel.due, now - 1, -1
+        channel.in_doubt = channel.reports > 0 and abs(new - channel.value) > channel.stray
+        channel.median = max(min(new, channel.old), min(max(new, channel.old), channel.older))
+        channel.before, channel.value, channel.reported_at = channel.value, new, now
+        channel.older, channel.old, channel.reports = channel.old, new, channel.reports + 1
+    sums[now & mask, k] = sums[(now - 1) & mask, k] + _kept(channel, channel.value)
+    return int(status)
 
 
-@exact_kernel
-def _sum_row(
-    scores: Floats, allowances: Floats, count: int, series: Sums, tuning: Tuning, learning: bool
+@part
+def _past(channel: Any, gap: Any, sums: Floats, k: int, near: int, far: int, at: int) -> float:
+    """The mean over these lags; NaN if it cannot be known."""
+    mask = len(sums) - 1
+    total = sums[(at - near) & mask, k] - sums[(at - far - 1) & mask, k]
+    if at - far > max(channel.missing_to, gap.at) and not channel.in_doubt:
+        return float(total if near == far else total / (far - near + 1))
+    return float(total * _share(channel, gap, near, far, at))
+
+
+@part
+def _share(channel: Any, gap: Any, near: int, far: int, at: int) -> float:
+    """One over the lags; NaN if a quarter of them is missing or lost in a gap, or one in doubt."""
+    missing = min(at - near, channel.missing_to) - max(at - far, channel.missing_from) + 1.0
+    if at - far < gap.at <= at:
+        missing = max(missing, gap.lost)
+    in_doubt = channel.in_doubt and channel.reported_at <= at - near
+    return math.nan if 4 * missing > far - near + 1 or in_doubt else 1 / (far - near + 1)
+
+
+@part
+def _quick(source: Any, added: float, pool: int) -> float:
+    """What a source has just added, without its slow drift, which a drifting error would match."""
+    source.lately += (added - source.lately) / (LINK_DRIFT_STEPS * pool)
+    return float(min(max((added - source.lately) / source.unit, -LINK_CLIP), LINK_CLIP))
+
+
+@part
+def _step(
+    channels: np.ndarray, means: np.ndarray, inputs: Floats, now: int, tuning: Tuning, stops: bool
 ) -> bool:
-    """Add a row's scores to their series. Returns whether one passed its bar for the first time."""
-    alarm, mask, pooled, sums = False, STEPS - 1, series.pooled, series.sums
-    for s in range(len(scores)):
-        score, weight, group = scores[s, 0], scores[s, 1], min(s // count, 2)
-        if score != score:
-            continue
-        if tuning.pool > 1:
-            pooled[s, 0] += score
-            pooled[s, 1] += weight
-            pooled[s, 2] += 1
-            if pooled[s, 2] < tuning.pool:
-                continue
-            deviation = math.sqrt(max(pooled[s, 3], 1.0))
-            score = pooled[s, 0] / math.sqrt(pooled[s, 1] + _LEAST_WEIGHT) / deviation
-            score, weight = max(-BOUND, min(BOUND, score)), 1.0
-            if learning:
-                share = 1 / min(series.learnt[s] + 1, tuning.memory)
-                pooled[s, 3] += share * ((score * deviation) ** 2 - pooled[s, 3])
-            pooled[s, 0] = pooled[s, 1] = pooled[s, 2] = 0
-        series.steps[s] += 1
-        series.learnt[s] += learning
-        step, learnt = series.steps[s], series.learnt[s]
-        sums[s, step & mask, 0] = sums[s, (step - 1) & mask, 0] + score
-        sums[s, step & mask, 1] = sums[s, (step - 1) & mask, 1] + weight
-        fading = 1 - 0.1 / tuning.memory
-        caution = tuning.bar * (1 + tuning.warm_up / 3 / max(learnt, 1))
-        for w in range(tuning.windows[group, 0], tuning.windows[group, 1] + 1):
-            length = 1 << w
-            age = min(max(length, YOUNGEST), STEPS // 2 - 1)
-            if learning and step >= age + length and learnt >= age + length:
-                end, start = (step - age) & mask, (step - age - length) & mask
-                old = sums[s, end, 0] - sums[s, start, 0]
-                old *= (
-                    1 / math.sqrt(sums[s, end, 1] - sums[s, start, 1] + _LEAST_WEIGHT)
-                    if group == 2
-                    else _INVERSE_ROOTS[w]
-                )
-                old = max(old, 0.0) if group == 1 else abs(old)  # Noise may only grow.
-                square = old * old * (2 if group == 1 else 1)
-                share = 1 / min(learnt - age - length + 1, tuning.memory)
-                series.variance[s, w] += share * (square - series.variance[s, w])
-                series.record[s, w] = max(old, series.record[s, w] * fading)
-            if learnt < tuning.warm_up + 2 * length * (w > 4) or step < length:
-                continue
-            end, start = step & mask, (step - length) & mask
-            latest = sums[s, end, 0] - sums[s, start, 0]
-            latest *= (
-                1 / math.sqrt(sums[s, end, 1] - sums[s, start, 1] + _LEAST_WEIGHT)
-                if group == 2
-                else _INVERSE_ROOTS[w]
-            )
-            spread = math.sqrt(max(series.variance[s, w], 1.0))
-            bar = max(SPREADS * spread, RECORDS * series.record[s, w]) * caution
-            bar = max(bar, allowances[s] * length * _INVERSE_ROOTS[w] * tuning.bar)
-            series.ratio[s, w] = (max(latest, 0.0) if group == 1 else abs(latest)) / bar
-            if series.ratio[s, w] >= 1 and not series.alarmed[s]:
-                series.alarmed[s] = alarm = True
+    """End a step. Returns whether a channel has passed a bar for the first time."""
+    alarm = False
+    for k in range(len(channels)):
+        channel, highest = channels[k], 0.0
+        for m in range(channel.first_mean, channel.stop_mean):
+            mean = means[m]
+            count = inputs[mean.input, 1]
+            if mean.active and count > 0:
+                x = inputs[mean.input, 0] if count == 1 else inputs[mean.input, 0] / count
+                follow_mean(mean, x, now, channel, tuning)
+            highest = max(highest, mean.ratio)
+        channel.ratio = highest
+        if highest >= 1 and stops and not channel.alarmed:
+            channel.alarmed, alarm = NEW_ALARM, True
+        elif highest < tuning.loud and channel.frozen != SUSPECTED:
+            channel.alarmed = 0
+    for place in range(len(inputs)):
+        inputs[place, 0] = inputs[place, 1] = 0.0
     return alarm

@@ -1,214 +1,272 @@
-"""Holds the model and the kernel's state, and carries that state from one model to the next."""
+"""The models at work on a stream's rows, and what they hand on to their successors."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import math
+from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from streamgc.incidents.kernel import STEPS, Latest, Sums, Tuning, advance, blank_series
-from streamgc.incidents.model import Channels, Normality, Predictors
-from streamgc.incidents.prediction import HISTORY
-from streamgc.incidents.result import Trace
-from streamgc.links.constants import SINGLE_LAGS
-from streamgc.links.terms import Term
+from streamgc.incidents import constants, kernel, records
+from streamgc.incidents.layout import tables_of
+from streamgc.incidents.model import ChannelModel
+from streamgc.incidents.records import Tuning
+from streamgc.incidents.routine import Calendar, blank_calendar
 from streamgc.stats.arrays import Floats, Ints, Saved
+from streamgc.units import DAY
 
-POINTS = 240
-UNSCORED = 32
-"""Rows that go unscored after a gap, at most: as many as the model looks back."""
+_DIGITS = 9
+_RUNS = ("rest", "absent", "silence", "readings", "changes")
+
+
+class Skipped(NamedTuple):
+    """Samples `first` to `last` of a channel, which were a fault or were muted.
+
+    They are one episode if they are `taught`. Otherwise they are none, and no model is fitted on
+    them.
+    """
+
+    channel: str
+    first: int
+    last: int
+    taught: bool
+
+
+class FeedPace(NamedTuple):
+    """A feed's rate, where it is known, and the factor on every bar."""
+
+    rate: float | None = None
+    factor: float = 1.0
+
+    @property
+    def tuning(self) -> Tuning:
+        c, rate = constants, self.rate or 0.0
+        pool = round(rate * c.STEP_SECONDS) if rate >= c.FAST_RATE else 1
+        memory = max(c.REMEMBERED_STEPS * pool, round(c.REMEMBERED_DAYS * DAY * rate))
+        bars = c.LIGHT_TAIL, c.HEAVY_TAIL, c.TAIL_DEVIATIONS, c.OTHER_SIDE, c.FEW_READINGS, c.LOUD
+        return Tuning(pool, memory, c.SECOND_FROM, *bars)
 
 
 class Scorer:
-    """One model at work from `sample` on. It keeps what `before` had learnt, by channel name.
-
-    Attributes:
-        stuck: (K,) the channels that have been found stuck.
-    """
+    """Scores rows from `sample` on. Its columns are the channels of `models`, in their order."""
 
     def __init__(
-        self, model: Normality, tuning: Tuning, sample: int, before: "Scorer | None"
+        self,
+        models: Mapping[str, ChannelModel],
+        pace: FeedPace,
+        sample: int,
+        history: int = constants.HISTORY,
     ) -> None:
-        self.model, self.tuning, self.sample = (
-            replace(model, recent=model.recent[:0]),
-            tuning,
-            sample,
+        self.models, self.pace, self.tuning, self.sample = models, pace, pace.tuning, sample
+        self.names, self.first = list(models), sample
+        self.place = {name: k for k, name in enumerate(models)}
+        self.tables, self._keys, self.sources = tables_of(
+            models, self.tuning, pace.factor, sample, history
         )
-        self.place = {name: k for k, name in enumerate(model.names)}
-        count, links = len(model.names), len(model.links)
-        self.series, self.stuck = blank_series(2 * count + links), np.zeros(count, dtype=bool)
-        recent = np.pad(model.recent, ((HISTORY - len(model.recent), 0), (0, 0)), "edge")
-        whole = {key: np.zeros(count, np.int64) for key in ("absent", "doubt_age", "rest", "blind")}
-        self.readings = Latest(
-            sums=np.ascontiguousarray(np.roll(np.cumsum(recent, axis=0), sample, axis=0)),
-            missing=np.zeros((HISTORY, count), dtype=bool),
-            errors=np.full((HISTORY, count), np.nan),
-            contributions=np.zeros((HISTORY, links)),
-            raw=model.raw.copy(),
-            value=recent[-1].copy(),
-            since=model.since.copy(),
-            doubt=np.zeros(count),
-            **whole,
-        )
-        if before is not None and (before.tuning.pool > 1) == (tuning.pool > 1):
-            self._inherit(before)
+        self.channels = self.tables.channels
+        self._calendar = blank_calendar(len(models))
 
-    def _keys(self) -> list[tuple[object, ...]]:
-        """What each series is of. A channel that is now read in another way starts afresh."""
-        model = self.model
-        read = list(zip(model.names, model.channels.kind, model.channels.interval, strict=True))
-        links = [(model.names[source], *read[target]) for source, target in model.links]
-        return [*((kind, *channel) for kind in (0, 1) for channel in read), *links]
-
-    def _inherit(self, before: "Scorer") -> None:
-        known = {key: s for s, key in enumerate(before._keys())}
-        pairs = [(s, known[key]) for s, key in enumerate(self._keys()) if key in known]
-        new, old = np.array(pairs, dtype=int).reshape(-1, 2).T
-        for mine, theirs in zip(self.series, before.series, strict=True):
-            mine[new] = theirs[old]
-        count, readings = len(self.place), self.readings
-        links, old_links = (
-            new[new >= 2 * count] - 2 * count,
-            old[new >= 2 * count] - 2 * len(before.place),
-        )
-        new, old = new[new < count], old[new < count]
-        for key in ("missing", "since", "absent", "rest", "blind"):
-            getattr(readings, key)[..., new] = getattr(before.readings, key)[..., old]
-        self.stuck[new] = before.stuck[old]
-        rescale = np.ones(count)
-        rescale[new] = before.model.channels.scale[old] / self.model.channels.scale[new]
-        readings.errors[:, new] = before.readings.errors[:, old] * rescale[new]
-        targets = [self.model.links[link][1] for link in links]
-        readings.contributions[:, links] = (
-            before.readings.contributions[:, old_links] * rescale[targets]
-        )
-        # A value in doubt is in the new history as it came, and may be a stray.
-        readings.rest[new[before.readings.doubt_age[old] > 0]] = SINGLE_LAGS
-
-    def follows(self, name: str, alarmed: bool) -> bool:
-        """Whether a channel is in the model and, if `alarmed`, watched with that alarm kept."""
-        if (k := self.place.get(name)) is None:
-            return False
-        kept = self.stuck[k] or self.series.alarmed[self.series_of(k)].any()
-        return not alarmed or bool(kept and self.model.channels.deviation[k] > 0)
-
-    def columns(self, names: Sequence[str]) -> Ints:
-        """Where the model's channels are among `names`; -1 for one that has left."""
-        column = {name: index for index, name in enumerate(names)}
-        return np.array([column.get(name, -1) for name in self.model.names])
-
-    def advance(self, values: Floats, times: Floats, *, learning: bool) -> int:
-        """Score (rows, K) values, up to the first new alarm. Returns the rows that were taken."""
-        model = self.model
-        state = self.readings, self.series, self.stuck
-        taken = advance(
-            values,
-            times,
-            self.sample,
-            model.channels,
-            model.predictors,
-            *state,
-            self.tuning,
-            learning,
-        )
+    def advance(
+        self, values: Floats, times: Floats, *, gap: bool = False, stops: bool = True
+    ) -> int:
+        """Take (rows, K) values, up to the first new alarm if it `stops`. Returns how many."""
+        if gap:
+            lost = abs(times[0] - self.tables.gap["time"][0]) * (self.pace.rate or math.nan)
+            self.tables.gap[0] = (
+                self.sample,
+                max(lost - 1, 1) if lost == lost else math.inf,
+                math.nan,
+            )
+            self.channels["raw"] = math.nan
+        rows = (np.require(x, float, ("C", "A", "W")) for x in (values, times))
+        taken = kernel.advance(*rows, self.sample, self.tables, self._calendar, self.tuning, stops)
         self.sample += taken
-        return taken
+        return int(taken)
 
-    def mark_gap(self, lost: float) -> None:
-        """About `lost` rows are missing before the next; infinity if that is not known."""
-        readings, channels = self.readings, self.model.channels
-        stale = np.minimum(np.minimum(channels.reach, UNSCORED * channels.interval), 2 * lost)
-        readings.blind[:] = np.maximum(readings.blind, stale + 1)
-        readings.raw[:] = np.nan
+    def means(self, k: int) -> np.ndarray:
+        """A view of one channel's."""
+        return self.tables.means[self.channels["first_mean"][k] : self.channels["stop_mean"][k]]
 
-    def series_of(self, channel: int) -> list[int]:
-        """Its level, its noise and its links."""
-        count, first = len(self.place), self.model.predictors.first_link
-        return [
-            channel,
-            count + channel,
-            *range(2 * count + first[channel], 2 * count + first[channel + 1]),
-        ]
+    def step_rows(self, k: int) -> int:
+        """The rows in one step of a channel's errors."""
+        return max(int(self.channels["interval"][k]), self.tuning.pool)
 
-    def forget(self, channel: int) -> None:
-        """Drop a channel's recent scores, so that a fault which is over raises no further alarm."""
-        series = self.series_of(channel)
-        for kept in (self.series.sums, self.series.steps, self.series.ratio, self.series.alarmed):
-            kept[series] = 0
-        self.stuck[channel] = False
+    def ready(self) -> set[str]:
+        """The channels whose values or errors have a bar."""
+        known = self.tables.means["bar"][:, 0] + self.tables.means["still"] > 0
+        known &= np.isin(self.tables.means["family"], (records.LEVEL, records.NOISE))
+        counts = np.add.reduceat(known, self.channels["first_mean"])
+        return {name for name, count in zip(self.names, counts.tolist(), strict=True) if count}
 
-    def step_rows(self, channel: int) -> int:
-        """The rows in one step of the channel's series."""
-        return int(self.model.channels.interval[channel]) * self.tuning.pool
+    def freeze(self, k: int, why: int) -> None:
+        """Learn nothing more of a channel, so that it is judged by its normal as it stands."""
+        self.channels["frozen"][k] = why
 
-    def steps_since_onset(self, series: int, window: int) -> int:
-        """The length of the latest stretch that stands out most, up to twice the window."""
-        step, sums = int(self.series.steps[series]), self.series.sums[series, :, 0]
-        lengths = np.arange(1, min(2 << window, step, STEPS - 1) + 1)
-        totals = sums[step % STEPS] - sums[(step - lengths) % STEPS]
-        totals *= np.sign(totals[min(1 << window, len(totals)) - 1])
-        return int(lengths[(totals / np.sqrt(lengths)).argmax()])
+    def unlearn(self, k: int, onset: int) -> None:
+        """The episodes since a fault's onset are its beginning, and not episodes of their own."""
+        means = self.means(k)
+        means["episodes"][means["episodes_at"] >= onset] = -np.inf
+
+    def thaw(self, k: int, *, remember: bool) -> None:
+        """What froze a channel is over: it is one episode, or is not remembered at all."""
+        means = self.means(k)
+        if remember:
+            records.keep_episodes(means, self.sample - self.tuning.memory)
+        active = means["active"] > 0
+        means["peak"][active] = -np.inf
+        # A link's mean lies well under its centre, and falls back there by itself.
+        reset = active & (means["family"] != records.LINK)
+        for key in ("mean", "followed"):
+            means[key] = np.where(
+                reset, means["centre"], np.where(active, np.minimum(means[key], 0), means[key])
+            )
+        means["unfrozen"] = means["steps"]
+        for key in ("ratio", "score", "loud"):
+            means[key][active] = 0
+        self.channels["frozen"][k] = kernel.LEARNING
+
+    def accept(self, k: int, onset: int) -> None:
+        """Learn from a channel as it is now. It raises no alarm until that has been done."""
+        means = self.means(k)
+        of_errors = means[chosen := records.OF_ERRORS[means["family"]]]
+        of_errors["peak_at"] = onset
+        records.keep_episodes(of_errors, self.sample - self.tuning.memory)
+        means[chosen] = of_errors
+        means["unfrozen"] = means["steps"]
+        self.channels["frozen"][k] = kernel.LEARNING
+
+    def learn(
+        self,
+        values: Floats,
+        times: Floats,
+        gaps: Collection[int],
+        skipped: Sequence[Skipped] = (),
+        before: "Scorer | None" = None,
+    ) -> None:
+        """Go through the rows that are kept, to learn the records of the new models' errors.
+
+        All else is taken over from the scorer `before`, as are the episodes that those rows do
+        not show. `gaps` are the samples before which there is one.
+        """
+        first, stop = self.sample, self.sample + len(values)
+        skipped = [each for each in skipped if each.channel in self.place and each.last >= first]
+        if before is not None and before.tuning.pool != self.tuning.pool:
+            before = None
+        carried = self._inherit_episodes(before, skipped) if before else np.zeros((2, 0), int)
+        self.tables.means["active"][carried[0]] = 0
+        if not self.tables.means["active"].any():
+            self.sample = max(first, stop - len(self.tables.sums) - self.tuning.pool)
+            self.first, self.channels["missing_to"] = self.sample, self.sample - 1
+        edges = {stop, *gaps, *(at for s in skipped for at in (s.first, s.last + 1))}
+        edges = {self.sample, *(at for at in edges if self.sample < at <= stop)}
+        for start, end in pairwise(sorted(edges)):
+            for each in skipped:
+                if each.last + 1 == start:
+                    self._pass(each)
+            frozen = [self.place[s.channel] for s in skipped if s.first <= start <= s.last]
+            self.channels["frozen"][frozen] = kernel.MUTED
+            rows = slice(start - first, end - first)
+            self.advance(values[rows], times[rows], gap=start in gaps, stops=False)
+        self.channels["frozen"] = kernel.LEARNING
+        self.tables.means["active"] = 1
+        if before is not None:
+            self._inherit(before, carried)
+
+    def _pass(self, skipped: Skipped) -> None:
+        """Those samples are one episode, unless a mean already has the one that they were."""
+        means = self.means(k := self.place[skipped.channel])
+        at = np.where(means["episodes"] > -np.inf, means["episodes_at"], -1)
+        means["peak"][((at >= skipped.first) & (at <= skipped.last)).any(axis=1)] = -np.inf
+        self.thaw(k, remember=skipped.taught)
+
+    def _inherit_episodes(self, before: "Scorer", skipped: Sequence[Skipped]) -> Ints:
+        """Returns the places, here and there, of the means that are to be taken over whole."""
+        known = {key: m for m, key in enumerate(before._keys)}
+        means, carried = self.tables.means, []
+        for k, name in enumerate(self.names):
+            is_frozen = name in before.place and before.channels["frozen"][before.place[name]]
+            spans = [(s.first, s.last) for s in skipped if s.channel == name]
+            for m in range(self.channels["first_mean"][k], self.channels["stop_mean"][k]):
+                if (old := known.get(self._keys[m])) is None:
+                    continue
+                # A fast feed's rows are too few steps to show a record.
+                if is_frozen or self.tuning.pool > 1 or not records.OF_ERRORS[means["family"][m]]:
+                    carried.append((m, old))
+                    continue
+                at = means["episodes_at"][m] = before.tables.means["episodes_at"][old]
+                unseen = at < self.sample
+                for first, last in spans:
+                    unseen |= (at >= first) & (at <= last)
+                means["episodes"][m] = np.where(
+                    unseen, before.tables.means["episodes"][old], -np.inf
+                )
+        return np.array(carried, dtype=int).reshape(-1, 2).T
+
+    def _inherit(self, before: "Scorer", carried: Ints) -> None:
+        new, old = carried
+        settings = {key for key, *_ in records.SETTINGS}
+        for key in set(records.MEAN.names or ()) - settings:
+            self.tables.means[key][new] = before.tables.means[key][old]
+        shared = [name for name in self.names if name in before.place]
+        new, old = ([scorer.place[name] for name in shared] for scorer in (self, before))
+        for key in _RUNS:
+            self.channels[key][new] = np.maximum(self.channels[key][new], before.channels[key][old])
+        for key in ("frozen", "alarmed", "ratio"):
+            self.channels[key][new] = before.channels[key][old]
+        alike = [self.models[name].reading == before.models[name].reading for name in shared]
+        new, old = np.array(new, int)[alike], np.array(old, int)[alike]
+        mine, theirs = self._calendar, before._calendar
+        other_hours = mine.hours[:-1] != theirs.hours[:-1]
+        mine.low[other_hours], mine.high[other_hours] = np.inf, -np.inf
+        mine.low[:, new], mine.high[:, new] = theirs.low[:, old], theirs.high[:, old]
+        mine.hours[:-1] = theirs.hours[:-1]
+        mine.hours[-1] -= 1  # The next row looks its routine up again.
 
     def rows(self, first: int, stop: int | None = None) -> Ints:
         """The places in the rings of those samples from `first` that they still hold."""
-        first = max(first, self.sample - HISTORY + 2, 0)
-        return np.arange(first, self.sample if stop is None else stop) % HISTORY
+        history = len(self.tables.sums)
+        first = max(first, self.sample - history + 1, self.first)
+        return np.arange(first, self.sample if stop is None else stop) % history
 
-    def values(self, channel: int, rows: Ints) -> Floats:
-        """In the channel's own units."""
-        sums, channels = self.readings.sums[:, channel], self.model.channels
-        return (sums[rows] - sums[rows - 1]) * channels.scale[channel] + channels.mean[channel]
+    def values(self, k: int, rows: Ints) -> Floats:
+        """A channel's values, without strays."""
+        sums = self.tables.sums[:, k]
+        values = sums[rows] - sums[rows - 1] + self.channels["level"][k]
+        # The sums leave dust, which would show in a 0.
+        digits = _DIGITS - math.floor(math.log10(self.models[self.names[k]].scale))
+        return np.asarray(np.round(values, min(digits, 100)) + 0.0)
 
-    def parents(self, name: str, names: Sequence[str]) -> list[Term]:
-        """A channel's terms from other channels, which are numbered as in `names`."""
-        k, predictors = self.place[name], self.model.predictors
-        terms = predictors.terms[predictors.first[k] : predictors.first[k + 1]].tolist()
-        found = [(self.model.names[k], near, far) for k, near, far, link in terms if link >= 0]
-        return [Term(names.index(source), *lags) for source, *lags in found if source in names]
-
-    def trace(self, channel: int, first: int) -> Trace:
-        """Measured against predicted, in the channel's own units, from sample `first` on."""
-        rows, channels = self.rows(first), self.model.channels
-        measured = self.values(channel, rows)
-        both = np.array(
-            [measured, measured - self.readings.errors[rows, channel] * channels.scale[channel]]
-        )
-        step = max(-(-len(rows) // POINTS), int(channels.interval[channel]))
-        # Of each `step` rows, the first that was scored.
-        scored = np.pad(np.isfinite(both[1]), (0, -len(rows) % step)).reshape(-1, step)
-        both = both[:, scored.argmax(axis=1) + np.arange(0, len(rows), step)]
-        return Trace(self.sample - len(rows), step, *map(tuple, both.tolist()))
+    def errors(self, k: int, rows: Ints, predictor: int = 0) -> tuple[Floats, dict[str, Floats]]:
+        """What one of its predictors missed by, NaN where there was no prediction; and what each
+        source contributed beyond the usual."""
+        p = self.channels["first_predictor"][k] + predictor
+        errors, own = self.tables.errors[rows, p], self.tables.predictors[p]
+        return errors, {
+            self.sources[s]: np.where(errors == errors, self.tables.contributions[rows, s], np.nan)
+            for s in range(own["first_source"], own["stop_source"])
+        }
 
     def get_state(self) -> Saved:
-        def arrays(group: Channels | Predictors | Latest | Sums) -> Saved:
-            return {key: array.copy() for key, array in group._asdict().items()}
+        def stored(array: np.ndarray) -> Saved | np.ndarray:
+            fields = array.dtype.names
+            return {key: array[key].copy() for key in fields} if fields else array.copy()
 
         return {
-            "names": list(self.model.names),
-            "links": [list(link) for link in self.model.links],
-            "channels": arrays(self.model.channels),
-            "predictors": arrays(self.model.predictors),
-            "readings": arrays(self.readings),
-            "series": arrays(self.series),
-            "stuck": self.stuck.copy(),
+            "models": {name: model.get_state() for name, model in self.models.items()},
+            "pace": list(self.pace),
+            "first": self.first,
             "sample": self.sample,
+            "tables": {key: stored(array) for key, array in self.tables._asdict().items()},
+            "calendar": [array.copy() for array in self._calendar],
         }
 
     @classmethod
-    def restored(cls, saved: Saved, tuning: Tuning) -> "Scorer":
-        def arrays(key: str) -> Saved:
-            return {name: np.array(array) for name, array in saved[key].items()}
-
-        readings = Latest(**arrays("readings"))
-        model = Normality(
-            tuple(saved["names"]),
-            [(source, target) for source, target in saved["links"]],
-            Channels(**arrays("channels")),
-            Predictors(**arrays("predictors")),
-            readings.value[None],
-            readings.raw,
-            readings.since,
-        )
-        scorer = cls(model, tuning, saved["sample"], None)
-        scorer.readings, scorer.series = readings, Sums(**arrays("series"))
-        scorer.stuck = np.array(saved["stuck"])
+    def restored(cls, saved: Saved) -> "Scorer":
+        models = {name: ChannelModel.restored(model) for name, model in saved["models"].items()}
+        scorer = cls(models, FeedPace(*saved["pace"]), saved["first"])
+        scorer.sample = saved["sample"]
+        for name, array in scorer.tables._asdict().items():
+            for key in array.dtype.names or [...]:
+                array[key] = saved["tables"][name][key]
+        scorer._calendar = Calendar(*map(np.array, saved["calendar"]))
         return scorer

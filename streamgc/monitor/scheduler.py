@@ -176,7 +176,8 @@ class LiveScheduler:
         except Exception as error:
             log.error("%s: the map starts afresh. %s", self._pipeline.stream, describe_fault(error))
             log.debug("%s: the map failed", self._pipeline.stream, exc_info=True)
-            self._pipeline.watch = self._watching = None
+            watch.start_afresh()
+            self._watching = None
         if self._watching is None:
             return math.inf
         # Patience runs from when the map was last where the samples then stood.

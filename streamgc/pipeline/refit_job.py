@@ -13,7 +13,8 @@ from streamgc.pipeline.refits import FIRST_REFIT
 from streamgc.stats.arrays import Floats
 
 if TYPE_CHECKING:
-    from streamgc.incidents.model import Normal, Normality
+    from streamgc.incidents.learning import Lesson
+    from streamgc.incidents.scorer import Scorer
 
 log = logging.getLogger("streamgc")
 
@@ -23,11 +24,10 @@ GONE_SHARE = 8
 
 @dataclass(frozen=True)
 class Refit:
-    """`model` is for incidents, if one was `learnt`. `map` is None after an error."""
+    """`map` is None after an error. `scorer` is for incidents, if they have learnt anew."""
 
     map: Map | None
-    model: "Normality | None" = None
-    learnt: bool = False
+    scorer: "Scorer | None" = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +37,7 @@ class RefitJob:
     Attributes:
         samples, times: all that is kept, with a row of NaN in each gap; `count` have come in all.
         first: the row at which the map's window begins.
-        normal: what incidents may learn from; None if they are not to learn now.
+        lesson: what incidents learn from; None if they are not to learn now.
     """
 
     stream: str
@@ -50,13 +50,13 @@ class RefitJob:
     alpha: float
     knowledge: Knowledge
     before: Map
-    normal: "Normal | None"
+    lesson: "Lesson | None"
     stated: Stated = NOTHING_STATED
 
     def __call__(self) -> Refit:
         try:
             return self._fit()
-        except (ArithmeticError, ValueError) as error:
+        except Exception as error:  # Whatever it is, the stream and its incidents must go on.
             log.error(
                 "%s: the map keeps its last fit, after an internal error: %r", self.stream, error
             )
@@ -65,12 +65,12 @@ class RefitJob:
 
     def _fit(self) -> Refit:
         from streamgc.channels.prepare import prepare
-        from streamgc.incidents.model import fit_model
         from streamgc.links.fitting import fit_map
 
         window = self.samples[self.first :]
         lately = window[-max(FIRST_REFIT, len(window) // GONE_SHARE) :]
-        self.samples[:, np.isnan(lately).all(axis=0)] = np.nan
+        if (gone := np.isnan(lately).all(axis=0)).any():
+            window = np.where(gone, np.nan, window)
         prepared = prepare(window, self.rate, self.names, self.stated)
         fit = fit_map(
             window,
@@ -83,17 +83,8 @@ class RefitJob:
             prepared=prepared,
         )
         found = replace(fit.map, samples=self.count)
-        if self.normal is None:
+        if self.lesson is None:
             return Refit(found)
-        self.normal.training[~self.knowledge.explained(self.names)] = False
-        model = fit_model(
-            self.samples,
-            self.names,
-            rate=self.rate,
-            times=self.times,
-            parents=fit.terms,
-            normal=self.normal,
-            prepared=None if self.first else prepared,
-            stated=self.stated,
-        )
-        return Refit(found, model, learnt=True)
+        if self.first or gone.any():
+            prepared = prepare(self.samples, self.rate, self.names, self.stated)
+        return Refit(found, self.lesson.scorer(self.samples, self.times, self.names, prepared, fit))

@@ -1,7 +1,7 @@
 """Keeps the map of a stream up to date, and watches for incidents against it."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +19,7 @@ from streamgc.results.events import IncidentEvent, LinkEvent
 from streamgc.stats.arrays import Saved
 
 if TYPE_CHECKING:
-    from streamgc.incidents.detector import Detector
+    from streamgc.incidents.detector import Change, Detector
 
 
 WatchEvent = LinkEvent | IncidentEvent
@@ -36,6 +36,7 @@ class Findings:
     map: Map | None = None
     incidents: tuple[Incident, ...] = ()
     watching: bool = False
+    unwatched: Mapping[str, str] = field(default_factory=dict)
 
 
 class Watch:
@@ -67,7 +68,7 @@ class Watch:
         if settings.incidents:
             from streamgc.incidents import detector
 
-            self._detector = detector.Detector(settings.sensitivity, self._memory)
+            self._detector = detector.Detector(settings.sensitivity, settings.knowledge())
         if stated and settings.accept_after:
             in_samples(settings.accept_after, rate, "accept_after")
         self._set_rate(rate if stated else None)
@@ -89,9 +90,11 @@ class Watch:
 
     @property
     def findings(self) -> Findings:
-        if self._detector is None:
+        if (detector := self._detector) is None:
             return Findings(self._map)
-        return Findings(self._map, self._detector.log, self._detector.is_watching)
+        return Findings(
+            self._map, detector.log, detector.is_watching, detector.unwatched(self._channels)
+        )
 
     @property
     def due(self) -> bool:
@@ -100,17 +103,17 @@ class Watch:
         )
 
     def feed(self, block: Block) -> tuple[int, list[WatchEvent]]:
-        """Take the block's first rows: returns how many, and any event at the last of them."""
+        """Take the block's first rows: returns how many, and the events at the last of them."""
         if block.channels != self._channels:
             self._follow(block.channels)
         rows = min(len(block), self._next_refit - self.samples)
         times = (
             np.full(rows, np.nan) if block.times is None else np.array(block.times[:rows], float)
         )
-        stage = None
+        changes: list[Change] = []
         if self._detector:
-            rows, stage = self._detector.feed(
-                block.channels, block.values[:rows], times, gap=block.gap
+            rows, changes = self._detector.feed(
+                block.channels, block.values[:rows], times, sample=self.samples, gap=block.gap
             )
         numbers = np.arange(self.samples, self.samples + rows)
         self._ring.append(
@@ -118,10 +121,16 @@ class Watch:
         )
         self.samples += rows
         self._time = block.time_at(rows - 1)
-        if self._detector is None or stage is None:
-            return rows, []
-        incident = self._detector.log[-1]
-        return rows, [IncidentEvent(self._stream, self.samples - 1, self._time, stage, incident)]
+        where = self._stream, self.samples - 1, self._time
+        return rows, [IncidentEvent(*where, *change) for change in changes]
+
+    def start_afresh(self, lost: int) -> None:
+        """After an internal error, which cost so many rows. Only the incidents are kept."""
+        self.samples += lost
+        self._first, self._next_refit = self.samples, self.samples + FIRST_REFIT
+        self._ring = RingBuffer(self._refits.kept)
+        if self._detector:
+            self._detector.forget_scores()
 
     def leave_out(self, names: Collection[str]) -> None:
         """They were taken away and have not failed, so the map and incidents are refitted first."""
@@ -162,7 +171,7 @@ class Watch:
             knowledge=self._settings.knowledge(),
             stated=self._settings.stated(),
             before=self._map or Map(channels=names),
-            normal=detector.normal(names, numbers) if detector and learns else None,
+            lesson=detector.lesson(numbers) if detector and learns else None,
         )
 
     def complete(self, refit: Refit) -> list[WatchEvent]:
@@ -170,10 +179,8 @@ class Watch:
         links = len(refit.map.links) + len(refit.map.same_sample) if refit.map else 0
         wait = replace(self._refits, links=links).wait(self.samples - self._first)
         self._next_refit = self.samples + wait
-        if self._detector and refit.learnt:
-            self._detector.adopt(refit.model, self.samples)
-        elif self._detector:
-            self._detector.wants_refit = False
+        if self._detector:
+            self._detector.adopt(refit.scorer)
         if refit.map is None:
             return []
         before, after = _by_identity(self._map), _by_identity(refit.map)

@@ -99,6 +99,12 @@ class WatchQueue:
             events.append(self._events.popleft())
         return events
 
+    def start_afresh(self) -> None:
+        """After `work` has raised: drop the rows that it was at. Open incidents stay open."""
+        with self._lock:
+            self._watch.start_afresh(len(self._blocks.popleft()) if self._blocks else 0)
+            self.done = self._watch.samples
+
     def stop(self) -> None:
         """Leave the rest of the queue as it is."""
         self._stopped = True

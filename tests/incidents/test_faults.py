@@ -1,7 +1,5 @@
 """A fault is one incident, which names its origin and its kind, and ends."""
 
-from itertools import groupby
-
 import numpy as np
 import pytest
 
@@ -29,12 +27,12 @@ def plant(seed, fault=None, *, end=END, rows=ROWS):
 
 
 FAULTS = {
-    "level": "ch1 rose unexpectedly",
-    "offset": "ch1 rose unexpectedly",
-    "noise": "ch1 became noisy",
-    "stuck": "ch1 got stuck",
-    "broke": "ch1 stopped following ch0",
-    "changed": "ch1 changed its response to ch0",
+    "level": "rose unexpectedly",
+    "offset": "rose unexpectedly",
+    "noise": "became noisy",
+    "stuck": "got stuck",
+    "broke": "stopped following ch0",
+    "changed": "changed its response to ch0",
 }
 
 
@@ -49,7 +47,7 @@ def test_a_fault_is_one_incident_with_its_origin_kind_onset_and_end(fault, seed)
     assert abs(opened.onset - ONSET) < 40
     assert (closed.state, closed.incident.outcome) == ("closed", "recovered")
     assert END < closed.sample < END + 400
-    assert str(closed.suspects[0]) == FAULTS[fault]
+    assert (closed.suspects[0].channel, closed.suspects[0].summary) == ("ch1", FAULTS[fault])
     assert [incident.number for incident in findings.incidents] == [1]
 
 
@@ -76,27 +74,91 @@ def test_a_change_that_lasts_becomes_the_new_normal_after_the_stated_time(fault)
     assert 1000 <= closed.sample - opened.sample < 1100
 
 
-def test_a_fault_is_not_learnt_so_its_return_is_seen_as_soon():
+def openings(x, rate=None, **options):
+    return [event for event in watched(x, rate, **options)[1] if event.state == "opened"]
+
+
+def story(events):
+    return [
+        (e.incident.number, e.incident.outcome or "opened") for e in events if e.state != "updated"
+    ]
+
+
+def test_a_fault_that_has_happened_once_is_seen_again():
     x = plant(3, rows=4500)
-    x[1500:2600, 3] += 5
-    x[3500:, 3] += 5
-    opened = [event.sample for event in watched(x)[1] if event.state == "opened"]
-    assert np.allclose(opened, [1505, 3505], atol=6)
+    x[1500:2600, 3] += 10
+    x[3500:, 3] += 10
+    assert np.allclose([event.sample for event in openings(x)], [1505, 3505], atol=6)
 
 
-def test_a_second_fault_during_the_first_is_seen_and_outlasts_it():
+def test_a_job_that_has_run_twice_is_normal_and_a_larger_fault_is_not():
+    x = noise(np.random.default_rng(0), 7000, 2)
+    for start in (1000, 2100, 2900, 4200, 5100):
+        x[start : start + 30, 0] += 10
+    x[6500:, 0] += 60
+    assert [event.sample // 100 for event in openings(x)] == [10, 21, 65]
+
+
+def test_a_sensor_that_its_child_contradicts_never_becomes_normal():
+    rng = np.random.default_rng(1)
+    x = drive(noise(rng, 5500, 2), 0, 1, 1.5)
+    for start in range(2000, 5500, 700):
+        x[start : start + 80, 0] += 10 * rng.standard_normal(80)
+    closed = [event for event in watched(x)[1] if event.state == "closed"]
+    assert [[s.channel for s in event.suspects] for event in closed] == [["ch0"]] * 5
+
+
+def test_a_second_fault_during_the_first_has_its_own_incident():
     x = plant(4, "level", rows=3200)
     x[1750:2600, 3] *= 4
     _, events, _ = watched(x)
-    seen = [[suspect.channel for suspect in event.suspects] for event in events]
-    assert [key for key, _ in groupby(seen)] == [
-        ["ch1"],
-        ["ch1", "ch3"],
-        ["ch3"],
-        ["ch1", "ch3"],
-    ]
-    assert events[-1].state == "closed"
-    assert events[-1].sample > 2600
+    assert story(events) == [(1, "opened"), (2, "opened"), (1, "recovered"), (2, "recovered")]
+    assert {(e.incident.number, s.channel) for e in events for s in e.suspects} == {
+        (1, "ch1"),
+        (2, "ch3"),
+    }
+
+
+def test_the_return_from_an_accepted_change_is_no_incident_and_a_further_change_is():
+    x = noise(np.random.default_rng(2), 5000, 2)
+    x[2000:3500] += 8
+    x[3500:, 1] += 50
+    _, events, _ = watched(x, accept_after=500)
+    assert story(events) == [(1, "opened"), (1, "accepted"), (2, "opened"), (2, "accepted")]
+    assert [suspect.channel for suspect in events[-1].suspects] == ["ch1"]
+
+
+@pytest.mark.parametrize("seconds", [60, 900])
+def test_a_lasting_fault_is_accepted_within_a_day(seconds):
+    x = noise(np.random.default_rng(3), 3500, 2)
+    x[1000:, 0] += 15
+    opened, *_, closed = events = watched(x, 1 / seconds)[1]
+    assert story(events) == [(1, "opened"), (1, "accepted")]
+    assert 0.7 < (closed.sample - opened.onset) * seconds / 86400 < 1
+
+
+@pytest.mark.parametrize("gain", [1, 2])
+@pytest.mark.parametrize("origin", range(3))
+def test_the_origin_is_first_where_a_fault_passes_on_within_a_row(origin, gain):
+    x = np.random.default_rng(origin).standard_normal((1600, 4))
+    x[ONSET:, origin] += 40
+    for k in (1, 2, 3):
+        x[:, k] += gain * x[:, k - 1]
+    events = watched(x)[1]
+    assert (story(events), events[-1].suspects[0].channel) == ([(1, "opened")], f"ch{origin}")
+
+
+def test_with_targets_the_suspect_may_lie_upstream_and_nothing_else_is_one():
+    x = noise(np.random.default_rng(4), 1700, 4)
+    x[ONSET:, [0, 3]] += 25
+    drive(drive(x, 0, 1, 1.0), 1, 2, 1.0)
+    assert {s.channel for e in watched(x, targets="ch2")[1] for s in e.suspects} == {"ch0"}
+
+
+def test_what_an_input_does_to_the_others_is_no_incident():
+    x = noise(np.random.default_rng(5), 1900, 2)
+    x[ONSET:, 0] += 25
+    assert not watched(drive(x, 0, 1, 1.0), inputs="ch0")[1]
 
 
 def test_a_step_in_a_wandering_channel_stays_open_until_the_level_is_back():
@@ -104,7 +166,7 @@ def test_a_step_in_a_wandering_channel_stays_open_until_the_level_is_back():
     x += 0.05 * np.random.default_rng(6).standard_normal(x.shape)
     x[ONSET:END, 2] -= 4
     opened, *_, closed = watched(x)[1]
-    assert (str(opened.suspects[0]), opened.sample) == ("ch2 fell unexpectedly", ONSET + 1)
+    assert (opened.suspects[0].summary, opened.sample) == ("fell unexpectedly", ONSET + 1)
     assert (closed.incident.number, closed.sample > END) == (1, True)
 
 

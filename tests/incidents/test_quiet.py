@@ -67,7 +67,7 @@ def stray_readings(rng):
 def missing_readings(rng):
     x = drive(noise(rng, ROWS, 3), 0, 1, 5.0)
     x[1000:][rng.random((ROWS - 1000, 3)) < 0.01] = np.nan
-    x[3000:3600, 0] = np.nan
+    x[3000:3600] = np.nan
     return x, None
 
 
@@ -78,7 +78,26 @@ def blinks(rng):
     return x, 250.0
 
 
+def office_hours(days, step, late=0):
+    """Busy from 8 to 18 on working days. Row 0 is a Thursday's midnight."""
+    hours = np.arange(days * 86400 // step) * step / 3600 + late
+    return ((hours // 24 + 3) % 7 < 5) * np.clip(5.5 - np.abs(hours % 24 - 13), 0, 1)
+
+
+def weekends_and_summer_time(rng):
+    busy = np.r_[office_hours(28, 900), office_hours(21, 900, late=1)]
+    load = (100 + 900 * busy) * np.exp(noise(rng, len(busy), 1)[:, 0] / 20)
+    return np.c_[load, load / 20 + rng.standard_normal(len(busy))], 1 / 900
+
+
+def a_meter_that_rests_at_night(rng):
+    sun = np.maximum(np.sin(2 * np.pi * np.arange(ROWS) / 288 + 0.1), 0)
+    return np.c_[np.cumsum(sun * (20 + noise(rng, ROWS, 1)[:, 0])), noise(rng, ROWS, 1)], 1 / 300
+
+
 ORDINARY = [
+    weekends_and_summer_time,
+    a_meter_that_rests_at_night,
     heavy_tails,
     random_walks,
     a_switch_that_switches,
@@ -113,3 +132,20 @@ def test_a_gap_and_sensors_that_join_and_leave_raise_no_incident():
     ]
     _, events, findings = watched(blocks)
     assert (events, findings.map.channels) == ([], ("ch1", "ch2", "ch3"))
+
+
+def test_a_routine_is_remembered_beyond_the_rows_that_are_kept():
+    busy = office_hours(6, 60)[: 2 * 1440]
+    x = noise(np.random.default_rng(2), 8 * 1440, 2) + 40 * np.tile(busy, 4)[:, None]
+    opened = [e.sample for e in watched(x, 1 / 60, memory=500)[1] if e.state == "opened"]
+    assert opened
+    assert max(opened) < 2 * 1440
+
+
+def test_a_working_day_on_which_nothing_starts_is_an_incident():
+    busy = office_hours(13, 900)
+    busy[-96:] = 0
+    x = 100 + 20 * noise(np.random.default_rng(3), len(busy), 1) + 900 * busy[:, None]
+    opened = watched(x, 1 / 900)[1][0]
+    assert 9 < (opened.sample - 12 * 96) / 4 < 12
+    assert (opened.suspects[0].change, round(opened.suspects[0].expected, -3)) == ("fell", 1000)

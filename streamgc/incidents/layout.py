@@ -1,0 +1,183 @@
+"""Lays the channels' models out as the kernel's tables, with the means that watch each."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc.channels.reports import TURNING, mode_of, set_nature
+from streamgc.incidents import constants as c
+from streamgc.incidents import kernel, records
+from streamgc.incidents.kernel import Tables
+from streamgc.incidents.model import ChannelModel, Predictor
+from streamgc.incidents.records import Tuning
+
+_FURTHEST = 1e6
+"""In deviations. A larger value would leave the running sums without precision."""
+_ROUNDING = 1e-4
+"""Errors under this share of a channel's deviation are those of an exact copy."""
+_LONG_AGO = -(2**60)
+
+
+class _Mean(NamedTuple):
+    """The `SETTINGS` of a mean, and for a link its source."""
+
+    family: int
+    input: int
+    window: float
+    sides: int
+    caution: float
+    least: float
+    factor: float = 1.0
+    least_young: float = 0.0
+    source: str = ""
+
+
+class LaidOut(NamedTuple):
+    """`keys` say what each mean is of, and `sources` name the columns of the contributions."""
+
+    tables: Tables
+    keys: list[str]
+    sources: list[str]
+
+
+def tables_of(
+    models: Mapping[str, ChannelModel], tuning: Tuning, factor: float, first: int, history: int
+) -> LaidOut:
+    """Blank tables that start at sample `first`. Every bar is multiplied by `factor`."""
+    place = {name: k for k, name in enumerate(models)}
+    every = [predictor for model in models.values() for predictor in model.predictors]
+    channels, predictors = (
+        np.zeros(len(models), kernel.WATCHED),
+        np.zeros(len(every), kernel.PREDICTOR),
+    )
+    terms: list[tuple[float, ...]] = []
+    sources: list[tuple[str, float, float]] = []
+    means: list[_Mean] = []
+    keys: list[str] = []
+    p, errors_from = 0, kernel.OWN_INPUTS * len(models)
+    for k, (name, model) in enumerate(models.items()):
+        channel = channels[k]
+        set_nature(channel, model.nature)
+        channel["level"] = channel["value"] = model.level
+        channel["furthest"], channel["stray"] = _FURTHEST * model.scale, model.stray
+        channel["reported_at"], channel["missing_from"] = -1, _LONG_AGO
+        channel["missing_to"], channel["first_predictor"] = first - 1, p
+        own = list(_of_readings(model, kernel.OWN_INPUTS * k, tuning))
+        own += _of_errors(
+            model, errors_from + p, errors_from + len(every) + 2 * len(sources), tuning
+        )
+        for predictor in model.predictors:
+            number = {source: s for s, source in enumerate(predictor.sources, len(sources))}
+            starts = len(terms), len(sources)
+            sources += [
+                (s, mean, _link_unit(predictor, s)) for s, (mean, _) in predictor.sources.items()
+            ]
+            for t in predictor.terms:
+                other = (-1, 0, 0.0)
+                if t.other is not None:
+                    other = place[t.other], t.other_lag, t.other_centre - models[t.other].level
+                centre = t.centre - models[t.channel].level
+                lags = place[t.channel], t.near, t.far
+                terms.append((*lags, centre, *other, t.hinge, t.weight, number.get(t.channel, -1)))
+            ranges = starts[0], len(terms), starts[1], len(sources)
+            shock, jump = c.SHOCK * predictor.large, predictor.large**3 / predictor.deviation**2
+            predictors[p] = (predictor.constant - model.level, shock, jump, *ranges)
+            p += 1
+        channel["stop_predictor"], channel["first_mean"] = p, len(means)
+        means += own
+        channel["stop_mean"] = len(means)
+        keys += [repr((name, model.reading, m.family, m.window, m.source)) for m in own]
+    table = records.blank_means(len(means))
+    for column, key in enumerate(_Mean._fields[:-1]):
+        table[key] = [mean[column] for mean in means]
+    table["factor"] *= factor
+    steps = (
+        c.FAST_WARM_UP
+        if tuning.pool > 1
+        else np.where(records.OF_ERRORS[table["family"]], c.ERROR_WARM_UP, c.WARM_UP)
+    )
+    table["warm_up"], table["active"] = (
+        np.maximum(steps, c.FEWEST_WINDOWS * table["window"] * (tuning.pool == 1)),
+        1,
+    )
+    tables = Tables(
+        channels,
+        predictors,
+        np.array(terms, kernel.TERM),
+        np.array([(*usual, 0.0) for _, *usual in sources], kernel.SOURCE),
+        table,
+        np.array([(_LONG_AGO, 0, np.nan)], kernel.GAP),
+        np.zeros((history, len(models))),
+        np.full((history, len(every)), np.nan),
+        np.zeros((history, len(sources))),
+        np.zeros((errors_from + len(every) + 2 * len(sources), 2)),
+    )
+    return LaidOut(tables, keys, [name for name, *_ in sources])
+
+
+def _of_readings(model: ChannelModel, first: int, tuning: Tuning) -> Iterator[_Mean]:
+    fast, nature = tuning.pool > 1, model.nature
+    run = max(
+        c.SHORTEST_RUN * nature.interval, fast * tuning.pool * c.FAST_RUN_SECONDS / c.STEP_SECONDS
+    )
+    yield _Mean(records.SILENCE, first + kernel.SILENCE_INPUT, 1, 1, 0, run)
+    if nature.kind == "clock":
+        return
+    # A constant that drops out now and then has no steps of that size.
+    step = min(model.step, max(1.0, c.STILL_SHARE * abs(model.level)))
+    least = max(c.LEVEL_SHARE * abs(model.level), c.LEAST_STEPS * step)
+    for window in c.VALUE_WINDOWS[fast] if mode_of(nature) != TURNING else ():
+        yield _Mean(
+            records.LEVEL,
+            first + kernel.VALUE_INPUT,
+            window,
+            2,
+            c.WANDER_CAUTION,
+            least,
+            c.READING_FACTOR if window == 1 else 1,
+        )
+    for window in c.CALENDAR_WINDOWS[fast]:
+        yield _Mean(records.ROUTINE, first + kernel.ROUTINE_INPUT, window, 2, 0, 1)
+    for window in c.STRAY_WINDOWS[fast]:
+        yield _Mean(records.STRAYS, first + kernel.STRAY_INPUT, window, 1, 0, c.FREQUENT_STRAYS)
+    yield _Mean(records.REST, first + kernel.REST_INPUT, 1, 1, c.WANDER_CAUTION, run)
+
+
+def _of_errors(model: ChannelModel, first: int, links: int, tuning: Tuning) -> Iterator[_Mean]:
+    fast, (lagged, *relation) = tuning.pool > 1, model.predictors
+    if not lagged.terms:
+        return
+
+    def least(window: int, predictor: Predictor = lagged) -> float:
+        noise = c.LEAST_NOISE_CHANGE * predictor.deviation
+        return max(noise, _ROUNDING * model.scale, 2 * c.LEAST_STEPS * model.step / window)
+
+    factor = c.VANE_FACTOR if mode_of(model.nature) == TURNING else 1.0
+    young = c.LEVEL_SHARE * abs(model.level)
+    for window in c.NOISE_WINDOWS[fast]:
+        sides = 1 + (window >= c.QUIET_WINDOW)
+        yield _Mean(
+            records.NOISE, first, window, sides, c.ERROR_CAUTION, least(window), factor, young
+        )
+    for window in c.RELATION_WINDOWS[fast] if relation else ():
+        bars = c.ERROR_CAUTION, least(window, relation[0]), c.RELATION_FACTOR, young
+        yield _Mean(records.RELATION, first + 1, window, 1, *bars)
+    for s, (source, (_, deviation)) in enumerate(lagged.sources.items()):
+        size = deviation / _link_unit(lagged, source)
+        if source in lagged.links and size >= c.WEAKEST_LINK:
+            for window, doubles in product(
+                c.LINK_WINDOWS[fast], range(1 + (size >= c.DOUBLING_LINK))
+            ):
+                # While the link holds, the ratio has the mean -size^2 / 2 and the deviation `size`.
+                by_chance = c.LEAST_LINK_SCORE * size / math.sqrt(window * tuning.pool)
+                bar = max(by_chance - size**2 / 2, c.LEAST_LINK_CHANGE * size**2 / 2)
+                place, name = links + 2 * s + doubles, f"{source}/{doubles}"
+                yield _Mean(records.LINK, place, window, 1, c.ERROR_CAUTION, bar, source=name)
+
+
+def _link_unit(predictor: Predictor, source: str) -> float:
+    """The errors' deviation; or more for a strong link, of which a slight change would be plain."""
+    return max(predictor.deviation, predictor.sources[source][1] / c.STRONGEST_LINK)

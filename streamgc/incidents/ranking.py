@@ -1,0 +1,86 @@
+"""Which of some channels a fault began in, from their errors over some rows.
+
+A channel that only follows a faulty parent is predicted well, so the largest errors lie at the
+origin. Within one row a fault shows in all that it reaches, and is largest where it began.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamgc.incidents import constants
+from streamgc.incidents.graph import Graph
+from streamgc.incidents.scorer import Scorer
+from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.ridged import solve
+
+
+def ranked(scorer: Scorer, graph: Graph, names: Sequence[str], first: int, stop: int) -> list[str]:
+    """`names` from the likeliest origin, judged on samples `first` to `stop - 1`."""
+    rows = scorer.rows(first, stop)
+    sizes = {name: error_size(scorer, name, rows) for name in names}
+    order = sorted(names, key=lambda name: (-sizes[name], name))
+    rivals = {name for name in names if sizes[name] >= constants.RIVAL_SHARE * sizes[order[0]]}
+    together, waiting = [], order[:1]
+    while waiting:
+        if (name := waiting.pop()) not in together:
+            together.append(name)
+            waiting += sorted(graph.neighbours[name] & rivals)
+    if len(together) > 1:
+        origin = _origin_within_a_row(scorer, graph, together, rows, scorer.rows(0, first))
+        order.sort(key=lambda name: name != origin)
+    return order
+
+
+def doubted_errors(
+    scorer: Scorer, name: str, rows: Ints, usual: float, predictor: int = 0
+) -> Floats:
+    """The errors over their `usual` size, widened by what has come from parents beyond the usual.
+
+    Such a parent's sensor may be at fault, or the link may not be linear that far.
+    """
+    errors, contributions = scorer.errors(scorer.place[name], rows, predictor)
+    sources, excess = scorer.models[name].predictors[predictor].sources, np.zeros(len(rows))
+    for source, added in contributions.items():
+        excess += np.fmax(added**2 - (constants.USUAL_CONTRIBUTION * sources[source][1]) ** 2, 0)
+    return np.asarray(
+        (errors / np.sqrt(usual**2 + np.maximum.accumulate(excess)))[errors == errors]
+    )
+
+
+def error_size(scorer: Scorer, name: str, rows: Ints) -> float:
+    """In units of the channel's own large errors, and not compressed."""
+    model, readings = scorer.models[name], scorer.channels["readings"][scorer.place[name]]
+    youth = constants.FEW_READINGS / max(readings, 1.0)
+    least = constants.LEVEL_SHARE * abs(model.level) * youth
+    sizes = doubted_errors(scorer, name, rows, max(model.predictors[0].large, least))
+    return float(np.sqrt(sizes @ sizes))
+
+
+def follows(scorer: Scorer, name: str, rows: Ints, predictor: int = 0) -> bool:
+    """Whether a channel's sources account for what it did."""
+    deviation = scorer.models[name].predictors[predictor].deviation
+    errors = doubted_errors(scorer, name, rows, deviation, predictor)
+    return bool(errors @ errors <= constants.FOLLOWER_ERROR**2 * len(errors))
+
+
+def _origin_within_a_row(
+    scorer: Scorer, graph: Graph, names: list[str], rows: Ints, earlier: Ints
+) -> str:
+    """The one whose errors stand out most, given those of the neighbours that were spared.
+
+    Given the origin too, the others' errors are ordinary. So its own hold all that is unusual, and
+    no other's can hold more, whichever way the same-sample links run.
+    """
+    spared = sorted(set().union(*(graph.neighbours[name] for name in names)).difference(names))
+
+    def errors(at: Ints) -> Floats:
+        return np.nan_to_num([scorer.errors(scorer.place[n], at)[0] for n in (*names, *spared)])
+
+    usual, now, count = errors(earlier), errors(rows), len(names)
+    if len(earlier) < constants.FEWEST_REPORTS + len(spared):
+        return names[0]
+    if spared:
+        weights = solve(usual[count:] @ usual[count:].T, usual[count:] @ usual[:count].T).T
+        usual, now = (e[:count] - weights @ e[count:] for e in (usual, now))
+    return names[int(((now**2).sum(axis=1) / ((usual**2).sum(axis=1) + 1e-300)).argmax())]
