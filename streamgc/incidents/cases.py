@@ -103,7 +103,7 @@ class Case:
             offset *= 1 if self.suspect.change == "rose" else -1
             if scorer.sample - self.onset <= constants.FIRST_STEPS * scorer.step_rows(k):
                 self.offset = max(self.offset, offset)
-            value = means[means["family"] == records.LEVEL][:1]
+            value = means[means["family"] == records.VALUES][:1]
             aged = value["steps"] / np.maximum(value["unfrozen"], 1)
             swing = float(value["record"].sum(axis=1) @ aged) / 2
             if offset > self.offset / 2 and min(offset, self.offset) > swing:
@@ -111,6 +111,7 @@ class Case:
         # A plain fault shows at once in the short means, and the long ones only echo it.
         plain = means["window"][means["score"] >= constants.PLAIN_SCORE].min(initial=np.inf)
         counts = means["window"] <= max(plain, constants.EPISODE_STEPS)
+        counts |= means["family"] == records.LINK  # Its evidence is clipped, and has no echo.
         if np.isnan(scorer.errors(k, lately)[0]).all():  # A parent is missing.
             counts &= ~records.OF_ERRORS[means["family"]]
         is_away = scorer.channels["silence"][k] >= scorer.channels["overdue"][k]

@@ -10,7 +10,7 @@ STEP_SECONDS = 0.25
 """From this rate up, rows are pooled into steps of this length. Such feeds have artefacts, like a
 blink or a knock, that last hundreds of rows and are no fault."""
 WARM_UP, ERROR_WARM_UP, FAST_WARM_UP = 150, 250, 48
-FEWEST_WINDOWS = 3
+FEWEST_WINDOWS = 4
 """The steps that show enough episodes for a record, and unless the feed is fast, so many of the
 mean's windows. Errors need more, since a model that is fitted on few rows flatters them."""
 HISTORY = 1024
@@ -57,7 +57,7 @@ FEW_READINGS = 200.0
 """The bar is raised by this over the number of readings seen..."""
 REPEAT_ROWS, REPEAT_SECONDS = 32, 1200.0
 """...in which a value that only repeats counts once in so many rows, or seconds if that is less."""
-WANDER_CAUTION, ERROR_CAUTION = 8.0, 2.5
+WANDER_CAUTION, ERROR_CAUTION = 8.0, 3.0
 """And by this over the root of the independent stretches seen, which are few where a level
 wanders: for values, and for errors."""
 BAR_FACTORS = {"low": 1.4, "normal": 1.0, "high": 0.85}

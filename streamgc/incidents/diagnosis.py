@@ -39,6 +39,8 @@ def onset_of(scorer: Scorer, k: int) -> int:
     step = scorer.step_rows(k)
     # A mean takes a report when the next has borne it out.
     lag = int(scorer.channels["interval"][k]) + scorer.tuning.pool - 1
+    # That of a link has first to rise to 0.
+    lag += step * int(top["window"]) // 2 if top["family"] == records.LINK else 0
     return max(int(top["quiet_at"]) + 1, now - 4 * max(int(top["window"]), _BEFORE) * step) - lag
 
 
@@ -52,7 +54,7 @@ def suspect_of(
     said = partial(Suspect, name, score=round(float(scores.max()), 2), expected=before)
     rows = scorer.rows(onset, stop)
     values = scorer.values(k, rows)
-    has_left = max(scores[records.LEVEL], scores[records.ROUTINE]) >= 1
+    has_left = max(scores[records.VALUES], scores[records.ROUTINE]) >= 1
     if scores[records.SILENCE] >= (1 if channel["absent"] else max(scores.max(), 1)):
         return said("silent")
     is_flat = not np.ptp(values[len(values) // 2 :])
@@ -73,7 +75,7 @@ def suspect_of(
     sources = contributions if predictor else model.links
     added = {source: contributions[source][known] / deviation for source in sources}
     kind, change, source = _likeliest(errors / deviation, added)
-    if scores[records.ROUTINE] > max(scores[records.LEVEL], 1) and channel["routine_bar"]:
+    if scores[records.ROUTINE] > max(scores[records.VALUES], 1) and channel["routine_bar"]:
         before = float(channel["hour_low"] + channel["hour_high"]) / 2
     level, is_one_sided = _level_moved(values, before)
     is_ordinary = size < constants.FOLLOWER_ERROR * deviation

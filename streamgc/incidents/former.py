@@ -25,7 +25,7 @@ class Former(NamedTuple):
         k = scorer.place[case.suspect.channel]
         means = scorer.means(k)
         low = high = case.before
-        for mean in means[means["family"] == records.LEVEL][:1]:
+        for mean in means[means["family"] == records.VALUES][:1]:
             low, high = mean["centre"] - mean["bar"][1], mean["centre"] + mean["bar"][0]
         after = _level(scorer, k, scorer.sample - constants.CALM_STEPS * scorer.step_rows(k))
         what = case.suspect.kind, case.suspect.change

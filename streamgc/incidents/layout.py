@@ -131,7 +131,7 @@ def _of_readings(model: ChannelModel, first: int, tuning: Tuning) -> Iterator[_M
     least = max(c.LEVEL_SHARE * abs(model.level), c.LEAST_STEPS * step)
     for window in c.VALUE_WINDOWS[fast] if mode_of(nature) != TURNING else ():
         yield _Mean(
-            records.LEVEL,
+            records.VALUES,
             first + kernel.VALUE_INPUT,
             window,
             2,

@@ -24,7 +24,7 @@ from streamgc.incidents.constants import (
 )
 from streamgc.stats.jit import driver, part
 
-LEVEL, NOISE, RELATION, LINK, ROUTINE, STRAYS, REST, SILENCE = range(8)
+VALUES, NOISE, RELATION, LINK, ROUTINE, STRAYS, REST, SILENCE = range(8)
 """What a mean is of."""
 OF_ERRORS = np.isin(range(8), (NOISE, RELATION, LINK))
 OF_RUNS = np.isin(range(8), (REST, SILENCE))
@@ -117,7 +117,7 @@ def follow_mean(mean: Any, x: float, now: int, channel: Any, tuning: Tuning) -> 
         weight, off = 1 / min(mean.learnt, REMEMBERED_STEPS), mean.mean - mean.centre
         mean.centre += 0.0 if mean.still or mean.family == LINK else weight * off
         mean.variance += weight * (off * (mean.mean - mean.centre) - mean.variance)
-        mean.travel += weight * (change * change - mean.travel)
+        mean.travel += weight * (change * change * (mean.steps > 1) - mean.travel)
     for side in range(mean.sides):
         height = -mean.mean if side else mean.mean
         if height > mean.peak[side]:
@@ -181,7 +181,7 @@ def _set_bars(mean: Any, now: int, channel: Any, tuning: Tuning) -> None:
     readings = channel.changes if mean.family == REST else channel.readings
     youth = tuning.few_readings / max(readings, 1.0)
     least, youth = max(mean.least, mean.least_young * min(youth, 1.0)), (1 + youth) * mean.factor
-    is_still = mean.family == LEVEL and width <= 0 and channel.changes <= STILL_CHANGES
+    is_still = mean.family == VALUES and width <= 0 and channel.changes <= STILL_CHANGES
     mean.still = youth if is_still and mean.window == 1 else 0.0
     if is_still:
         mean.centre, mean.bar[0], mean.bar[1] = mean.record[0], 0.0, 0.0

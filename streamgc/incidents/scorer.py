@@ -78,8 +78,9 @@ class Scorer:
                 math.nan,
             )
             self.channels["raw"] = math.nan
-        rows = (np.require(x, float, ("C", "A", "W")) for x in (values, times))
-        taken = kernel.advance(*rows, self.sample, self.tables, self._calendar, self.tuning, stops)
+        values, times = (np.require(x, float, ("C", "A", "W")) for x in (values, times))
+        state = self.tables, self._calendar
+        taken = kernel.advance(values, times, self.sample, *state, self.tuning, stops)
         self.sample += taken
         return int(taken)
 
@@ -94,7 +95,7 @@ class Scorer:
     def ready(self) -> set[str]:
         """The channels whose values or errors have a bar."""
         known = self.tables.means["bar"][:, 0] + self.tables.means["still"] > 0
-        known &= np.isin(self.tables.means["family"], (records.LEVEL, records.NOISE))
+        known &= np.isin(self.tables.means["family"], (records.VALUES, records.NOISE))
         counts = np.add.reduceat(known, self.channels["first_mean"])
         return {name for name, count in zip(self.names, counts.tolist(), strict=True) if count}
 
