@@ -50,7 +50,7 @@ class Safekeeper:
         self._counts: Saved = {}
         self._held_samples = self._held_weight = 0
         self._announced = self._noted_announced = 0
-        self.wants_checkpoint = False
+        self.wants_checkpoint = self._lacks_receipts = False
         inbox.on_put = self._add
         for number, source in enumerate(sources):
             source.make_safe = partial(self._make_safe, number)
@@ -100,7 +100,8 @@ class Safekeeper:
         if self._journal.weight > FILE_WEIGHT:
             self.flush()
             self._journal.roll(self.summary() | self._tallied() | announced)
-        if self._blocks or self._announced != self._noted_announced:
+        # Without the receipts, a hole that this showed would be counted again as undelivered.
+        if self._blocks or (self._announced != self._noted_announced and not self._lacks_receipts):
             self._noted_announced = self._announced
             self._write([], announced)
 
@@ -142,7 +143,11 @@ class Safekeeper:
         notes = self._notes(receipts) | ({} if counts == self._counts else counts) | (more or {})
         try:
             self._journal.write(blocks, notes)
+            if self._lacks_receipts and receipts:  # A broker may send those messages again.
+                self._journal.write([], self.summary())
+                self._lacks_receipts = False
         except OSError as error:
+            self._lacks_receipts |= bool(receipts)
             self._failed(error)
         else:
             self._counts = counts

@@ -1,16 +1,21 @@
 """How much a stream writes, and what outlasts a kill or a power cut between rare checkpoints."""
 
+import errno
 import os
 import shutil
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from streamgc import InputError, Monitor
 from streamgc.ingest.block import Block
+from streamgc.ingest.tally import Tally
 from streamgc.monitor import safekeeping, stream
 from streamgc.monitor.checkpointing import Unsaved
+from streamgc.monitor.inbox import Inbox
+from streamgc.monitor.sinks import WriteErrors
 from streamgc.storage.journal import Journal
 from streamgc.storage.recording import Tape
 from streamgc.units import DAY
@@ -145,3 +150,24 @@ async def test_failed_starts_after_a_kill_lose_no_sample_uncounted(tmp_path, che
             await feeds.until(lambda: monitor.snapshot.samples == 700 - taken, 20)
     assert monitor.snapshot.health.dropped == ({"unsaved": taken} if taken else {})
     assert sorted(path.suffix for path in left.iterdir()) == [".checkpoint", ".lock"]
+
+
+async def test_receipts_that_a_full_disk_kept_out_are_made_up_for(tmp_path, monkeypatch):
+    journal, source, tally = (
+        Journal(tmp_path, "lab", {}),
+        feeds.source_of("udp://127.0.0.1:9"),
+        Tally(),
+    )
+    journal.recover(None)
+    source.whole_receipt = lambda: "all three"
+    errors = WriteErrors("lab", [])
+    keeper = safekeeping.Safekeeper(journal, [source], Inbox(10, tally), tally, errors)
+    source.make_safe("first")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "pwrite", Mock(side_effect=OSError(errno.ENOSPC, "full")))
+        source.make_safe("second")
+    source.make_safe("third")
+    journal.close()
+    notes = Journal(tmp_path, "lab", {}).recover(None).notes
+    assert [note["receipts"][0][1] for note in notes] == ["first", "third", "all three"]
+    assert keeper.wants_checkpoint
