@@ -97,7 +97,9 @@ def _tape_steps(tape: Tape, settings: StreamSettings) -> Iterator[Step]:
         return
     yield Start(settings.shaping(), sources=tape.sources)
     channels = ChannelFilter(settings.channels, settings.exclude, settings.counter)
-    for source, block in tape.blocks():
-        if (kept := channels.apply(block)) is not None:
-            yield source, kept
+    for step in tape.as_one_run():
+        if not isinstance(step, tuple):
+            yield step
+        elif (kept := channels.apply(step[1])) is not None:
+            yield step[0], kept
     tape.notes += [warning.message for warning in channels.warnings]

@@ -15,6 +15,7 @@ from streamgc.ingest.pacing import Pacer
 from streamgc.monitor.scheduler import ReplayScheduler
 from streamgc.pipeline.pipeline import Output, Pipeline, in_sample_order
 from streamgc.pipeline.watch import Findings
+from streamgc.results.controls import Control
 from streamgc.results.events import Event, SummaryEvent
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Health, Snapshot
@@ -75,6 +76,8 @@ class Replay:
                 elif run and isinstance(step, End):
                     run.health = Health(rejected=step.rejected, dropped=step.dropped)
                     run.findings = step.findings
+                elif run and isinstance(step, Control):
+                    run.control(step)
                 elif run and isinstance(step, tuple):
                     self._read += len(step[1])
                     signs.add(step[1])
@@ -159,6 +162,9 @@ class _Run:
         grown = samples - self._shown > (samples // (2 * TRACE_POINTS) if hold else 0)
         if (self._eager and grown) or time.monotonic() - self._published > REFRESH:
             self._publish(self._pipeline.snapshot())
+
+    def control(self, control: Control) -> None:
+        self._held += self._pipeline.control(control)
 
     @property
     def fitted(self) -> float:

@@ -9,7 +9,19 @@ from typing import Annotated
 import typer
 
 import streamgc
-from streamgc.cli import analyze, check, compare, demo, inspect, links, plan, replay, run, simulate
+from streamgc.cli import (
+    analyze,
+    check,
+    compare,
+    controls,
+    demo,
+    inspect,
+    links,
+    plan,
+    replay,
+    run,
+    simulate,
+)
 from streamgc.cli.flags import with_log_level
 from streamgc.cli.logs import set_up_logging
 from streamgc.errors import InputError
@@ -35,6 +47,10 @@ for command in (
     simulate.simulate,
     plan.plan,
     check.check,
+    controls.incidents,
+    controls.accept,
+    controls.mute,
+    controls.unmute,
 ):
     app.command()(with_log_level(command))
 

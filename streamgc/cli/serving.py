@@ -30,6 +30,7 @@ from streamgc.export.terminal import Terminal, WarningLog
 from streamgc.monitor.daemon import Daemon, StreamFactory
 from streamgc.monitor.sinks import WriteErrors
 from streamgc.monitor.stream import LiveStream
+from streamgc.results.controls import ControlRequest
 from streamgc.results.events import Event
 from streamgc.results.exporter import Exporter, Exporters
 from streamgc.results.snapshot import Snapshot
@@ -92,7 +93,11 @@ async def _listen(
 ) -> str:
     """Serve the board until the stack closes. Returns the address to give to people."""
     host, port = split_address(options.listen)
-    more |= {"token": read_token(options), "max_pair_series": options.max_pair_series}
+    more |= {
+        "page_url": options.page_url,
+        "token": read_token(options),
+        "max_pair_series": options.max_pair_series,
+    }
     try:
         http = await stack.enter_async_context(HttpServer(board, host, port, **more))
     except InputError:
@@ -122,9 +127,14 @@ async def _operators_exporters(
     logbook = stack.enter_context(closing(Logbook(options.state, options.history_limit)))
     chronicle = stack.enter_context(closing(Chronicle(logbook, errors)))
     board, page = Board(), None
+
+    def ask(stream: str, request: ControlRequest) -> None:
+        assert ending.daemon is not None  # It has put the stream on the board.
+        ending.daemon.control(stream, request)
+
     if options.listen != "off":
         any_port &= "listen" not in options.model_fields_set
-        page = await _listen(stack, options, board, any_port, chronicle=chronicle)
+        page = await _listen(stack, options, board, any_port, chronicle=chronicle, ask=ask)
     notifier = Notifier(services, page, logbook, errors)
     stack.callback(lambda: notifier.close(min(NOTICE_SECONDS, ending.deadline - time.monotonic())))
     return [chronicle, notifier, *([_WithDaemonsHealth(board, errors, notifier)] if page else [])]

@@ -19,6 +19,7 @@ from streamgc.cluster.hosting import LEASE_SECONDS, Update, collect, host_stream
 from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
 from streamgc.monitor.silence import without_decisions
+from streamgc.results.controls import ControlRequest
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Snapshot
 
@@ -42,6 +43,7 @@ class RemoteStream:
         self._abandoned = asyncio.Event()
         self.worker: str | None = None
         self.stopping = False
+        self.requests: list[ControlRequest] = []
 
     def stop(self) -> None:
         self.stopping = True
@@ -49,6 +51,10 @@ class RemoteStream:
     def hurry(self, seconds: float) -> None:
         """Its worker outlasts the daemon, so it takes the time that it needs."""
         self.stop()
+
+    def control(self, request: ControlRequest) -> None:
+        """It goes with the next call to its worker."""
+        self.requests.append(request)
 
     async def run(self) -> None:
         self._fleet.streams[self._name] = self
@@ -164,14 +170,18 @@ class Fleet:
 
     async def _poll(self, worker: str) -> None:
         stopping = [name for name, stream in self.streams.items() if stream.stopping]
+        asked = {
+            n: s.requests[:] for n, s in self.streams.items() if s.requests and s.worker == worker
+        }
         try:
             async with asyncio.timeout(3 * LEASE_SECONDS):
-                reply = await self._client.run(collect, self._id, stopping, workers=[worker])
+                reply = await self._client.run(collect, self._id, stopping, asked, workers=[worker])
         except Exception as error:  # If it is dead, the scheduler will soon stop listing it.
             log.debug("%s did not answer: %s", worker, error)
             return
         for name, update in pickle.loads(reply[worker]).items():
             if name in self.streams:
+                del self.streams[name].requests[: len(asked.get(name, ()))]
                 self.streams[name].take(worker, update)
 
 

@@ -6,11 +6,12 @@ import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from streamgc.config.options import StreamSettings
 from streamgc.monitor.stream import LiveStream
+from streamgc.results.controls import ControlRequest
 from streamgc.results.events import Event
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Snapshot
@@ -34,6 +35,7 @@ class _Hosted(Exporter):
         self._taken = 0.0
         self.asked = time.monotonic()
         self.stopping = False
+        self.requests: deque[ControlRequest] = deque()
 
     def publish(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
         with self._lock:
@@ -58,13 +60,16 @@ class _Hosted(Exporter):
 _hosted: dict[tuple[str, str], _Hosted] = {}
 
 
-def collect(daemon: str, stopping: Collection[str]) -> bytes:
+def collect(
+    daemon: str, stopping: Collection[str], requests: Mapping[str, Sequence[ControlRequest]] = {}
+) -> bytes:
     """What this worker's streams of one daemon have to say, pickled. Renews their leases."""
     updates = {}
     for (owner, name), hosted in list(_hosted.items()):
         if owner == daemon:
             hosted.asked = time.monotonic()
             hosted.stopping |= name in stopping
+            hosted.requests += requests.get(name, ())
             updates[name] = hosted.take(at_most_every=QUIET_SECONDS)
     return pickle.dumps(updates)
 
@@ -91,6 +96,8 @@ async def _run(name: str, settings: StreamSettings, state: Path, hosted: _Hosted
         stream = LiveStream(name, settings, hosted, state=state)
         task = asyncio.create_task(stream.run())
         while not (await asyncio.wait([task], timeout=0.5))[0]:
+            while hosted.requests:
+                stream.control(hosted.requests.popleft())
             if hosted.unwanted:
                 expired = not hosted.stopping
                 stream.stop()

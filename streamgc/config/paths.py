@@ -32,6 +32,10 @@ def checkpoint_path(folder: Path, stream: str) -> Path:
     return folder / f"{file_stem(stream)}.checkpoint"
 
 
+def controls_path(folder: Path, stream: str) -> Path:
+    return folder / f"{file_stem(stream)}.controls"
+
+
 def history_path(folder: Path) -> Path:
     return folder / "history.sqlite"
 
@@ -87,6 +91,7 @@ def check_paths(
         events |= {_identity(path): path for path in event_files(settings)}
         if daemon.state:
             checkpoint = checkpoint_path(daemon.state, name)
+            outputs += [controls_path(daemon.state, name)]
             outputs += [checkpoint, checkpoint.with_name(f"{checkpoint.name}.partial")]
         if settings.record:
             outputs += recorded_files(settings.record, name)

@@ -23,6 +23,7 @@ from streamgc.errors import InputError
 from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
 from streamgc.export.board import Board
 from streamgc.export.chronicle import Chronicle
+from streamgc.export.control_routes import Ask, ControlRoutes, chosen_stream
 from streamgc.export.history import History
 from streamgc.export.incident_view import incident_facts, incident_view
 from streamgc.export.map_view import evidence_view
@@ -38,7 +39,7 @@ log = logging.getLogger("streamgc")
 PUSH_SECONDS = 0.5
 GZIP_LEVEL = 3
 """Metrics repeat themselves so much that a higher level gains little."""
-_SCRIPTS = [*SHARED_SCRIPTS, "live.js"]
+_SCRIPTS = [*SHARED_SCRIPTS, "answers.js", "live.js"]
 _OPEN_ROUTES = {"/healthz", "/readyz"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -109,8 +110,11 @@ class HttpServer:
         token: str | None = None,
         max_pair_series: int,
         chronicle: Chronicle | None = None,
+        ask: Ask | None = None,
+        page_url: str | None = None,
     ) -> None:
         self._board, self._host, self._port, self._chronicle = board, host, port, chronicle
+        self._controls = ControlRoutes(board, ask, host, page_url, has_token=token is not None)
         self._token, self._max_pair_series = token, max_pair_series
         # Its own threads: however busy the sources keep the loop's, a scrape is answered.
         self._threads = ThreadPoolExecutor(2, "streamgc-http")
@@ -134,6 +138,7 @@ class HttpServer:
                 web.get("/api/incidents", self._incidents),
                 web.get("/api/history", self._history),
                 web.get("/api/page", self._updates),
+                *self._controls.routes(),
             ]
         )
         # aiohttp would log each malformed request with a traceback, and with its headers.
@@ -156,9 +161,11 @@ class HttpServer:
         host, port, *_ = self._runner.addresses[0]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         bound = [ipaddress.ip_address(address[0]) for address in self._runner.addresses]
-        if self._token is None and not all(address.is_loopback for address in bound):
+        self._controls.exposed = not all(address.is_loopback for address in bound)
+        if self._token is None and self._controls.exposed:
             log.warning(
-                "%s is open beyond this machine with no token. Set STREAMGC_TOKEN or --token-file.",
+                "%s is open beyond this machine with no token, so its controls are off. "
+                "Set STREAMGC_TOKEN or --token-file.",
                 self.url,
             )
         return self
@@ -194,10 +201,8 @@ class HttpServer:
         return web.Response(body=body, content_type="application/json", headers=_HEADERS)
 
     def _chosen(self, request: web.Request) -> tuple[Snapshot, History]:
-        name = request.query.get("stream") or next(iter(self._board.snapshots), "")
-        if name not in self._board.snapshots:
-            raise web.HTTPNotFound(text="There is no such stream. /api/streams lists them.\n")
-        return self._board.snapshots[name], self._board.histories[name]
+        snapshot = chosen_stream(self._board, request)
+        return snapshot, self._board.histories[snapshot.stream]
 
     async def _page(self, _request: web.Request) -> web.Response:
         scripts = "".join(f'<script src="static/{name}"></script>' for name in _SCRIPTS)
@@ -295,6 +300,7 @@ class HttpServer:
         def view(snapshot: Snapshot, history: History) -> dict[str, Any]:
             everyone = list(self._board.snapshots.values())
             more: dict[str, Any] = {"alarmed": [each.stream for each in everyone if each.incident]}
+            more["controls"] = self._controls.why_off is None
             if self._chronicle:
                 more["revision"] = self._chronicle.revisions[snapshot.stream]
             return updates.next(snapshot, history, **more)

@@ -1,6 +1,7 @@
 """Incidents and the state of things in words, for the terminal, the page and notices."""
 
 import re
+from collections.abc import Collection
 from datetime import UTC, datetime
 
 from rich.text import Text
@@ -9,6 +10,7 @@ from streamgc.errors import listed
 from streamgc.export.text import plain
 from streamgc.incidents.result import Incident, Suspect
 from streamgc.pipeline.refits import UNKNOWN_RATE
+from streamgc.results.controls import muted_among
 from streamgc.results.events import IncidentEvent, LinkEvent
 from streamgc.results.snapshot import Snapshot
 from streamgc.units import DAY
@@ -78,6 +80,10 @@ def _in_full(incident: Incident, snapshot: Snapshot) -> str:
     return incident_sentence(incident, snapshot.rate, dated=dated) + other_suspects(incident)
 
 
+def _muted(snapshot: Snapshot) -> list[str]:
+    return muted_among(snapshot.channels, [mute.channels for mute in snapshot.mutes])
+
+
 def state_of(snapshot: Snapshot) -> tuple[str, str]:
     """The state of things, as a word for its style and as a sentence."""
     if len(incidents := snapshot.open_incidents) > 1:
@@ -87,12 +93,12 @@ def state_of(snapshot: Snapshot) -> tuple[str, str]:
         return "incident", f"Incident: {_in_full(incidents[0], snapshot)}."
     if any(snapshot.settings.get(key) is False for key in ("incidents", "map")):
         return "unwatched", "Incidents are off."
-    if not snapshot.watching:
+    if not snapshot.watching and len(_muted(snapshot)) < max(1, len(snapshot.channels)):
         return "learning", "Still learning what is normal."
     waiting = snapshot.health.backlog + snapshot.health.queue_depth
     if waiting > max(BEHIND_SAMPLES, BEHIND_SECONDS * (snapshot.rate or UNKNOWN_RATE)):
         return "partial", f"Catching up: {waiting:,} samples are yet to be checked."
-    if not (count := len(snapshot.unwatched)):
+    if not (count := len({*snapshot.unwatched, *_muted(snapshot)})):
         return "normal", "All is normal."
     if count >= len(snapshot.channels):
         return "partial", "No channel is being watched."
@@ -100,13 +106,19 @@ def state_of(snapshot: Snapshot) -> tuple[str, str]:
     return "partial", f"No incident, but {share} not watched."
 
 
-def unwatched_lines(snapshot: Snapshot) -> list[str]:
-    """A line for each reason. None while the sentence itself says that nothing is watched yet."""
+def unwatched_lines(snapshot: Snapshot, known: Collection[str] = ()) -> list[str]:
+    """A line for each reason, without the `known` channels. None while all is still learnt."""
     channels: dict[str, list[str]] = {}
     for name, reason in snapshot.unwatched.items() if snapshot.watching else ():
-        channels.setdefault(reason, []).append(name)
+        if name not in known:
+            channels.setdefault(reason, []).append(name)
     commonest = sorted(channels.items(), key=lambda item: -len(item[1]))[:SHOWN_INCIDENTS]
-    return [f"Not watched ({reason}): {listed(names)}" for reason, names in commonest]
+    return [
+        f"{names[0]} is not watched: {reason}."
+        if len(names) == 1
+        else f"{listed(names)} are not watched, each because {reason}."
+        for reason, names in commonest
+    ]
 
 
 def state_lines(snapshot: Snapshot) -> list[Text]:

@@ -46,6 +46,7 @@ def overview(snapshot: Snapshot, history: History) -> dict[str, Any]:
     view, (condition, sentence) = feed_view(snapshot), _condition(snapshot)
     del view["health"]["withheld_links"]
     keys = ("type", "sample", "time", "source", "target", "state", "reason", "direction", "kind")
+    named = {mute.channels for mute in snapshot.mutes}  # The list of mutes tells of these.
     events = list(history.news)[-LISTED_EVENTS:]
     return view | {
         "condition": condition,
@@ -59,7 +60,7 @@ def overview(snapshot: Snapshot, history: History) -> dict[str, Any]:
         "news": list(history.map_news),
         "events": [{key: event[key] for key in keys if key in event} for event in events],
         "methods": list(snapshot.windows),
-        "unwatched": incident_text.unwatched_lines(snapshot),
+        "unwatched": incident_text.unwatched_lines(snapshot, named),
         **concerns_view(snapshot),
     }
 

@@ -10,6 +10,7 @@ from streamgc.config.options import StreamSettings
 from streamgc.errors import InputError
 from streamgc.monitor.faults import describe_fault
 from streamgc.monitor.silence import without_decisions
+from streamgc.results.controls import ControlRequest
 from streamgc.results.events import Event
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Snapshot
@@ -25,6 +26,8 @@ class Stream(Protocol):
     def stop(self) -> None: ...
 
     def hurry(self, seconds: float) -> None: ...
+
+    def control(self, request: ControlRequest) -> None: ...
 
 
 StreamFactory = Callable[[str, StreamSettings, Exporter], Stream]
@@ -73,6 +76,11 @@ class Daemon(Exporter):
         """
         self._wanted, self._before_reload, self._going_back = streams, self.healthy, {}
         self._wakeup.set()
+
+    def control(self, stream: str, request: ControlRequest) -> None:
+        """Pass a request on. The stream's snapshots show when it is done."""
+        if running := self._running.get(stream):
+            running.stream.control(request)
 
     def stop(self) -> None:
         self._stopping = True

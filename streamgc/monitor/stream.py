@@ -28,6 +28,7 @@ from streamgc.monitor.sinks import EventPublisher
 from streamgc.monitor.supervisor import Supervisor
 from streamgc.monitor.warmup import is_compiling, warm_up
 from streamgc.monitor.worker import DRAIN_SECONDS, Batch, Worker
+from streamgc.results.controls import ControlRequest
 from streamgc.results.events import SummaryEvent
 from streamgc.results.exporter import Exporter
 from streamgc.results.snapshot import Health, Snapshot
@@ -77,6 +78,7 @@ class LiveStream:
         self._sources: list[Source] = []
         self._supervisors: list[Supervisor] = []
         self._readers: list[asyncio.Task[None]] = []
+        self._requests: list[ControlRequest] = []
         self._stopping = False
         self._started = time.time()
         self._lag = 0.0
@@ -91,6 +93,11 @@ class LiveStream:
             self._stopping = True
             for reader in self._readers:
                 reader.cancel()
+
+    def control(self, request: ControlRequest) -> None:
+        """Have it done between two batches. A snapshot shows it once a checkpoint has it too."""
+        self._requests.append(request)
+        self._inbox.wakeup.set()
 
     def hurry(self, seconds: float) -> None:
         """Stop, and after `seconds` wait for nothing but a checkpoint: the process is ending."""
@@ -274,8 +281,12 @@ class LiveStream:
             if self._keeper and fresh and shown and not worker.scheduler.owes_events:
                 self._keeper.note_announced()
             batch = self._inbox.take() if self._has_work() else []
-            due = self._is_checkpoint_due(worker, began - saved)
+            asked = 0 if self._inbox.recovering else len(self._requests)
+            due = asked > 0 or self._is_checkpoint_due(worker, began - saved)
             shown = await self._turn(worker, batch, drain=due, fresh=fresh)
+            for _ in range(asked):
+                await self._off_loop(partial(worker.control, self._requests.pop(0)))
+                self._inbox.wakeup.set()
             if due:
                 await self._save(worker)
                 saved = time.monotonic()
@@ -297,6 +308,8 @@ class LiveStream:
     def _is_checkpoint_due(self, worker: Worker, elapsed: float) -> bool:
         if worker.store is None or self._inbox.recovering:
             return False
+        if worker.controlled:
+            return True
         keeper, size, unsaved = self._keeper, worker.store.checkpoint.size, worker.unsaved
         if (interval := self._settings.checkpoint_every) is not None:
             due = elapsed >= interval

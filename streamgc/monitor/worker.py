@@ -18,12 +18,14 @@ from streamgc.ingest.channels import ChannelFilter
 from streamgc.ingest.tally import Tally
 from streamgc.monitor.admission import Admission
 from streamgc.monitor.checkpointing import Unsaved
+from streamgc.monitor.controls import ControlKeeper
 from streamgc.monitor.dropping import DropWatch
 from streamgc.monitor.faults import describe_fault
 from streamgc.monitor.scheduler import PATIENCE, LiveScheduler
 from streamgc.monitor.sinks import EventFile, WriteErrors
 from streamgc.monitor.store import Store
 from streamgc.pipeline.pipeline import Output, Pipeline, in_sample_order
+from streamgc.results.controls import ControlRequest
 from streamgc.results.events import (
     ChangeEvent,
     Event,
@@ -55,6 +57,7 @@ class Worker:
         store: the checkpoint and the journal, if there is a state folder.
         deadline: no fit is waited for beyond this monotonic time. Any thread may set it.
         refused: the pipeline has refused its samples.
+        controlled: a control came since the last attempt at a checkpoint. No journal holds those.
         saving: a checkpoint is being written.
         fault: the latest internal error that cost a block, in words.
     """
@@ -76,7 +79,7 @@ class Worker:
         self._gap = False
         self.fault: str | None = None
         self.deadline = math.inf
-        self.refused = self.saving = False
+        self.refused = self.saving = self.controlled = False
         self._on_fit, self._fitted = on_fit, threading.Event()
         self.store = None if state is None else Store(state, stream, settings, tally)
         # What can refuse the settings comes first, since loading may set the checkpoint aside.
@@ -96,6 +99,9 @@ class Worker:
         written["journal"] = state if self.store and self.store.journal else None
         self.errors = WriteErrors(stream, [kind for kind, used in written.items() if used])
         self.scheduler = LiveScheduler(self._pipeline, self._note_fit)
+        self._controls = ControlKeeper(state, stream, settings.identity())
+        if (control := self._controls.at_start()) != self._pipeline.standing:
+            self._pipeline.control(control)
         self._events = self.scheduler.add(list(self._pipeline.pending))
 
     def _new_pipeline(self) -> Pipeline:
@@ -125,6 +131,9 @@ class Worker:
         With `drain`, no event stays held, so that a checkpoint can follow without losing one.
         `settle` is its released name.
         """
+        # By the time of arrival, so that samples from the journal are muted as they were at first.
+        if lifting := self._controls.expired((batch and batch[0][1].received) or time.time()):
+            self.control(lifting)
         began, before = time.thread_time(), self.samples
         self._events += self.scheduler.add(self._feed(batch))
         self.unsaved.seconds += time.thread_time() - began if batch else 0
@@ -145,6 +154,22 @@ class Worker:
             counts[reason] = counts.get(reason, 0) + own.get(reason, 0)
         self._drops.note(offered, counts, advanced=self.samples > samples_before)
 
+    def control(self, request: ControlRequest) -> None:
+        """Its events come from the next `handle`. A checkpoint should be written before that."""
+        control = self._controls.granted(request)
+        self._keep_controls()
+        if self._recorder:
+            with self._writing("recording", self._settings.record):
+                self._recorder.write_control(control)
+        self._pipeline.control(control)
+        self.controlled = True
+        self._announced = min(self._announced, self.samples - 1)  # Its event is of that sample.
+
+    def _keep_controls(self) -> None:
+        if self._controls.unwritten:
+            with self._writing("checkpoint", self._controls.path):
+                self._controls.write()
+
     def map_only(self) -> None:
         """Until `catch_up`, do only what needs no compiled kernel."""
         self._pipeline.defer_inference()
@@ -156,13 +181,15 @@ class Worker:
         """Write a checkpoint. `beside` is the state that the event loop has."""
         if self.store is None:
             return
-        self.saving = True
+        self.saving, self.controlled = True, False
         with self._writing("checkpoint", self.store.checkpoint.path):
             state = {"pipeline": self._pipeline.get_state(), "positions": self.positions}
             give_way = self._recorder.give_way if self._recorder else lambda _size: None
             state |= {"missed": sorted(self._missed)} | (beside or {})
             self.store.save(state, has_samples=self.samples > 0, give_way=give_way)
             self.unsaved = Unsaved()
+            self._controls.note_checkpoint()
+        self._keep_controls()
         self.saving = False
 
     def wait_for_fits(self, seconds: float) -> list[Event]:
@@ -270,6 +297,9 @@ class Worker:
 
     def _release(self) -> list[Event]:
         events, self._events = [e for e in self._events if _sample_of(e) >= self._announced], []
+        latest = max((incident.number for incident in self._pipeline.findings.incidents), default=0)
+        if self._controls.note_incident(latest):
+            self._keep_controls()
         self.write_events(events)
         return events
 

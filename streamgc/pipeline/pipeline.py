@@ -20,6 +20,7 @@ from streamgc.pipeline.preparation import Preparation
 from streamgc.pipeline.watch import Findings, Watch, WatchEvent
 from streamgc.pipeline.watch_queue import WatchQueue
 from streamgc.pipeline.windows import WindowJob
+from streamgc.results.controls import Control
 from streamgc.results.events import ChangeEvent, DecisionEvent, Event, WarningEvent, WindowEvent
 from streamgc.results.snapshot import Health, Snapshot
 from streamgc.stats.arrays import Saved
@@ -56,6 +57,7 @@ class Pipeline:
         tally: samples that the clock left out.
         pending: the jobs that have not come back.
         watch: the map and incidents, from the first sample on, unless they are off.
+        standing: the mutes in force, and the incidents' numbers that earlier runs have used.
         watches_inline: `feed` does their work and returns their events. A caller that turns this
             off does both through `watch`, where it likes.
     """
@@ -74,6 +76,7 @@ class Pipeline:
         self.pending: list[WindowJob] = []
         self.watch: WatchQueue | None = None
         self.watches_inline = True
+        self.standing = Control()
         self._shown_settings = settings.shaping()
         self._preparation = Preparation(
             stream, settings, self.tally, rate_hint, sources, forgets=True
@@ -130,6 +133,13 @@ class Pipeline:
             self._watch(each, self.samples)
         self._deferred += blocks
         return []
+
+    def control(self, control: Control) -> list[Output]:
+        """Apply it after the samples that have reached the engine, and before any other."""
+        self.standing = Control(control.mutes, count=max(control.count, self.standing.count))
+        if self.watch:
+            self.watch.put_control(control)
+        return self._run([])
 
     def _suit_complex(self) -> None:
         """The map, incidents and the default window method take only real signals."""
@@ -206,6 +216,7 @@ class Pipeline:
             stated = bool(self.settings.rate or self._rate_hint) or block.times is None
             rate = self._preparation.rate
             self.watch = WatchQueue(Watch(self.stream, self.settings, rate, first, stated=stated))
+            self.watch.put_control(self.standing)
         if self.watch:
             self.watch.put(block)
 
@@ -309,6 +320,8 @@ class Pipeline:
             },
             **vars(self.findings),
             "changes": self._changes,
+            "mutes": self.standing.mutes,
+            "earlier_incidents": self.standing.count,
             "outages": tuple(self._outages),
             "gaps": self._preparation.aligner.gaps,
             "warnings": tuple(warnings.values()),
@@ -355,6 +368,7 @@ class Pipeline:
             "last_held": dict(self._last_held),
             "dropped": self.tally.dropped,
             "watch": self.watch.get_state() if self.watch else None,
+            "control": self.standing.get_state(),
         }
 
     def set_state(self, saved: Saved) -> None:
@@ -379,6 +393,8 @@ class Pipeline:
         if self.settings.map and saved.get("watch") is not None:
             watch = Watch(self.stream, self.settings, self._preparation.rate, 0, stated=False)
             self.watch = WatchQueue.restored(watch, saved["watch"])
+        if saved.get("control"):
+            self.standing = Control.restored(saved["control"])
         if saved["detector"] is not None:
             self._change_detector().set_state(saved["detector"])
         self._changes = saved["changes"]

@@ -15,6 +15,7 @@ from streamgc.ingest.ring import RingBuffer, widened
 from streamgc.links.result import DirectLink, Map
 from streamgc.pipeline.refit_job import Refit, RefitJob
 from streamgc.pipeline.refits import FIRST_REFIT, Refits
+from streamgc.results.controls import Control, muted_among
 from streamgc.results.events import IncidentEvent, LinkEvent
 from streamgc.stats.arrays import Saved
 
@@ -59,6 +60,7 @@ class Watch:
         memory = settings.memory
         self._memory = None if memory == "inf" else in_samples(memory, rate, "memory")
         self._channels: tuple[str, ...] = ()
+        self._mutes: list[str] = []
         self._ring = RingBuffer(1)
         self.samples = self._first = first
         self._next_refit = first + FIRST_REFIT
@@ -106,6 +108,7 @@ class Watch:
         """Take the block's first rows: returns how many, and the events at the last of them."""
         if block.channels != self._channels:
             self._follow(block.channels)
+            self._mute()
         rows = min(len(block), self._next_refit - self.samples)
         times = (
             np.full(rows, np.nan) if block.times is None else np.array(block.times[:rows], float)
@@ -123,6 +126,22 @@ class Watch:
         self._time = block.time_at(rows - 1)
         where = self._stream, self.samples - 1, self._time
         return rows, [IncidentEvent(*where, *change) for change in changes]
+
+    def control(self, control: Control) -> list[WatchEvent]:
+        """Returns the event of an incident that it closed."""
+        self._mutes = [mute.channels for mute in control.mutes]
+        self._mute()
+        if (detector := self._detector) is None:
+            return []
+        detector.count = max(detector.count, control.count)
+        if control.accept is None or (incident := detector.accept(control.accept)) is None:
+            return []
+        return [IncidentEvent(self._stream, self.samples - 1, self._time, "closed", incident)]
+
+    def _mute(self) -> None:
+        muted = frozenset(muted_among(self._channels, self._mutes))
+        if self._detector and muted != self._detector.muted:
+            self._detector.muted = muted
 
     def start_afresh(self, lost: int) -> None:
         """After an internal error, which cost so many rows. Only the incidents are kept."""
@@ -201,6 +220,7 @@ class Watch:
             "next_refit": self._next_refit,
             "time": self._time,
             "map": self._map and self._map.get_state(),
+            "mutes": self._mutes,
             "detector": self._detector and self._detector.get_state(),
         }
 
@@ -215,6 +235,7 @@ class Watch:
         self._map = saved["map"] and Map.restored(saved["map"])
         if self._detector and saved["detector"]:
             self._detector.set_state(saved["detector"])
+        self._mutes = list(saved.get("mutes", ()))
 
 
 def _by_identity(found: Map | None) -> dict[tuple[str, str], DirectLink]:

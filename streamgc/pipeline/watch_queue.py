@@ -5,10 +5,12 @@ from collections import deque
 from collections.abc import Callable, Collection
 from concurrent.futures import Executor, Future
 from dataclasses import asdict
+from typing import cast
 
 from streamgc.ingest.block import Block
 from streamgc.ingest.ring import without_channels
 from streamgc.pipeline.watch import Watch, WatchEvent
+from streamgc.results.controls import Control
 from streamgc.results.events import IncidentEvent, LinkEvent
 from streamgc.stats.arrays import Saved
 
@@ -26,27 +28,34 @@ class WatchQueue:
 
     def __init__(self, watch: Watch) -> None:
         self._watch = watch
-        self._blocks: deque[Block] = deque()
+        self._blocks: deque[Block | Control] = deque()
         self._events: deque[WatchEvent] = deque()
         # Held while the watch changes, but not during a refit.
         self._lock = threading.Lock()
         self._task: Future[None] | None = None
         self._submitted = self.done = watch.samples
+        self._width = 0
         self._stopped = False
         self.findings = watch.findings
 
     def put(self, block: Block) -> None:
         self._blocks.append(block)
-        self._submitted += len(block)
+        self._submitted, self._width = self._submitted + len(block), len(block.channels)
 
     def leave_out(self, names: Collection[str]) -> None:
         """Before any work has begun."""
-        self._blocks = deque(without_channels(self._blocks, names))
+        blocks = iter(without_channels([b for b in self._blocks if isinstance(b, Block)], names))
+        items = (item if isinstance(item, Control) else next(blocks, None) for item in self._blocks)
+        self._blocks = deque(item for item in items if item is not None)
         self._watch.leave_out(names)
+
+    def put_control(self, control: Control) -> None:
+        """It takes effect after the samples so far, and any refit that they bring."""
+        self._blocks.append(control)
 
     @property
     def is_behind(self) -> bool:
-        return self.done < self._submitted or self._watch.due
+        return bool(self._blocks) or self.done < self._submitted or self._watch.due
 
     @property
     def backlog(self) -> int:
@@ -67,9 +76,13 @@ class WatchQueue:
                 refit = work()
                 with self._lock:
                     self._events += watch.complete(refit)
+            elif isinstance(block := self._blocks[0], Control):
+                with self._lock:
+                    self._blocks.popleft()
+                    self._events += watch.control(block)
             else:
                 with self._lock:
-                    rows, events = watch.feed(block := self._blocks[0])
+                    rows, events = watch.feed(block)
                     self._events += events
                     if rows < len(block):
                         self._blocks[0] = block.rows(rows, len(block))
@@ -81,7 +94,7 @@ class WatchQueue:
     def work_on(self, thread: Executor, on_done: Callable[[], object]) -> Future[None] | None:
         """Have `thread` take what is queued. Returns its task, unless there is nothing to do."""
         if (task := self._task) is not None and not task.done():
-            width = len(self._blocks[-1].channels) if len(self._blocks) > 1 else 0
+            width = self._width if len(self._blocks) > 1 else 0
             if (self._submitted - self.done) * width < WAITING_VALUES:
                 return task
         self._task = None
@@ -102,7 +115,8 @@ class WatchQueue:
     def start_afresh(self) -> None:
         """After `work` has raised: drop the rows that it was at. Open incidents stay open."""
         with self._lock:
-            self._watch.start_afresh(len(self._blocks.popleft()) if self._blocks else 0)
+            at_rows = self._blocks and isinstance(self._blocks[0], Block)
+            self._watch.start_afresh(len(cast(Block, self._blocks.popleft())) if at_rows else 0)
             self.done = self._watch.samples
 
     def stop(self) -> None:
@@ -122,7 +136,10 @@ class WatchQueue:
         watch.set_state(saved["watch"])
         queue = cls(watch)
         for block in saved["blocks"]:
-            queue.put(Block.restored(block))
+            if "mutes" in block:
+                queue.put_control(Control.restored(block))
+            else:
+                queue.put(Block.restored(block))
         for event in saved["events"]:
             queue._events.append((LinkEvent if "link" in event else IncidentEvent).restored(event))
         return queue

@@ -80,6 +80,7 @@ class Snapshot:
         incidents: the latest and all that are open, oldest first.
         watching: enough has been learnt for an incident to be raised.
         unwatched: the channels that can raise none, each with the reason.
+        earlier_incidents: how many there were before the stream last started afresh.
         mutes: those in force.
         outages: the data's times on either side of each long pause since the stream started.
         warnings: the diagnostics that hold now.
@@ -113,6 +114,7 @@ class Snapshot:
     incidents: tuple[Incident, ...] = ()
     watching: bool = False
     unwatched: Mapping[str, str] = field(default_factory=dict)
+    earlier_incidents: int = 0
     mutes: tuple[Mute, ...] = ()
     outages: tuple[tuple[float, float], ...] = ()
 
@@ -129,7 +131,7 @@ class Snapshot:
     @property
     def incident_count(self) -> int:
         """How many there have been, also those too old for `incidents`."""
-        return self.incidents[-1].number if self.incidents else 0
+        return max([self.earlier_incidents, *(incident.number for incident in self.incidents)])
 
     @classmethod
     def blank(cls, stream: str, channels: tuple[str, ...] = (), **fields: Any) -> "Snapshot":

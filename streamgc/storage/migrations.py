@@ -40,7 +40,7 @@ class Migration:
 
 MIGRATIONS = {
     1: Migration(new_settings={"keep_strays": True}, new_state={"watch": None}, conversions=()),
-    2: Migration(new_settings={"kind": []}, new_state={"last_held": {}}),
+    2: Migration(new_settings={"kind": []}, new_state={"last_held": {}, "control": None}),
 }
 """The step from each format to the next."""
 

@@ -1,8 +1,8 @@
 """Writes what a live stream ingests to rotating `.sgc` files.
 
-A file is `MAGIC`, a head frame, then a frame for each batch of blocks. The last file of a run that
-ended cleanly closes with a frame of the run's counts. The head carries the settings and the
-pipeline's state, so a replay can start from whichever file is the oldest left.
+A file is `MAGIC`, a head frame, then a frame for each batch of blocks and for each control. The
+last file of a run that ended cleanly closes with a frame of the run's counts. The head carries the
+settings and the pipeline's state, so a replay can start from whichever file is the oldest left.
 """
 
 import contextlib
@@ -20,6 +20,7 @@ from streamgc.errors import InputError
 from streamgc.ingest.block import Block
 from streamgc.links.result import Map
 from streamgc.pipeline.watch import Findings
+from streamgc.results.controls import Control
 from streamgc.stats.arrays import Saved
 from streamgc.storage.checkpoint import write_atomically
 from streamgc.storage.frames import pack
@@ -117,13 +118,20 @@ class Recorder:
 
     def write(self, batch: Sequence[tuple[int, Block]]) -> None:
         """Store blocks that the pipeline is about to take."""
+        self._store(lambda: self._frame(batch))
+
+    def write_control(self, control: Control) -> None:
+        """Store a control that the pipeline is about to take."""
+        self._store(lambda: pack({"control": control.get_state()}))
+
+    def _store(self, make_frame: Callable[[], bytes]) -> None:
         if time.monotonic() < self._retry_at:
             raise OSError(*self._failure)
         try:
-            frame = self._frame(batch)
+            frame = make_frame()
             if self._file is None or len(frame) > min(self._room, self._free() - self._spare):
                 self._channels = None  # Each file names the channels afresh.
-                frame = self._frame(batch)
+                frame = make_frame()
                 self._rotate(len(frame))
             self._append(frame)
         except OSError as error:

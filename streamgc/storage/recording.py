@@ -16,6 +16,7 @@ from streamgc.ingest.selection import select_channels
 from streamgc.ingest.tally import Tally
 from streamgc.links.result import Map
 from streamgc.pipeline.watch import Findings
+from streamgc.results.controls import Control
 from streamgc.stats.arrays import Saved
 from streamgc.storage.frames import DamagedError, read_frame
 from streamgc.storage.migrations import FORMAT, migrate_recording
@@ -47,7 +48,7 @@ class End:
     findings: Findings | None = None
 
 
-Step = Start | End | tuple[int, Block]
+Step = Start | End | Control | tuple[int, Block]
 
 
 def _read_head(file: BinaryIO, path: Path) -> dict[str, Any]:
@@ -154,15 +155,26 @@ class Tape:
                     self.notes.append(f"{path.name} is read only in part, because {error}.")
                 done += file.tell()
 
-    def blocks(self) -> Iterator[tuple[int, Block]]:
-        """The blocks alone, each after its source's number, with a gap at each restart."""
+    def as_one_run(self) -> Iterator[Control | tuple[int, Block]]:
+        """The blocks, with a gap at each restart, and the mutes.
+
+        An accepted incident is left out: under other settings its number may be another's.
+        """
         starts = 0
         for step in self.steps():
             if isinstance(step, Start):
                 starts += not step.seamless
+                if step.state and (saved := step.state.get("control")):
+                    yield Control(Control.restored(saved).mutes)
+            elif isinstance(step, Control):
+                yield Control(step.mutes)
             elif not isinstance(step, End):
                 yield step[0], replace(step[1], gap=True) if starts > 1 else step[1]
                 starts = 1
+
+    def blocks(self) -> Iterator[tuple[int, Block]]:
+        """The blocks alone, each after its source's number."""
+        return (step for step in self.as_one_run() if isinstance(step, tuple))
 
 
 def _findings(saved: Saved | None) -> Findings | None:
@@ -175,12 +187,14 @@ def _findings(saved: Saved | None) -> Findings | None:
 def _read_steps(file: BinaryIO) -> Iterator[Step]:
     channels: tuple[str, ...] = ()
     while (frame := read_frame(file)) is not None:
-        if isinstance(frame, dict):
+        if not isinstance(frame, dict):
+            for source, names, *fields in frame:
+                channels = channels if names is None else tuple(names)
+                yield source, Block(channels, *fields)
+        elif "control" in frame:
+            yield Control.restored(frame["control"])
+        else:
             yield End(frame["rejected"], frame["dropped"], _findings(frame.get("findings")))
-            continue
-        for source, names, *fields in frame:
-            channels = channels if names is None else tuple(names)
-            yield source, Block(channels, *fields)
 
 
 class DaemonRecording(Recording):

@@ -8,6 +8,7 @@ import pytest
 
 from streamgc.cluster import connection
 from streamgc.storage.frames import read_frame
+from tests.support.answering import call
 from tests.support.commands import Daemon, streamgc, strict_json
 from tests.support.dask_cluster import Cluster
 from tests.support.plant import csv_text, lines, plant
@@ -115,6 +116,9 @@ def test_live_streams_are_spread_and_resume_when_their_worker_dies(cluster, tmp_
         )
         homes = dict(re.findall(r"(\w): running on (\S+)", daemon.log))
         assert sorted(homes.values()) == sorted([*cluster.workers] * 2)
+        origin, mute = f"http://127.0.0.1:{daemon.port}/", {"channels": "noise", "seconds": 3600}
+        assert call(origin, "POST", "mutes?stream=c", mute)[0] in (200, 202)
+        wait_until(lambda: call(origin, "GET", "mutes?stream=c")[1]["muted"], "the mute")
         cluster.kill(homes["c"])
         for file in files:
             with file.open("a") as end:

@@ -13,6 +13,7 @@ from streamgc import find_links
 from streamgc.export.report import Report
 from streamgc.results.events import LinkEvent
 from streamgc.results.snapshot import Health
+from tests.support.answering import Feed, checked
 from tests.support.browser import DESKTOP, PHONE, Tab, served
 from tests.support.commands import Daemon, streamgc
 from tests.support.maps import chain, incident, large_plant, lone_channel, map_of, mapped
@@ -104,6 +105,34 @@ def test_the_page_switches_streams_keeps_names_as_text_and_reconnects(tab, tmp_p
     with Daemon(tmp_path, "--config", config, port=daemon.port):
         expect(page.locator("#status")).to_contain_text("Live")
         expect(page.locator("#streams")).to_have_value("<i>")
+
+
+def test_a_channel_is_muted_and_an_incident_accepted_on_the_page(tab, tmp_path):
+    page, feed = tab.page, Feed(tmp_path)
+    page.on("dialog", lambda dialog: dialog.accept())
+    feed.add(1500)
+    with Daemon(tmp_path, feed.path, "--method", "none", "--stale-after", "1h") as daemon:
+        checked(daemon, 1500)
+        page.goto(origin := f"http://127.0.0.1:{daemon.port}/")
+        page.get_by_role("button", name="Mute …").click()
+        page.get_by_label("Channels to mute").fill("fl*")
+        page.get_by_role("button", name="Mute", exact=True).click()
+        expect(page.locator("#mutes")).to_contain_text("fl* is muted until")
+        expect(page.locator("#sentence")).to_contain_text("1 of 3 channels is not watched")
+
+        checked(daemon, feed.add(60, "flow", "noise"))
+        expect(page).to_have_title("▲ Incident: lab - streamgc")
+        expect(page.locator("#suspects li")).to_contain_text(["1. noise rose to 2"])
+        page.get_by_role("button", name="Incident 1 was normal").click()
+        expect(page.locator("#incidents")).to_contain_text("taken as the new normal")
+        page.get_by_role("button", name="Unmute").click()
+        expect(page.locator("#mutes")).to_be_empty()
+        expect(page).to_have_title("lab - streamgc")
+        tab.assert_clean(origin)
+        page.goto("about:blank")
+        incidents = [event for event in daemon.stop() if event["type"] == "incident"]
+    assert incidents[-1]["outcome"] == "accepted"
+    assert {each["channel"] for event in incidents for each in event["suspects"]} == {"noise"}
 
 
 def test_a_report_is_self_contained_and_keeps_names_as_text(tab, tmp_path):
@@ -243,12 +272,14 @@ def test_several_open_incidents_and_what_is_not_watched_are_all_shown(tab):
         incident(2, 200, ("a", "silent"), ("b", "silent")),
         incident(3, 300, ("e", "noise"), closed=350),
     )
-    state = mapped([("a", odd)], ["a", "b", odd, "e"], incidents=faults, unwatched={"e": "new"})
+    state = mapped(
+        [("a", odd)], ["a", "b", odd, "e"], incidents=faults, unwatched={"e": "it is new"}
+    )
     with served(state) as (board, origin):
         page.goto(origin)
         expect(page.locator("#sentence")).to_have_text(r"2 incidents are open: a, c\u202e\nd.")
         expect(page).to_have_title("▲ 2 incidents: lab - streamgc")
-        expect(page.locator("#unwatched")).to_have_text("Not watched (new): e")
+        expect(page.locator("#unwatched")).to_have_text("e is not watched: it is new.")
         expect(page.locator("#incidents button")).to_contain_text(["so did b", "stuck", "noisy"])
         expect(page.locator("#suspects")).to_contain_text("1. a stopped reporting")
         assert "\u202e" not in page.locator("main").inner_text()
@@ -267,7 +298,7 @@ def test_a_weeks_history_lies_on_the_clock_with_its_outage(tab, tmp_path):
         )
         chronicle.forget("lab")
         chronicle.publish(state := replace(weeks_end(), samples=24_000), [])
-        with served(state, chronicle=chronicle) as (_, origin):
+        with served(state, chronicle=chronicle, ask=print) as (_, origin):
             page.goto(f"{origin}?incident=4")
             expect(page.locator("#track .mute")).to_have_count(1)
             expect(page.locator("#suspects")).to_contain_text("1. flow changed its response")

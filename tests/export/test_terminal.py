@@ -38,14 +38,14 @@ def test_the_length_of_an_incident_includes_an_outage():
 def test_new_figures_are_no_news_and_incidents_are_told_apart(capsys):
     silent = incident(2, 200, ("a", "silent"), ("b", "silent"))
     steps = [("opened", cpu(50)), ("opened", silent), ("updated", cpu(98)), ("updated", silent)]
-    state = mapped(chain("abc"), incidents=(cpu(98), silent), unwatched={"c": "muted"})
+    state = mapped(chain("abc"), incidents=(cpu(98), silent), unwatched={"c": "it is new"})
     lines = printed(capsys, state, *(IncidentEvent("lab", 1, None, *step) for step in steps))
     assert [line.partition("sample 1: ")[2] for line in lines if "sample 1: " in line] == [
         "Incident 1: cpu rose to 50 at 12:00:00; about 1.2 was expected",
         "Incident 2: a stopped reporting at sample 200 (2 s); so did b",
     ]
     assert sum(line.endswith("still open") for line in lines) == 2
-    assert "Not watched (muted): c" in lines
+    assert "c is not watched: it is new." in lines
     assert [line.plain[:17] for line in state_lines(state)[:3]] == [
         "2 incidents are o",
         "  2: a stopped re",

@@ -26,11 +26,11 @@ _SETTLED = """() => new Promise((done) => requestAnimationFrame(() => setTimeout
 
 
 @contextmanager
-def served(snapshot, token=None, **more):
+def served(snapshot, token=None, host="127.0.0.1", **more):
     """A board, and the address at which a thread of its own serves it."""
     board, loop = Board(), asyncio.new_event_loop()
     board.publish(snapshot, [])
-    server = HttpServer(board, "127.0.0.1", 0, token=token, max_pair_series=0, **more)
+    server = HttpServer(board, host, 0, token=token, max_pair_series=0, **more)
     thread = threading.Thread(target=loop.run_forever)
     thread.start()
     try:

@@ -57,5 +57,5 @@ def weeks_end():
         replace(hot, suspects=(first, hot.suspects[1])),
         outages=((NOW - 76 * HOUR, NOW - 67 * HOUR),),
         mutes=(Mute("door", NOW - 6 * HOUR, NOW + 2 * HOUR),),
-        unwatched={"door": "muted"},
+        unwatched={"door": "it is muted"},
     )

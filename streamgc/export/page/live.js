@@ -13,6 +13,7 @@ const page = new StreamView({
   traceOf: (view, source, target) => ask("pair", view, { source, target }),
   evidenceOf: (view, source, target) => ask("link", view, { source, target }),
   incidentOf: (view, number) => ask("incident", view, { number }),
+  answers: new Answers(),
   pastOf: (view, since) => ask("history", view, { since }),
   // The daemon sends the pairs only while they are looked at: `wanted` is null on the map.
   need(wanted) {

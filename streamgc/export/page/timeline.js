@@ -9,6 +9,9 @@ const openOf = (view) => view.incidents.filter(({ closed }) => closed === null);
 const utc = (time) => new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ");
 const utcMinute = (time) => `${utc(time).slice(0, 16)} UTC`;
 
+// So that no line breaks within a date.
+const withWholeDates = (text) => text.split(/(\d{4}-\d\d-\d\d)/).map((part, k) => (k % 2 ? html("time", {}, part) : part));
+
 function lengthOf(seconds) {
   const [unit, size] = [["d", DAY], ["h", HOUR], ["min", 60]].find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
   return `${+(seconds / size).toFixed(seconds < 10 * size ? 1 : 0)} ${unit}`;
@@ -145,6 +148,7 @@ class Timeline {
     // The sentence at the top has told of a lone open incident.
     const words = ({ number, text, others, closed }) => `Incident ${number}${closed === null && open.length === 1 ? "" : `: ${text}${others}`}`;
     replaceIfChanged("incidents", listed.slice(0, MOST_LISTED).map((each) => html("li", { class: each.closed === null ? "open" : "" },
-      button(words(each), () => this.onPick(each.number), { "aria-pressed": each.number === chosen, "data-key": each.number }), html("small", {}, ending(each)))));
+      html("button", { click: () => this.onPick(each.number), "aria-pressed": each.number === chosen, "data-key": each.number }, ...withWholeDates(words(each))),
+      html("small", {}, ending(each)))));
   }
 }

@@ -64,6 +64,7 @@ function showPrepared(map) {
 
 class StreamView {
   // `data` has `traceOf`, `evidenceOf`, `incidentOf` and `pastOf`, and is told by `need` what is being looked at.
+  // A live page's also has `answers`, its controls.
   constructor(data) {
     this.data = data;
     this.layer = null;
@@ -148,6 +149,7 @@ class StreamView {
 
     const past = this.timeline.pastOf(view), shown = this.shownOf(view, past);
     this.timeline.show(view, past, shown.marked?.number);
+    this.data.answers?.show(view, shown.marked);
     if (onMap) {
       this.map.show(view, shown);
       markOrigins(openOf(view).filter(({ number }) => number !== shown.marked?.number));
