@@ -36,7 +36,7 @@ def filtered(
         found.append(_through(chain, part))
     before, left = (sum(_known_rows(part) for part in some) for some in (parts, found))
     rows = sum(part.samples for part in found)
-    if left < min(before, _FEWEST_LEFT * len(parts), _LEAST_SHARE * rows):
+    if left < min(before, _FEWEST_LEFT * len(parts), max(_LEAST_SHARE * rows, 1)):
         raise InputError(
             f"{'Too little' if left else 'Nothing'} is left of {before:,} samples after "
             f"{', '.join(each)}: a filter's first samples are missing while it settles. Give "
