@@ -100,7 +100,7 @@ def remove_hum(values: Floats, chosen: Bools, starts: Ints, hum: Hum, rate: floa
     It is done in pieces, since mains wanders in frequency. None spans a row in `starts`.
     """
     length = max(FEWEST_PIECE_ROWS, round(PIECE_SECONDS * rate))
-    fits: dict[int, tuple[Floats, Floats]] = {}
+    fits: dict[int, tuple[np.ndarray, Floats]] = {}
     for start, stop in pairwise([*np.unique(starts), values.shape[1]]):
         cuts = np.linspace(start, stop, max(1, round((stop - start) / length)) + 1).astype(int)
         for first, last in pairwise(cuts.tolist()):

@@ -201,6 +201,8 @@ PLAINLY_MIXED = 0.25
 MIRRORED_SHARE, FEWEST_MIRRORED = 1 / 3, 3
 """Channels are mixed if this share of their links is the same backwards: on a scalp it is over
 half, and among rivers and prices about none. Without a rate it must be so many links, or all."""
+FEWEST_MIXED = 6
+"""Without a rate, fewer channels that share their errors are more likely a plant than a cap."""
 OWN_REACH = 16
 """The target's own lags in the check. Those beyond add little to what a fast signal knows."""
 MOST_ECHO = 0.6

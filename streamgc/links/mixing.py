@@ -21,6 +21,7 @@ from streamgc.links.constants import (
     CLEAR_ECHO,
     CLEAR_STRENGTH,
     FEWEST_MIRRORED,
+    FEWEST_MIXED,
     HELD_BONUS,
     HELD_ECHO,
     HELD_RELIEF,
@@ -79,6 +80,8 @@ def check_mixing(
     ease = _ease(before)
     at_once, chance, plain = _at_once(own_errors, ease)
     # Without a rate, the channels may as well be rivers or prices, so more proof is needed.
+    if not rate and plain.sum() < FEWEST_MIXED:
+        return Unmixed(direct, [])
     suspects = [a for a in direct if at_once[a] > chance and (rate or plain[list(a)].all())]
     reversal = _Reversal(data, shared, parents)
     turns = reversal.turns(suspects)

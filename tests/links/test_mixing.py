@@ -83,6 +83,11 @@ def test_heat_that_flows_both_ways_is_the_same_backwards_and_still_a_link(rng, r
     assert pairs(find_links(x, rate).links) == {(0, 1), (1, 0)}
 
 
+def test_three_sensors_of_one_wind_are_not_a_scalp(rng):
+    x = noise(rng, 5000, 1, 0.95) + noise(rng, 5000, 3, 0) * [0.3, 1, 1.5]
+    assert not is_mixed(find_links(x)) and is_mixed(find_links(x, 250))
+
+
 def test_the_other_tests_say_why_they_link_so_many_pairs(rng):
     x = scalp(rng, 6000, 10, 128, 30)
     test = SequentialTest([f"ch{k}" for k in range(10)])
