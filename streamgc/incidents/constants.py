@@ -62,8 +62,6 @@ WANDER_CAUTION, ERROR_CAUTION = 8.0, 3.0
 wanders: for values, and for errors."""
 BAR_FACTORS = {"low": 1.4, "normal": 1.0, "high": 0.85}
 """By `--sensitivity`."""
-READING_FACTOR = 1.3
-"""For single values, which are there for the obvious and have the most chances."""
 RELATION_FACTOR = 1.3
 """The channels in a same-sample relation are chosen for their fit, which flatters the record."""
 VANE_FACTOR = 3.0
@@ -74,7 +72,7 @@ LEVEL_SHARE = 0.002
 LEAST_STEPS = 2.0
 """No value's bar is under this share of its level, or this many of the sensor's own steps. While
 few readings have been seen, the first also holds for errors, and for their ranking."""
-STILL_SHARE, STILL_UNIT = 0.02, 0.18
+STILL_SHARE, STILL_UNIT = 0.02, 0.23
 """For a channel that has never moved, the bar is this share of its level, which a battery's next
 percent is not. Leaving 0, or a flip, is at least 1 over the second: it alarms after about a day."""
 STILL_CHANGES = 4

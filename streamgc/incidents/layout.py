@@ -130,15 +130,7 @@ def _of_readings(model: ChannelModel, first: int, tuning: Tuning) -> Iterator[_M
     step = min(model.step, max(1.0, c.STILL_SHARE * abs(model.level)))
     least = max(c.LEVEL_SHARE * abs(model.level), c.LEAST_STEPS * step)
     for window in c.VALUE_WINDOWS[fast] if mode_of(nature) != TURNING else ():
-        yield _Mean(
-            records.VALUES,
-            first + kernel.VALUE_INPUT,
-            window,
-            2,
-            c.WANDER_CAUTION,
-            least,
-            c.READING_FACTOR if window == 1 else 1,
-        )
+        yield _Mean(records.VALUES, first + kernel.VALUE_INPUT, window, 2, c.WANDER_CAUTION, least)
     for window in c.CALENDAR_WINDOWS[fast]:
         yield _Mean(records.ROUTINE, first + kernel.ROUTINE_INPUT, window, 2, 0, 1)
     for window in c.STRAY_WINDOWS[fast]:
