@@ -47,7 +47,7 @@ WITHOUT = {
     "the cap on a shock": {"SHOCK": np.inf},
     "ending a plain fault early": {"PLAIN_SCORE": np.inf},
     "doubting a far parent": {"USUAL_CONTRIBUTION": 1e9},
-    "the origin within a row": {"RIVAL_SHARE": 2.0},
+    "the origin within a row": {"RIVAL_SHARE": 2.0, "GROWTH_SHARE": np.inf},
     "joining along the map": {"FOLLOWING_STEPS": 0},
 }
 """The constants that turn each rule off."""

@@ -1,6 +1,8 @@
 """The public names. This list is the only one: `__init__.py` loads each on first use."""
 
 from .errors import InputError as InputError
+from .explanations.explaining import explain as explain
+from .explanations.result import Explanation as Explanation
 from .incidents.result import Incident as Incident
 from .incidents.result import Suspect as Suspect
 from .ingest.block import Block as Block

@@ -15,6 +15,7 @@ LAYERS = [
     {"pipeline"},
     {"results"},
     {"config"},
+    {"explanations"},
     {"incidents"},
     {"links", "sequential", "methods"},
     {"tables"},

@@ -1,5 +1,6 @@
 """Finds the rows at which the levels of several channels move together, abruptly and for good."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ SLIGHT = 0.01
 recording, is left in."""
 _MATTERS = 0.05
 """The `largest_shifts` are looked for in stretches of at least this share of the rows."""
+_TRIES = 3
+"""For each of them. Held and stepwise channels give suspects without end."""
 _SHORTEST_BLOCK = 4
 _FEWEST_BLOCKS = 16
 _GAP = 4.0
@@ -52,24 +55,25 @@ class Shift(NamedTuple):
 
 
 def shared_shifts(
-    z: Floats, order: int, expected: bool = False, shortest: float = 0
+    z: Floats, order: int, expected: bool = False, shortest: float = 0, tries: float = np.inf
 ) -> list[Shift]:
     """The shifts in standardised (samples, channels) `z`, where NaN is missing.
 
     One is passed over if a switch moved with it, or any channel did in the `order` rows before:
     that channel may be its cause. Where shifts are `expected`, less evidence will do. Levels
-    that last under `shortest` rows are not looked for.
+    that last under `shortest` rows are not looked for, nor in more than so many `tries`.
     """
     shifts: list[Shift] = []
     seen = np.zeros(z.shape, dtype=bool)
     waiting = _suspects(z, expected, shortest)
-    while waiting:  # The widest first.
+    shift_at = cache(lambda start, stop, split: _shift_at(z[start:stop], split, order, expected))
+    while waiting and tries > 0:  # The widest first.
         channel, start, stop = waiting.pop()
         if stop - start < max(2 * _LASTING, shortest) or seen[start + 1 : stop, channel].any():
             continue
-        window = z[start:stop]
+        window, tries = z[start:stop], tries - 1
         split = int(_clear_splits(window[:, [channel]], expected)[0])
-        if split and (found := _shift_at(window, split, order, expected)):
+        if split and (found := shift_at(start, stop, split)):
             rows, moved = found
             seen[start + split] |= moved
             shifts += [Shift(start + row, moved) for row in rows]
@@ -79,7 +83,7 @@ def shared_shifts(
 
 def largest_shifts(z: Floats, order: int, most: int) -> list[Shift]:
     """Of the `shared_shifts`, those that matter most to two channels, and more than slightly."""
-    found = shared_shifts(z, order, shortest=_MATTERS * len(z))
+    found = shared_shifts(z, order, shortest=_MATTERS * len(z), tries=_TRIES * most)
     # One that takes several rows counts once.
     if not (
         shifts := [s for k, s in enumerate(found) if not k or s.row > found[k - 1].row + _RAMP]

@@ -15,6 +15,7 @@ from streamgc.cli import (
     compare,
     controls,
     demo,
+    explain,
     inspect,
     links,
     plan,
@@ -39,6 +40,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     links.links,
+    explain.explain,
     run.run,
     replay.replay,
     analyze.analyze,

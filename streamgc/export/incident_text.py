@@ -13,11 +13,9 @@ from streamgc.pipeline.refits import UNKNOWN_RATE
 from streamgc.results.controls import muted_among
 from streamgc.results.events import IncidentEvent, LinkEvent
 from streamgc.results.snapshot import Snapshot
-from streamgc.units import DAY
+from streamgc.units import DAY, EPOCH_FROM, EPOCH_UNTIL
 from streamgc.words import counted, duration, span
 
-EPOCH_FROM, EPOCH_UNTIL = 1e8, 1e11
-"""Times between these are dates. Smaller ones count seconds from the start of a recording."""
 SHOWN_INCIDENTS = 10
 SHOWN_OTHERS = 3
 BEHIND_SAMPLES, BEHIND_SECONDS = 100, 30.0

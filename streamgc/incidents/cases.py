@@ -63,12 +63,6 @@ class Case:
     def may_be_suspect(self) -> bool:
         return self.role in ("watched", "upstream")
 
-    @property
-    def is_sensors_own(self) -> bool:
-        """Whether it did something that no parent can make it do."""
-        kind, change = self.suspect.kind, self.suspect.change
-        return kind in ("stuck", "silent") or (kind == "noise" and change != "rose")
-
     def review(self, scorer: Scorer, *, shown: bool) -> None:
         """Mark it if it has recovered. If it is `shown`, bring what it did up to date."""
         k, now = scorer.place[self.suspect.channel], scorer.sample - 1

@@ -163,5 +163,14 @@ USUAL_CONTRIBUTION = 3.0
 """Beyond this many deviations, what a parent contributes makes a prediction that much less sure."""
 RIVAL_SHARE = 0.5
 """A neighbour whose errors are this share of the largest may be the origin instead."""
+GROWTH_SHARE = 0.25
+"""So may a same-sample parent with this share, if its errors are large ones on the whole."""
 MOST_SUSPECTS = 10
 KEPT_INCIDENTS = 20
+
+# Explanations.
+
+JUDGED_STEPS = 60
+"""Unless told otherwise: long enough for most consequences, and too short for much else."""
+TOLD_BAR = 0.6
+"""Told when, a channel stands out at this share of its bar, since it has had few chances."""

@@ -53,7 +53,7 @@ class Fault:
         rows = scorer.rows(scorer.sample - 2 * constants.CALM_STEPS * step)
         others = {n: case for n, case in self.cases.items() if n != name and not case.is_silent}
         parents = [case for other, case in others.items() if other in graph.parents[name]]
-        if any(case.is_sensors_own and not case.recovered for case in parents):
+        if any(not (case.suspect.may_be_passed_on or case.recovered) for case in parents):
             return True  # Its predictions are misled.
         if parents and follows(scorer, name, rows):
             return True
@@ -78,7 +78,7 @@ class Fault:
         for name, case in active.items():
             case.review(scorer, shown=name in shown)
             if case.follows or now - case.since <= constants.FIRST_STEPS * pool:
-                may_follow = name != must_lead and not case.is_sensors_own
+                may_follow = name != must_lead and case.suspect.may_be_passed_on
                 case.follows = may_follow and self._explains(name, scorer, graph)
         case = self.cases[origin]
         if case.suspect.kind == "noise" and now - case.since < constants.SETTLED_STEPS * pool:

@@ -6,16 +6,18 @@ from streamgc.incidents.model import ChannelModel
 
 
 class Graph:
-    """`parents` and `neighbours` have each channel's, by name."""
+    """Each channel's `parents` and `neighbours`, by name. Its `arrows` are the neighbours that the
+    map is sure to be its parents."""
 
     def __init__(self, models: Mapping[str, ChannelModel]) -> None:
         self.parents = {name: m.predictors[0].channels - {name} for name, m in models.items()}
+        self.arrows = {name: models.keys() & model.arrows for name, model in models.items()}
         self.neighbours: dict[str, set[str]] = {name: set() for name in models}
         for name, model in models.items():
-            for term in model.predictors[-1].terms:
-                if term.near == 0:
-                    self.neighbours[name].add(term.channel)
-                    self.neighbours[term.channel].add(name)
+            at_once = {term.channel for term in model.predictors[-1].terms if term.near == 0}
+            for other in at_once | self.arrows[name]:
+                self.neighbours[name].add(other)
+                self.neighbours[other].add(name)
 
     def next_above(self, name: str) -> set[str]:
         return self.parents[name] | self.neighbours[name]

@@ -12,6 +12,7 @@ from streamgc.incidents.fitting import Parents, fit_models, still_model
 from streamgc.incidents.model import ChannelModel, Predictor
 from streamgc.incidents.scorer import FeedPace, Scorer, Skipped
 from streamgc.links.fitting import MapFit
+from streamgc.links.result import Map
 from streamgc.links.terms import Curve, Term
 from streamgc.stats.arrays import Bools, Floats
 
@@ -65,11 +66,7 @@ class Lesson:
             ):
                 models[name] = old[name]
             elif name in fitted:
-                shown = {link.source for link in fit.map.links if link.target == name}
-                shown.update(old[name].predictors[0].links if name in old else ())
-                lagged, *relation = fitted[name].predictors
-                lagged = replace(lagged, links=tuple(sorted(shown.intersection(lagged.sources))))
-                models[name] = replace(fitted[name], predictors=(lagged, *relation))
+                models[name] = _with_links(fitted[name], name, fit.map, old.get(name))
             elif (nature := nature_of(readings)).kind != "empty":
                 level = float(np.median(readings[np.abs(readings) < LARGEST]))
                 moves = nature.kind in ("clock", "counter", "angle")
@@ -95,6 +92,18 @@ class Lesson:
             if not each.taught and each.channel in column:
                 taught[column[each.channel]] &= ~((numbers >= each.first) & (numbers <= each.last))
         return taught
+
+
+def _with_links(
+    model: ChannelModel, name: str, found: Map, old: ChannelModel | None
+) -> ChannelModel:
+    """A link that the map has let go may be one that is breaking, so it is kept."""
+    shown = {link.source for link in found.links if link.target == name}
+    shown.update(old.predictors[0].links if old else ())
+    lagged, *relation = model.predictors
+    lagged = replace(lagged, links=tuple(sorted(shown.intersection(lagged.sources))))
+    arrows = (pair.source for pair in found.same_sample if pair.target == name and pair.directed)
+    return replace(model, predictors=(lagged, *relation), arrows=tuple(arrows))
 
 
 def _terms(models: Mapping[str, ChannelModel], names: Sequence[str]) -> Parents:

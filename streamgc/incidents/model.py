@@ -58,6 +58,7 @@ class ChannelModel:
         stray: the step beyond which a report may be a stray.
         predictors: the first is from the past alone, and may have no terms. A second has other
             channels in the same row too.
+        arrows: the channels that the map is sure to drive it within one row.
     """
 
     nature: Nature
@@ -66,6 +67,7 @@ class ChannelModel:
     step: float
     stray: float
     predictors: tuple[Predictor, ...]
+    arrows: tuple[str, ...] = ()
 
     @property
     def reading(self) -> str:
@@ -88,4 +90,5 @@ class ChannelModel:
             )
 
         predictors = tuple(map(predictor, saved["predictors"]))
-        return cls(**{**saved, "nature": Nature(**saved["nature"]), "predictors": predictors})
+        rebuilt = {"nature": Nature(**saved["nature"]), "arrows": tuple(saved["arrows"])}
+        return cls(**{**saved, **rebuilt, "predictors": predictors})

@@ -1,9 +1,10 @@
 """Which of some channels a fault began in, from their errors over some rows.
 
 A channel that only follows a faulty parent is predicted well, so the largest errors lie at the
-origin. Within one row a fault shows in all that it reaches, and is largest where it began.
+origin. Within one row a fault shows in all that it reaches, and stands out most where it began.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,10 +27,18 @@ def ranked(scorer: Scorer, graph: Graph, names: Sequence[str], first: int, stop:
         if (name := waiting.pop()) not in together:
             together.append(name)
             waiting += sorted(graph.neighbours[name] & rivals)
+    origin = order[0]
     if len(together) > 1:
         origin = _origin_within_a_row(scorer, graph, together, rows, scorer.rows(0, first))
-        order.sort(key=lambda name: name != origin)
-    return order
+    # A fault may grow as it passes on. Then only the map's arrows lead back to its origin.
+    passed = [origin]
+    while above := [
+        name
+        for name in graph.arrows[origin].intersection(names).difference(passed)
+        if sizes[name] >= max(constants.GROWTH_SHARE * sizes[origin], math.sqrt(len(rows)))
+    ]:
+        passed.append(origin := max(above, key=lambda name: (sizes[name], name)))
+    return sorted(order, key=lambda name: name != origin)
 
 
 def doubted_errors(

@@ -78,6 +78,11 @@ class Suspect:
             return words.get(self.change or "", "became noisy")
         return "got stuck" if self.kind == "stuck" else str(self).removeprefix(f"{self.channel} ")
 
+    @property
+    def may_be_passed_on(self) -> bool:
+        """Whether a parent could have made it do this. None makes a sensor stick or fall silent."""
+        return self.kind in ("level", "link") or (self.kind == "noise" and self.change == "rose")
+
     def to_dict(self) -> dict[str, Any]:
         source = {} if self.source is None else {"source": self.source}
         named = {"channel": self.channel, "kind": self.kind, **source, "score": self.score}

@@ -66,15 +66,11 @@ def find_links(
         heater raises room after 15 min
     """
     alpha = check_share("alpha", alpha)
-    knowledge = Knowledge(
-        _patterns("targets", targets), _patterns("inputs", inputs), _patterns("forbid", forbid)
-    )
     stated = Stated.of(kind, keep_strays)
     table = as_table(data, channels, rate, trial=trial, keep_evoked=keep_evoked)
     if np.iscomplexobj(table.values):
         raise InputError("The map takes real signals. For complex ones, use the method pairwise.")
-    if mistake := knowledge.unmatched(table.names) or stated.unmatched(table.names):
-        raise InputError(mistake)
+    knowledge = checked_knowledge(table.names, targets, inputs, forbid, stated)
     if (rows := len(table.values)) < FEWEST_MAP_ROWS:
         turned = " Rows must be samples and columns channels." * (len(table.names) > rows)
         raise InputError(
@@ -92,6 +88,22 @@ def find_links(
         prepared=prepare(values, table.rate, table.names, stated),
     ).map
     return replace(found, samples=table.samples, warnings=(*table.notes, *notes))
+
+
+def checked_knowledge(
+    names: Sequence[str],
+    targets: Iterable[str] | str,
+    inputs: Iterable[str] | str,
+    forbid: Iterable[str] | str,
+    stated: Stated,
+) -> Knowledge:
+    """Refuses a pattern, also one of `stated`, that fits none of the names."""
+    knowledge = Knowledge(
+        _patterns("targets", targets), _patterns("inputs", inputs), _patterns("forbid", forbid)
+    )
+    if mistake := knowledge.unmatched(names) or stated.unmatched(names):
+        raise InputError(mistake)
+    return knowledge
 
 
 def _patterns(name: str, given: Iterable[str] | str | None) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The map as a still picture, for a notebook."""
 
 import math
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 SVG_LINKS, SVG_PAIRS = 20, 6
 LONGEST_NAME = 40
 _LETTER, _BOX_HEIGHT, _LINE, _MARGIN, _HEAD_RADIUS = 7.2, 26, 16, 12, 210
+_MARK, _MARK_TINT = "#b3261e", "#fdeceb"
 _INK, _MUTED, _RAISES, _LOWERS = "#1c2430", "#5b6675", "#0b5cad", "#8a3ea8"
 
 
@@ -26,6 +28,7 @@ class _Edge(NamedTuple):
     label: str
     text: str
     directed: bool = True
+    marked: bool = False
 
 
 class _Route(NamedTuple):
@@ -35,10 +38,13 @@ class _Route(NamedTuple):
     label: Place | None
 
 
-def map_svg(found: "Map") -> str:
-    """The strongest links as a flow, or on a head, and a caption that counts the rest."""
+def map_svg(found: "Map", path: Collection[tuple[str, str]] = (), origin: str | None = None) -> str:
+    """The strongest links as a flow, or on a head, and a caption that counts the rest.
+
+    With an `origin`, only what touches it or the steps of its `path`, which are marked.
+    """
     names = [_shown(name) for name in found.channels]
-    edges, head = _edges(found), head_places(found.channels)
+    edges, head = _edges(found, path, origin), head_places(found.channels)
     if on_head := bool(head) and all(end in head for edge in edges for end in edge.ends):
         places = {k: (x * _HEAD_RADIUS, -y * _HEAD_RADIUS) for k, (x, y) in head.items()}
         routes = _over_the_head(edges, places, names)
@@ -68,9 +74,13 @@ def map_svg(found: "Map") -> str:
         width = _width(names[channel])
         corners += [(x - width / 2, y - _BOX_HEIGHT / 2), (x + width / 2, y + _BOX_HEIGHT / 2)]
         box = {"x": corners[-2][0], "y": corners[-2][1], "width": width, "height": _BOX_HEIGHT}
-        _add(picture, "rect", **box, rx=6, fill="#f3f5f8", stroke=_MUTED)
+        is_origin = found.channels[channel] == origin
+        fill, stroke = (_MARK_TINT, _MARK) if is_origin else ("#f3f5f8", _MUTED)
+        _add(picture, "rect", **box, rx=6, fill=fill, stroke=stroke, stroke_width=1 + is_origin)
         _write(picture, names[channel], (x, y), fill=_INK)
-    _frame(picture, corners, _caption(found))
+    around = ["Red: the path from the origin" if edges else "The origin has no link"]
+    around += ["Dotted: within one sample"] * any(not edge.sign for edge in edges)
+    _frame(picture, corners, around if origin else _caption(found))
     return tostring(picture, "unicode")
 
 
@@ -83,15 +93,22 @@ def _width(text: str) -> float:
     return _LETTER * len(text) + 14
 
 
-def _edges(found: "Map") -> list[_Edge]:
+def _edges(found: "Map", path: Collection[tuple[str, str]], origin: str | None) -> list[_Edge]:
     index, edges = found.channels.index, []
-    for link in found.links[:SVG_LINKS]:
+    near = {origin}.union(*path) if origin else set(found.channels)
+    links = [link for link in found.links if {link.source, link.target} & near]
+    pairs = [pair for pair in found.same_sample if {pair.source, pair.target} & near]
+    for place, link in enumerate(links):
         weight = math.sqrt(link.strength / (found.links[0].strength or 1))
-        label, ends = link.label, (link.source, link.target)
-        edges.append(_Edge((index(ends[0]), index(ends[1])), link.sign, weight, label, str(link)))
-    for pair in found.same_sample[:SVG_PAIRS]:
-        both = index(pair.source), index(pair.target)
-        edges.append(_Edge(both, 0, 0.2, "", str(pair), pair.directed))
+        if (marked := (link.source, link.target) in path) or place < SVG_LINKS:
+            ends = index(link.source), index(link.target)
+            edges.append(_Edge(ends, link.sign, weight, link.label, str(link), marked=marked))
+    for place, pair in enumerate(pairs):
+        names = pair.source, pair.target
+        names = names[::-1] if names[::-1] in path else names
+        if (marked := names in path) or place < SVG_PAIRS:
+            ends = index(names[0]), index(names[1])
+            edges.append(_Edge(ends, 0, 0.2, "", str(pair), pair.directed or marked, marked))
     return edges
 
 
@@ -138,7 +155,7 @@ def _box_side(centre: complex, width: float, *, towards: complex) -> complex:
 
 
 def _colour(edge: _Edge) -> str:
-    return {1: _RAISES, -1: _LOWERS, 0: _MUTED}[edge.sign]
+    return _MARK if edge.marked else {1: _RAISES, -1: _LOWERS, 0: _MUTED}[edge.sign]
 
 
 def _add(parent: Element, tag: str, **attributes: Any) -> Element:
