@@ -47,7 +47,7 @@ def explanation_html(found: Explanation, title: str) -> str:
         f"<small>{safe(title)}. {safe(found.understood)}.</small><h1>{safe(found.headline)}</h1>"
         f"<ul>{''.join(f'<li>{safe(line)}</li>' for line in lines)}</ul>",
         "<h2>The map before</h2>"
-        + map_svg(found.map, steps, found.origin and found.origin.channel),
+        + map_svg(found.map, steps, found.suspects[0].channel if found.origin else None),
     ]
     if charts:
         key = "Solid is measured, dashed is predicted from the row before, and dotted was expected."
