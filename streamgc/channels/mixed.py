@@ -44,7 +44,7 @@ def mixed_channels(
     count, among = int(pairs[np.ix_(mixed, mixed)].sum()), len(mixed) * (len(mixed) - 1) // 2
     if 2 * count <= pairs.sum() or count < max(2, min(among / 2, len(mixed))):
         return []
-    chosen = tuple(names[k] for k in mixed)
+    chosen = tuple(names[k] for k in mixed.tolist())
     message = (
         f"{listed(chosen, 4)} pick up the same sources at once, as scalp electrodes do (volume "
         f"conduction). Such mixing alone can link them, and {count:,} of their {among:,} pairs are "
