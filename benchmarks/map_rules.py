@@ -50,7 +50,7 @@ LATE_RULES = {
     "The whole graph's order": [
         (fitting, "find_structure", lambda _, *a: structure.by_lean(*a[:2]))
     ],
-    "The lean": {"LEAN_WEIGHT": 0},
+    "A one-way link's direction": {"ONE_WAY": 0},
     "Proxies of a curve": [(structure, "_past_proxies", lambda found, *_: found)],
     "Explained by a pair": [(structure, "_is_explained", _never)],
     "Seen between reports": [(Pruning, "sees_between_reports", _never)],

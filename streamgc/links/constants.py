@@ -154,10 +154,9 @@ HELD_SHARE = 0.8
 """A pair that is in the map already need only keep this share of the least correlation."""
 SKEW_WEIGHT = 2.0
 """Within one sample a lead shows only faintly, and skew, where there is any, more surely."""
-MOST_LEAN = 5.0
-"""The lean only settles close cases: it is easily misled where the whole graph is not."""
-LEAN_WEIGHT = 0.2
-"""What one standard error of lean is worth, in those of an order's cost."""
+ONE_WAY, ONE_WAY_MARGIN = 4.0, 2.0
+"""The standard errors that a lagged link is worth if it has so many times its bar, and no reverse.
+For the reverse to hold within the sample, its lagged effects would have to cancel exactly."""
 ORDER_ROWS = 2048
 """The rows on which the pairs are directed. With half as many, a curve's direction is less sure."""
 ORDER_SPANS = ((1, 1), (2, 2), (3, 4), (5, 8), (9, 16))

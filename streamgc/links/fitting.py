@@ -123,10 +123,11 @@ def _fit(
         for (i, j), confidence in structure.arrows.items()
         if wanted[j] and {i, j} not in linked
     ]
+    paired = together.pairs.any(axis=1)  # Among those, weak links are mostly leaks.
     possible = [
         naming.possible(i, j, lagged.doubtful[i, j], lagged.steps.get(i))
         for i, j in Pruning(lagged.parents | lagged.doubtful, *evidence).standing()
-        if (i, j) in lagged.doubtful and wanted[j] and not (mixed or together.pairs[i, j])
+        if (i, j) in lagged.doubtful and wanted[j] and not (mixed or (paired[i] and paired[j]))
     ]
     possible += [
         PossibleLink.of(naming.link(i, j, lagged.parents[i, j]), NO_TURN)

@@ -14,6 +14,7 @@ from streamgc.links.constants import (
     CLEAR_MARGIN,
     CURVES_OF_ALPHA,
     FEW_STEPS,
+    FEWEST_SWITCHINGS,
     HELD_BONUS,
     HELD_RELIEF,
     LEAST_SCORE,
@@ -62,6 +63,7 @@ class Parent:
 
     Attributes:
         strength, one_step: at the scale that suits the target, and at the scale of a report.
+        margin: its score over its bar.
         chance: the lowest level at which it is confirmed.
         few_events: the answer is plain, but was seen only once or a few times.
     """
@@ -70,6 +72,7 @@ class Parent:
     strength: float
     one_step: float
     response: Response
+    margin: float
     chance: float
     few_events: bool
 
@@ -134,7 +137,9 @@ def _choose(
     target: Target, offered: Sequence[Term], held: Collection[int], search: Search
 ) -> Chosen | None:
     """The linear terms; and then again with curves, for as long as its errors ask for more."""
-    allowed = search.allowed[:, target.channel]
+    allowed = search.allowed[:, target.channel].copy()
+    # A few levels show no curve.
+    allowed[[k for k, steps in search.steps.items() if steps < FEWEST_SWITCHINGS]] = False
     curve_price = source_price(len(allowed) * search.bends.count)
     if first := not (offered or search.factors):
         terms = search.bends.offer(target, target.errors, [], allowed)
@@ -214,4 +219,4 @@ def _parent(
     strength = evidence.strength(*stretch, choice.model.target.scale)
     shown = strength * HELD_BONUS >= LEAST_STRENGTH
     response = response_of(choice, source, gone, without if shown else None)
-    return Parent(terms, strength, one_step, response, verdict.chance, few_events)
+    return Parent(terms, strength, one_step, response, verdict.margin, verdict.chance, few_events)

@@ -11,7 +11,6 @@ from streamgc.links.constants import (
     CLOSE,
     HELD_SHARE,
     LEAST_CORRELATION,
-    MOST_LEAN,
     PARTIAL_RIDGE,
     SKEW_WEIGHT,
 )
@@ -25,7 +24,8 @@ class Together:
 
     Attributes:
         pairs: symmetric; the same-sample pairs.
-        lean: antisymmetric; above 0 where the evidence leans from the row to the column.
+        lean: antisymmetric; above 0 where the evidence leans from the row to the column. It
+            is judged pair by pair, and is where the search for an order starts.
     """
 
     correlation: Floats
@@ -82,4 +82,4 @@ def _lean(x: Floats, y: Floats) -> float:
     x, y = (math.copysign(1, (e * e) @ e) * e for e in (x, y))
     skews = x * y * (x - y)
     skew = math.copysign(1, x @ y) * skews.sum() / math.sqrt(skews @ skews + 1e-300)
-    return min(max(float(lead + SKEW_WEIGHT * skew), -MOST_LEAN), MOST_LEAN)
+    return float(lead + SKEW_WEIGHT * skew)

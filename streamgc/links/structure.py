@@ -15,8 +15,10 @@ from scipy.special import ndtr
 from streamgc.links.constants import (
     HELD_BONUS,
     HELD_DIRECTION,
-    LEAN_WEIGHT,
+    LEAST_STRENGTH,
     LEFT_BY_CAUSES,
+    ONE_WAY,
+    ONE_WAY_MARGIN,
     ORDER_NOISE,
 )
 from streamgc.links.lagged import Lagged
@@ -52,9 +54,10 @@ def find_structure(
     fits = {k: Within(sample, lagged.targets[k]) for k in nodes}
     noise = ORDER_NOISE * math.sqrt(len(sample.rows))
     favour: dict[Arrow, float] = {}
+    for edge in edges:
+        _join(edge, fits, lagged)
     for i, j in [*edges, *(edge[::-1] for edge in edges)]:
-        fits[j].add_channel(i, parent.terms if (parent := lagged.parents.get((i, j))) else ())
-        prior = LEAN_WEIGHT * together.lean[i, j] / 2 + HELD_DIRECTION * ((i, j) in held)
+        prior = ONE_WAY * _runs_one_way(i, j, lagged) + HELD_DIRECTION * ((i, j) in held)
         favour[i, j] = noise * prior if allowed[i, j] else -_FORBIDDEN
     margins = directed(edges, nodes, lambda k, causes: fits[k].cost(causes), favour)
     arrows = {
@@ -83,6 +86,22 @@ def by_lean(together: Together, allowed: Bools) -> Structure:
         backwards = (together.lean[i, j] < 0 and allowed[j, i]) or not allowed[i, j]
         arrows[(j, i) if backwards else (i, j)] = 0.5
     return Structure(arrows, set())
+
+
+def _join(edge: Arrow, fits: Mapping[int, Within], lagged: Lagged) -> None:
+    """Both directions may bend, or neither, so that the two compete on equal terms."""
+    both = edge, edge[::-1]
+    for i, j in both:
+        fits[j].add_channel(i, parent.terms if (parent := lagged.parents.get((i, j))) else ())
+    if not any(i in fits[j].curved for i, j in both):
+        for i, j in both:
+            fits[j].straighten(i)
+
+
+def _runs_one_way(i: int, j: int, lagged: Lagged) -> bool:
+    if (parent := lagged.parents.get((i, j))) is None or (j, i) in lagged.parents:
+        return False
+    return parent.margin > ONE_WAY_MARGIN and parent.one_step > LEAST_STRENGTH
 
 
 def _by_target(arrows: Collection[Arrow]) -> dict[int, list[int]]:

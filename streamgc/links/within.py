@@ -78,21 +78,24 @@ class Within:
         self.curved: set[int] = set()
 
     def add_channel(self, channel: int, lagged: Sequence[Term | Curve] = ()) -> None:
-        """Its present and its past, with the `lagged` terms by which it is a parent."""
+        """Its present, straight and bent, its past, and the `lagged` terms that it has already."""
         if channel in self._groups:
             return
         further = [t for t in lagged if isinstance(t, Curve) or t[1:] not in ORDER_SPANS]
         plain = [self._sample.plain(channel), self._sample.past.at(further, self._sample.rows)]
         hinges, rows = self._sample.hinges(channel), max(len(self._values), 2)
         self._add(channel, np.concatenate([*plain, hinges]))
-        bent, size = self.error([channel]), len(self._gram) - len(hinges)
-        straight = self._groups[channel][: -len(hinges)]
-        gain = math.log(self._error(self._given + straight) / bent)
+        straight = self._given + self._groups[channel][: -len(hinges)]
+        gain = math.log(self._error(straight) / self.error([channel]))
         if gain > CURVE_SHARE + len(hinges) * math.log(rows) / rows:
             self.curved.add(channel)
-        else:
-            self._groups[channel], self._design = straight, self._design[:size]
-            self._gram, self._products = self._gram[:size, :size], self._products[:size]
+
+    def straighten(self, channel: int) -> None:
+        """Take back the hinges of the channel that was added last."""
+        hinges = len(self._sample.hinges(channel))
+        del self._groups[channel][-hinges:]
+        self._design, self._products = self._design[:-hinges], self._products[:-hinges]
+        self._gram = self._gram[:-hinges, :-hinges]
 
     def add_terms(self, key: Hashable, terms: Sequence[Term | Curve]) -> None:
         self._add(key, self._sample.past.at(terms, self._sample.rows))
