@@ -63,7 +63,7 @@ class Bends:
         """The terms worth trying on the `errors` that the chosen terms of `model` leave."""
         spread = np.zeros(len(self._past) + 1, np.float32)
         spread[target.rows] = errors * target.weights
-        both = np.array([spread[self._rows], spread[self._rows + 1]])
+        both: np.ndarray = np.array([spread[self._rows], spread[self._rows + 1]])
         if not (total := float(both[0] @ both[0])) > 0:
             return []
         rows = np.count_nonzero(both[0])
@@ -97,7 +97,7 @@ class Bends:
         usable = allowed[self._channels]
         first = np.argsort(-np.where(usable, promise, -np.inf), kind="stable")[:PARTNERS]
         sums = (both[:, None] * self._x[first]).reshape(2 * len(first), -1) @ self._x.T
-        shares = _share(*sums.reshape(2, len(first), -1), self._memory[first])
+        shares = _share(sums[: len(first)], sums[len(first) :], self._memory[first])
         shares *= np.outer(usable[first], usable) / self._variance[first]
         found = []
         for place in _best(shares.ravel(), least, 2 * MOST_PRODUCTS):

@@ -123,7 +123,7 @@ def _fit(
         for (i, j), confidence in structure.arrows.items()
         if wanted[j] and {i, j} not in linked
     ]
-    paired = together.pairs.any(axis=1)  # Among those, weak links are mostly leaks.
+    paired = together.pairs.sum(axis=1)  # Among those, weak links are mostly leaks.
     possible = [
         naming.possible(i, j, lagged.doubtful[i, j], lagged.steps.get(i))
         for i, j in Pruning(lagged.parents | lagged.doubtful, *evidence).standing()

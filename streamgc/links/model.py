@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,11 @@ class TermChoice:
 
         # Two products may explain much together and little alone, so all of them start inside.
         start = [k for k, term in enumerate(self.offered) if len(set(term.channels)) > 1]
-        costs = {"sources": ends, "prices": prices, "further": np.minimum(prices, further)}
+        costs: dict[str, Any] = {
+            "sources": ends,
+            "prices": prices,
+            "further": np.minimum(prices, further),
+        }
 
         def chosen_for(values: Floats) -> list[int]:
             left = self.without_given(values)

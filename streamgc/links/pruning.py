@@ -31,7 +31,7 @@ class Pruning:
     ) -> None:
         self._parents, self._together, self._structure = parents, together, structure
         self._intervals, self._held = intervals, held
-        self._paired = together.pairs.any(axis=1)
+        self._paired = together.pairs.sum(axis=1)
         self._strength = {
             (i, j): parent.one_step
             for (i, j), parent in parents.items()

@@ -119,7 +119,7 @@ class Within:
         # One step of Huber's regression, or a few large errors would smear all the small ones.
         limit = HUBER * (sizes := np.abs(errors)).mean()
         pull = (self._design @ errors.clip(-limit, limit))[terms]
-        weights[terms] = solve(gram, pull) * len(sizes) / max(np.count_nonzero(sizes <= limit), 1)
+        weights[terms] = solve(gram, pull) * len(sizes) / max(int((sizes <= limit).sum()), 1)
         errors -= weights @ self._design
         return len(errors) * entropy(errors) + len(terms) / 2  # A term gains a half by chance.
 
