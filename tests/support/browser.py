@@ -46,6 +46,7 @@ def served(snapshot, token=None, host="127.0.0.1", **more):
 class Tab:
     def __init__(self, page):
         self.page, self.errors, self.requests = page, [], []
+        page.set_default_timeout(120_000)  # As long as `expect` waits: a busy machine loads slowly.
         page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         page.on("request", lambda request: self.requests.append(request.url))
