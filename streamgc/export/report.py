@@ -40,17 +40,20 @@ class Report(Exporter):
             if isinstance(event, LinkEvent) and event.state == "found":
                 self._found[event.source, event.target] = event
 
-    def _unbroken(self, incident: Incident, suspect: Suspect) -> dict[str, Any] | None:
-        """How to draw a suspect's link that did not break, should the last map lack it."""
+    def _unbroken(self, incidents: Sequence[Incident], suspect: Suspect) -> dict[str, Any] | None:
+        """How to draw a suspect's link, should the last map lack it, unless it was lost.
+
+        The suspect is of the last of `incidents`. The link may have come with an earlier one that
+        was never accepted as normal.
+        """
         source, target = suspect.source, suspect.channel
         found = self._found.get((source, target))
-        if found and incident.onset <= found.sample <= (incident.closed or found.sample):
-            text = f"{source} drove {target} during incident {incident.number}"
-            return {
-                "label": "\N{MULTIPLICATION X} came and went",
-                "text": text,
-                "sign": found.link.sign,
-            }
+        passing = [each for each in incidents[:-1] if each.outcome == "recovered"]
+        for each in (*passing, incidents[-1]):
+            if found and each.onset <= found.sample <= (each.closed or found.sample):
+                text = f"{source} drove {target} during incident {each.number}"
+                label = "\N{MULTIPLICATION X} came and went"
+                return {"label": label, "text": text, "sign": found.link.sign}
         if suspect.change == "changed":
             return {"label": "\N{MULTIPLICATION X} changed", "text": str(suspect)}
         return None
@@ -71,8 +74,11 @@ class Report(Exporter):
             "incidents": [incident_view(each, snapshot.rate) for each in snapshot.incidents],
         }
         view["unbroken"] = {
-            each.number: [self._unbroken(each, s) for s in each.suspects[:MARKED_SUSPECTS]]
-            for each in snapshot.incidents
+            each.number: [
+                self._unbroken(snapshot.incidents[:count], suspect)
+                for suspect in each.suspects[:MARKED_SUSPECTS]
+            ]
+            for count, each in enumerate(snapshot.incidents, 1)
         }
         if snapshot.settings.get("command") != "links":
             view |= pairs_view(snapshot) | strength_view(history) | spectra_view(snapshot)
