@@ -85,7 +85,7 @@ def drift_allowance(contribution: Floats, scale: float) -> float:
 def weigh(contribution: Floats, errors: Floats, stepwise: bool) -> Evidence:
     """`stepwise` is for a source that moves in steps, such as a switch or set point."""
     products, rows = contribution * errors, len(errors)
-    total, energy = products.sum(), contribution @ contribution
+    total, energy = float(products.sum()), float(contribution @ contribution)
     if not energy > 0 or not (if_absent := float(products @ products)) > 0:
         return Evidence(0.0, 0.0, math.inf)
     left = products - total / energy * contribution**2
@@ -127,7 +127,7 @@ def main_event(contribution: Floats, errors: Floats) -> slice | None:
 def plain_score(contribution: Floats, errors: Floats) -> float:
     """The usual t of a regression."""
     total, energy = float(contribution @ errors), float(contribution @ contribution)
-    return total * math.sqrt(len(errors) / max(energy * (errors @ errors) - total**2, 1e-300))
+    return total * math.sqrt(len(errors) / max(energy * float(errors @ errors) - total**2, 1e-300))
 
 
 def strength(contribution: Floats, errors: Floats, scale: float = 1) -> float:

@@ -62,7 +62,8 @@ def choose(
     left, products, prices = gram.diagonal().copy(), products.copy(), prices.copy()
     least, error = SPENT * left + RIDGE, total
     chosen: list[int] = []
-    sources, inside = sources.reshape(len(gram), -1), set()
+    inside: set[int] = set()
+    sources = sources.reshape(len(gram), -1)
     absent = np.ones(sources.shape, dtype=bool)
     lowered = np.minimum(prices, math.log(rows) if further is None else further)
     for step in range(len(factor)):
@@ -106,7 +107,7 @@ def thin(
     """The reverse of `choose`: drop terms while one's likelihood ratio is below its price."""
     inverse = solve(gram[chosen][:, chosen], np.eye(len(chosen)))
     weights = inverse @ products[chosen]
-    error = max(total - weights @ products[chosen], SPENT * total)
+    error = max(total - float(weights @ products[chosen]), SPENT * total)
     ends = sources[chosen]
     shares = (ends[:, :, None, None] == ends).any(axis=3) & ~np.eye(len(chosen), dtype=bool)[
         :, None
