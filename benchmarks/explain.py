@@ -56,7 +56,7 @@ def passing():
 
 
 def quiet():
-    rng, shares = np.random.default_rng(0), {}
+    rng, shares = np.random.default_rng(1), {}
     for each in (each for each in scoreboard.labelled() if not each.faults):
         moments = rng.integers(len(each.values) // 10, len(each.values), MOMENTS).tolist()
         shares[each.system] = np.mean([not explained(each, at).stands_out for at in moments])

@@ -16,8 +16,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import recordings, scoreboard
+from streamgc.channels import prepare
 from streamgc.config.options import StreamSettings
-from streamgc.incidents import constants, learning
+from streamgc.incidents import cases, constants, learning
+from streamgc.incidents.result import Trace
 from streamgc.ingest.block import Block
 from streamgc.links import fitting
 from streamgc.pipeline.pipeline import Pipeline
@@ -117,7 +119,13 @@ def incident_alarms(each):
 
         return remembered
 
+    def prepared(*arguments, prepare=prepare.prepare):
+        is_fitted = (each.system, each.name, "fit_models", watch.samples) in FITS
+        return None if is_fitted else prepare(*arguments)
+
     with (
+        mock.patch.object(prepare, "prepare", prepared),
+        mock.patch.object(cases, "trace_of", lambda *_: Trace()),
         mock.patch.object(fitting, "fit_map", once(fitting.fit_map)),
         mock.patch.object(learning, "fit_models", once(learning.fit_models)),
     ):

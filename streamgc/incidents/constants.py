@@ -172,5 +172,5 @@ KEPT_INCIDENTS = 20
 
 JUDGED_STEPS = 60
 """Unless told otherwise: long enough for most consequences, and too short for much else."""
-TOLD_BAR = 0.6
+TOLD_BAR = 0.75
 """Told when, a channel stands out at this share of its bar, since it has had few chances."""
