@@ -32,6 +32,7 @@ PCA_LAGS, PCA_VARIANCE, PCA_RUN = 2, 0.9, 3
 ALARM_ENDS = 12
 """The peers' alarms end this many rows after their last crossing."""
 WITHOUT = {
+    "predicting changes": {"LEAST_REVERSION": -np.inf},
     "single values": {"VALUE_WINDOWS": ((32,), (16,))},
     "means of values": {"VALUE_WINDOWS": ((1,), (16,))},
     "noise": {"NOISE_WINDOWS": ((), ())},
@@ -40,7 +41,7 @@ WITHOUT = {
     "the routine": {"CALENDAR_WINDOWS": ((), ())},
     "strays, rests and silences": {"STRAY_WINDOWS": ((), ()), "SHORTEST_RUN": 10**9},
     "leaving out the highest episode": {"SECOND_FROM": 10**9},
-    "the tail's weight": {"LIGHT_TAIL": 2.5, "HEAVY_TAIL": 2.5},
+    "the tail's weight": {"HEAVY_TAIL": constants.LIGHT_TAIL},
     "the other side's record": {"OTHER_SIDE": 0.0},
     "caution for few readings": {"FEW_READINGS": 0.0},
     "caution for few stretches": {"WANDER_CAUTION": 0.0, "ERROR_CAUTION": 0.0},
@@ -111,17 +112,20 @@ FITS = {}
 def incident_alarms(each):
     watch = new_watch(each.rate)
 
+    def key(name):
+        reverts = name == "fit_models" and constants.LEAST_REVERSION < 0
+        return each.system, each.name, name + "!" * reverts, watch.samples
+
     def once(function):
         def remembered(*arguments, **options):
-            if (key := (each.system, each.name, function.__name__, watch.samples)) not in FITS:
-                FITS[key] = function(*arguments, **options)
-            return FITS[key]
+            if key(function.__name__) not in FITS:
+                FITS[key(function.__name__)] = function(*arguments, **options)
+            return FITS[key(function.__name__)]
 
         return remembered
 
     def prepared(*arguments, prepare=prepare.prepare):
-        is_fitted = (each.system, each.name, "fit_models", watch.samples) in FITS
-        return None if is_fitted else prepare(*arguments)
+        return None if key("fit_models") in FITS else prepare(*arguments)
 
     with (
         mock.patch.object(prepare, "prepare", prepared),

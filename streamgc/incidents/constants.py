@@ -47,7 +47,7 @@ many steps. A fault that is not yet seen then cannot raise its own bar."""
 
 # Bars. A bar is a distance from the mean's usual level.
 
-LIGHT_TAIL, HEAVY_TAIL = 2.0, 3.0
+LIGHT_TAIL, HEAVY_TAIL = 2.0, 4.5
 TAIL_DEVIATIONS = 2.0
 """A bar is the record times a factor between these two: the record over so many deviations. A
 record that already stands far out will be broken by more."""
@@ -77,6 +77,8 @@ STILL_SHARE, STILL_UNIT = 0.02, 0.23
 percent is not. Leaving 0, or a flip, is at least 1 over the second: it alarms after about a day."""
 STILL_CHANGES = 4
 """A channel that has changed more often than this is a rare count, however briefly it moved."""
+FEWEST_CHANGES = 30
+"""Fewer do not show how long a channel may rest."""
 SHORTEST_RUN, FAST_RUN_SECONDS = 10, 2.0
 """The fewest reports for which a channel is stuck or silent; on a fast feed, also the seconds."""
 FREQUENT_STRAYS = 0.04
@@ -118,6 +120,8 @@ raised by the second over the number of days."""
 
 FEWEST_REPORTS, MOST_REPORTS = 60, 4096
 """For a prediction. More would add little, and follow a change later."""
+LEAST_REVERSION = 4.0
+"""A channel that is drawn back less surely than this has not shown its range, and may drift."""
 KEPT_GAIN = 0.05
 """A source that the map has dropped stays while it explains this share of what is left. The map
 may let a broken link go before that is an incident."""

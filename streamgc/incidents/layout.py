@@ -145,7 +145,9 @@ def _of_errors(model: ChannelModel, first: int, links: int, tuning: Tuning) -> I
 
     def least(window: int, predictor: Predictor = lagged) -> float:
         noise = c.LEAST_NOISE_CHANGE * predictor.deviation
-        return max(noise, _ROUNDING * model.scale, 2 * c.LEAST_STEPS * model.step / window)
+        # Errors of one step are a coarse sensor's rounding, but all that a switch has.
+        steps = max(2 * c.LEAST_STEPS / window, c.LEAST_STEPS / 2 * (model.nature.kind != "switch"))
+        return max(noise, _ROUNDING * model.scale, steps * model.step)
 
     factor = c.VANE_FACTOR if mode_of(model.nature) == TURNING else 1.0
     young = c.LEVEL_SHARE * abs(model.level)

@@ -14,6 +14,7 @@ from streamgc.incidents.constants import (
     EPISODE_STEPS,
     EPISODES,
     FAST_CLIP,
+    FEWEST_CHANGES,
     LONGEST_LOUD,
     ONSET_RATIO,
     REMEMBERED_STEPS,
@@ -178,8 +179,11 @@ def _set_bars(mean: Any, now: int, channel: Any, tuning: Tuning) -> None:
             second if mean.steps > tuning.second_from and second > -math.inf else first
         )
     width = mean.record[0] + mean.record[1] if mean.sides == 2 else 0.0
-    readings = channel.changes if mean.family == REST else channel.readings
-    youth = tuning.few_readings / max(readings, 1.0)
+    if mean.family == REST and channel.changes < FEWEST_CHANGES:
+        return
+    youth = tuning.few_readings / max(
+        channel.changes if mean.family == REST else channel.readings, 1
+    )
     least, youth = max(mean.least, mean.least_young * min(youth, 1.0)), (1 + youth) * mean.factor
     is_still = mean.family == VALUES and width <= 0 and channel.changes <= STILL_CHANGES
     mean.still = youth if is_still and mean.window == 1 else 0.0
