@@ -14,7 +14,7 @@ from streamgc.stats.arrays import Saved
 Role = Literal["watched", "upstream", "excused", "returning"]
 """Only a `watched` channel raises an incident. One `upstream` of the targets may be its suspect.
 An input or a muted channel is `excused`, and so is what follows from it; likewise from one that is
-`returning` to its old normal."""
+`returning` to its old normal, or going on with a change that was accepted."""
 
 
 @dataclass

@@ -155,6 +155,8 @@ ONSET_RATIO = 0.3
 FOLLOWER_ERROR = 2.0
 """A channel only follows its faulty parents if its errors are under this many deviations, once
 those are widened by what the parents passed on."""
+LEARNING_STEPS = 512
+"""The longest means take so long to learn a change that was accepted soon after its onset."""
 RETURN_STEPS = 32
 """A return to the normal from before an accepted change is learnt after this many steps."""
 KIND_PRICE = 4.0

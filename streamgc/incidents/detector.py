@@ -218,7 +218,7 @@ class Detector:
             opened, key=lambda case: (case.suspect.channel not in names, case.onset)
         ):
             name = case.suspect.channel
-            if name in self._former and self._former[name].is_back(scorer, case):
+            if name in self._former and self._former[name].covers(scorer, case):
                 case.role = "returning"
             takers = (f for f in reversed(self._faults) if f.takes(case, scorer, self._graph))
             if (fault := next(takers, None)) is None:
@@ -238,12 +238,13 @@ class Detector:
         name, now = case.suspect.channel, scorer.sample - 1
         k = scorer.place[name]
         if case.role == "returning" and not case.recovered:
-            if not self._former[name].is_back(scorer, case):
+            if not self._former[name].covers(scorer, case):
                 case.role = self._role(name)
             elif now - case.since >= constants.RETURN_STEPS * scorer.step_rows(k):
                 self._accept(scorer, case)
                 case.recovered = True
-                del self._former[name]
+                if self._former[name].is_undone(scorer, case):
+                    del self._former[name]
         elif case.recovered and name not in self._muted:
             self._skipped.append(
                 Skipped(name, case.onset - 2, case.calm_since or now, not case.contradicted)
@@ -255,7 +256,7 @@ class Detector:
             k = scorer.place[name]
             settled = case.onset + constants.FIRST_STEPS * scorer.step_rows(k)
             self._skipped.append(Skipped(name, case.onset - 2, settled, True))
-            if not case.is_silent:
+            if not case.is_silent and case.role != "returning":
                 self._former[name] = Former.of(scorer, case)
             scorer.accept(k, case.onset)
             self.wants_refit = True

@@ -57,8 +57,9 @@ def suspect_of(
     has_left = max(scores[records.VALUES], scores[records.ROUTINE]) >= 1
     if scores[records.SILENCE] >= (1 if channel["absent"] else max(scores.max(), 1)):
         return said("silent")
-    is_flat = not np.ptp(values[len(values) // 2 :])
-    if is_flat and not has_left and scores[records.REST] >= constants.LOUD:
+    rests = means["ratio"][means["family"] == records.REST].max(initial=0) >= constants.LOUD
+    rested = scores[records.REST] >= 1 and not np.ptp(values[len(values) // 2 :])
+    if (rests or rested) and not has_left:
         return said("stuck", measured=float(values[-1]))
     if scores[records.STRAYS] >= max(scores[records.NOISE] / 2, 1):
         return said("noise", change="strays", measured=float(channel["last_stray"]))

@@ -30,7 +30,7 @@ _SHORTLIST = 12
 
 @dataclass(frozen=True)
 class _Rows:
-    """The latest rows of the prepared channels. `usable` is where each may be learnt from."""
+    """The prepared channels. `usable` is where each may be learnt from."""
 
     names: list[str]
     natures: list[Nature]
@@ -91,16 +91,16 @@ def fit_models(
         taught: (caller's channels, caller's rows), where a channel may be learnt from.
         parents, earlier: the terms of the map, and of the last models.
     """
-    latest = _latest(data, names, taught)
+    known = _rows_of(data, names, taught)
     place = {column: k for k, column in enumerate(data.columns)}
-    errors, fitted = np.zeros(latest.usable.shape), []
+    errors, fitted = np.zeros(known.usable.shape), []
     for k, column in enumerate(data.columns):
-        mapped, former = (_placed(t.get(column, ()), place, latest, k) for t in (parents, earlier))
-        own = own_terms(k, latest.natures[k].interval, SINGLE_LAGS)
-        terms = [*_within_history(own, latest, k), *mapped]
-        known = {term.channel for term in terms}
+        mapped, former = (_placed(t.get(column, ()), place, known, k) for t in (parents, earlier))
+        own = own_terms(k, known.natures[k].interval, SINGLE_LAGS)
+        terms = [*_within_history(own, known, k), *mapped]
+        given = {term.channel for term in terms}
         predictor, terms, errors[k] = _fit(
-            latest, k, terms, [t for t in former if t.channel not in known]
+            known, k, terms, [t for t in former if t.channel not in given]
         )
         fitted.append((predictor, terms))
     near = _neighbours(errors) if with_neighbours else {}
@@ -109,13 +109,13 @@ def fit_models(
         predictors = [predictor]
         if predictor.terms and near.get(k):
             now = [Term(j, lag, lag) for j in near[k] for lag in (0, 1)]
-            predictors.append(_fit(latest, k, list(dict.fromkeys([*terms, *now])), [])[0])
-        steps = np.diff(latest.past.values[k])[latest.usable[k, 1:]] * latest.scale[k]
-        nature = latest.natures[k]
-        models[latest.names[k]] = ChannelModel(
+            predictors.append(_fit(known, k, list(dict.fromkeys([*terms, *now])), [])[0])
+        steps = np.diff(known.past.values[k])[known.usable[k, 1:]] * known.scale[k]
+        nature = known.natures[k]
+        models[known.names[k]] = ChannelModel(
             nature,
-            float(latest.mean[k]),
-            float(latest.scale[k]),
+            float(known.mean[k]),
+            float(known.scale[k]),
             float(np.abs(steps[steps != 0]).min()) if steps.any() else 0.0,
             math.inf if nature.kind == "switch" else stray_limit(steps),
             (predictor, *(wider for wider in predictors[1:] if wider.terms)),
@@ -130,35 +130,24 @@ def still_model(nature: Nature, level: float) -> ChannelModel:
     return ChannelModel(nature, level, scale, 0.0, math.inf, (Predictor(level, least, least),))
 
 
-def _latest(data: Prepared, names: Sequence[str], taught: Bools) -> _Rows:
-    slowest = max((nature.interval for nature in data.natures), default=1)
-    first = max(0, len(data.rows) - constants.MOST_REPORTS * slowest)
-    values, mean, scale = data.values[:, first:].copy(), data.mean.copy(), data.scale.copy()
+def _rows_of(data: Prepared, names: Sequence[str], taught: Bools) -> _Rows:
+    values, mean = data.values.copy(), data.mean.copy()
     for k, nature in enumerate(data.natures):
         if mode_of(nature) == TURNING:
             turned = np.diff(values[k], prepend=values[k, 0])
-            if nature.interval > 1:  # Each report's turn is held until the next.
-                values[k] = turned[
-                    np.maximum.accumulate(data.reports[k, first:] * np.arange(len(turned)))
-                ]
-            else:
-                values[k] = turned
-            mean[k] = 0
+            # A slow sensor's turn is held until its next report.
+            latest = np.maximum.accumulate(data.reports[k] * np.arange(len(turned)))
+            values[k], mean[k] = turned[latest] if nature.interval > 1 else turned, 0
         elif nature.centre is not None:
             mean[k] += nature.centre
-    return _Rows(
-        [names[column] for column in data.columns],
-        data.natures,
-        Past(values, np.maximum(data.starts[first:] - first, 0)),
-        data.reports[:, first:],
-        taught[data.columns][:, data.rows[first:]] & data.known[:, first:],
-        mean,
-        scale,
-    )
+    usable = taught[data.columns][:, data.rows] & data.known
+    kept = [names[column] for column in data.columns]
+    past = Past(values, data.starts)
+    return _Rows(kept, data.natures, past, data.reports, usable, mean, data.scale)
 
 
 def _placed(
-    terms: Sequence[Term | Curve], place: Mapping[int, int], latest: _Rows, k: int
+    terms: Sequence[Term | Curve], place: Mapping[int, int], known: _Rows, k: int
 ) -> list[Term | Curve]:
     """The terms whose channels are all there, numbered as the prepared ones."""
     found: list[Term | Curve] = []
@@ -167,29 +156,29 @@ def _placed(
             found.append(term._replace(channel=place[term.channel]))
         elif isinstance(term, Curve) and term.channel in place and term.other in place:
             found.append(term._replace(channel=place[term.channel], other=place[term.other]))
-    return _within_history(found, latest, k)
+    return _within_history(found, known, k)
 
 
-def _within_history(terms: Sequence[Term | Curve], latest: _Rows, k: int) -> list[Term | Curve]:
-    room = constants.HISTORY - 2 - overdue(latest.natures[k].interval)
+def _within_history(terms: Sequence[Term | Curve], known: _Rows, k: int) -> list[Term | Curve]:
+    room = constants.HISTORY - 2 - overdue(known.natures[k].interval)
     return [t for t in terms if (t.far if isinstance(t, Term) else max(t.lag, t.other_lag)) < room]
 
 
 def _fit(
-    latest: _Rows, k: int, terms: list[Term | Curve], doubtful: list[Term | Curve]
+    known: _Rows, k: int, terms: list[Term | Curve], doubtful: list[Term | Curve]
 ) -> tuple[Predictor, list[Term | Curve], Floats]:
     """The predictor, its terms, and its errors. `doubtful` sources stay if they still help."""
-    terms, usable = [*terms, *doubtful], latest.reports[k] & latest.usable[k]
+    terms, usable = [*terms, *doubtful], known.reports[k] & known.usable[k]
     for source in {term.channel for term in terms}:
-        usable = usable & latest.usable[source]
+        usable = usable & known.usable[source]
     rows, errors = np.flatnonzero(usable)[-constants.MOST_REPORTS :], np.zeros(len(usable))
-    mean, scale, values = float(latest.mean[k]), float(latest.scale[k]), latest.past.values[k, rows]
+    mean, scale, values = float(known.mean[k]), float(known.scale[k]), known.past.values[k, rows]
     if not terms or len(rows) < max(constants.FEWEST_REPORTS, len(terms) + SPARE_ROWS):
         own = [term for term in terms if term.channel == k]
         if len(own) < len(terms):  # A parent has been missing for too long.
-            return _fit(latest, k, own, [])
+            return _fit(known, k, own, [])
         return Predictor(mean, scale, 2 * scale), [], errors
-    design = latest.design(terms, rows)
+    design = known.design(terms, rows)
     gram, products = design @ design.T, design @ values
     kept = np.ones(len(gram), dtype=bool)
     sources = np.array([-1, *(term.channel for term in terms)])
@@ -218,11 +207,10 @@ def _fit(
         mean + float(weights[0]) * scale,
         deviation,
         max(float(np.quantile(np.abs(left), constants.LARGE_ERROR)) * scale, 2 * deviation),
-        tuple(latest.weighted(t, w * scale) for t, w in zip(terms, weights[1:], strict=True)),
+        tuple(known.weighted(t, w * scale) for t, w in zip(terms, weights[1:], strict=True)),
     )
     usual = {
-        latest.names[j]: (float(x.mean()), float(x.std()) + 1e-300)
-        for j, x in sorted(parts.items())
+        known.names[j]: (float(x.mean()), float(x.std()) + 1e-300) for j, x in sorted(parts.items())
     }
     return replace(predictor, sources=usual), terms, errors
 

@@ -1,4 +1,4 @@
-"""What was normal for a channel before a change was accepted. Going back there is no fault."""
+"""A change that was accepted. Neither going back nor more of the same is a fault."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from streamgc.incidents.scorer import Scorer
 
 
 class Former(NamedTuple):
-    """The values that it had, until sample `until`; and the change, from `before` to `after`."""
+    """The values that a channel had; and its change, from `before` to `after`, accepted `at`."""
 
     low: float
     high: float
@@ -18,7 +18,7 @@ class Former(NamedTuple):
     after: float
     kind: str
     change: str | None
-    until: int
+    at: int
 
     @classmethod
     def of(cls, scorer: Scorer, case: Case) -> "Former":
@@ -29,22 +29,28 @@ class Former(NamedTuple):
             low, high = mean["centre"] - mean["bar"][1], mean["centre"] + mean["bar"][0]
         after = _level(scorer, k, scorer.sample - constants.CALM_STEPS * scorer.step_rows(k))
         what = case.suspect.kind, case.suspect.change
-        return cls(
-            float(low), float(high), case.before, after, *what, scorer.sample + scorer.tuning.memory
-        )
+        return cls(float(low), float(high), case.before, after, *what, scorer.sample)
 
-    def is_back(self, scorer: Scorer, case: Case) -> bool:
-        """Whether a new case undoes the change."""
-        level = _level(
-            scorer,
-            scorer.place[case.suspect.channel],
-            max(case.onset, scorer.sample - constants.CALM_STEPS),
-        )
-        if case.since > self.until or case.is_silent or not self.low <= level <= self.high:
+    def covers(self, scorer: Scorer, case: Case) -> bool:
+        """Whether a new case undoes the change, or is more of it before that has been learnt."""
+        if case.is_silent or case.since > self.at + scorer.tuning.memory:
+            return False
+        step = scorer.step_rows(scorer.place[case.suspect.channel])
+        level = _lately(scorer, case) - (self.after - self.before) * (self.kind == "level")
+        is_fresh = case.since < self.at + constants.LEARNING_STEPS * step
+        return (is_fresh and self.low <= level <= self.high) or self.is_undone(scorer, case)
+
+    def is_undone(self, scorer: Scorer, case: Case) -> bool:
+        if not self.low <= (level := _lately(scorer, case)) <= self.high:
             return False
         if self.kind == "level":
             return abs(level - self.before) < abs(level - self.after)
         return (case.suspect.kind, case.suspect.change) != (self.kind, self.change)
+
+
+def _lately(scorer: Scorer, case: Case) -> float:
+    first = max(case.onset, scorer.sample - constants.CALM_STEPS)
+    return _level(scorer, scorer.place[case.suspect.channel], first)
 
 
 def _level(scorer: Scorer, k: int, first: int) -> float:

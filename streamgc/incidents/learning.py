@@ -1,5 +1,6 @@
 """From the rows that are kept to a scorer that knows what is normal in them."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -88,8 +89,10 @@ class Lesson:
         newest, rows = float(np.nanmax(numbers)), int(np.isfinite(numbers).sum())
         settled = numbers <= newest - min(constants.YOUNGEST * self.pace.tuning.pool, rows // 4)
         taught = np.tile(settled, (len(names), 1))
+        # What has happened once is not yet normal, so a channel's only fault shapes no model.
+        faults = Counter(each.channel for each in self.skipped if each.taught)
         for each in self.skipped:
-            if not each.taught and each.channel in column:
+            if (not each.taught or faults[each.channel] == 1) and each.channel in column:
                 taught[column[each.channel]] &= ~((numbers >= each.first) & (numbers <= each.last))
         return taught
 

@@ -128,6 +128,12 @@ def test_the_return_from_an_accepted_change_is_no_incident_and_a_further_change_
     assert [suspect.channel for suspect in events[-1].suspects] == ["ch1"]
 
 
+def test_a_link_that_a_fault_brought_is_not_missed_when_the_fault_is_over():
+    during = (np.arange(40_000) >= 20_000) & (np.arange(40_000) < 28_000)
+    x = drive(noise(np.random.default_rng(6), 40_000, 2), 0, 1, 2.0 * during)
+    assert story(watched(x, 250.0, memory=2500)[1]) == [(1, "opened"), (1, "recovered")]
+
+
 @pytest.mark.parametrize("seconds", [60, 900])
 def test_a_lasting_fault_is_accepted_within_a_day(seconds):
     x = noise(np.random.default_rng(3), 3500, 2)

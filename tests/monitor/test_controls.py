@@ -35,7 +35,7 @@ def test_a_control_acts_at_its_sample_however_far_behind_the_watch_is():
     steps = [
         Control(count=6),
         block(1500, 0),
-        block(300, 1, 25),
+        block(60, 1, 25),
         Control(accept=7),
         block(400, 2, 25),
     ]
@@ -45,13 +45,13 @@ def test_a_control_acts_at_its_sample_however_far_behind_the_watch_is():
     for step in steps:
         events += inline.control(step) if isinstance(step, Control) else inline.feed(step)
         lagging.control(step) if isinstance(step, Control) else lagging.feed(step)
-    assert lagging.snapshot().health.backlog == 2300
+    assert lagging.snapshot().health.backlog == 2060
     resumed = Pipeline("lab", settings)
     resumed.set_state(lagging.get_state())
     resumed.watch.work()
     assert told(resumed.watch.take()) == told(events)
     assert {number for number, *_ in told(events)} == {7}
-    assert told(events)[-1] == (7, "closed", "accepted", 1799)
+    assert told(events)[-1] == (7, "closed", "accepted", 1559)
     assert pack(resumed.get_state()["watch"]) == pack(inline.get_state()["watch"])
 
 
@@ -92,7 +92,7 @@ def test_answers_outlast_a_kill_and_other_options_and_a_recording_replays_them(t
         feed.add(1500)
         with Daemon(tmp_path, *recorded) as daemon:
             origin = f"http://127.0.0.1:{daemon.port}/"
-            checked(daemon, feed.add(300, "noise"))
+            checked(daemon, feed.add(60, "noise"))
             assert call(origin, "POST", "mutes", {"channels": "flow", "seconds": 3600})[0] == 200
             status, answer = call(origin, "POST", "incidents/1/accept")
             assert (status, answer["outcome"]) == (200, "accepted")
@@ -101,7 +101,7 @@ def test_answers_outlast_a_kill_and_other_options_and_a_recording_replays_them(t
         with Daemon(tmp_path, *recorded, port=daemon.port) as daemon:
             checked(daemon, feed.add(100, "noise", "flow"))
             (kept,) = call(origin, "GET", "incidents")[1]["incidents"]
-            assert (kept["number"], kept["outcome"], kept["closed"]) == (1, "accepted", 1799)
+            assert (kept["number"], kept["outcome"], kept["closed"]) == (1, "accepted", 1559)
             daemon.stop()
         assert listener.titles(2) == ["lab: incident 1", "lab: incident 1 is over"]
 
@@ -109,7 +109,7 @@ def test_answers_outlast_a_kill_and_other_options_and_a_recording_replays_them(t
             e for e in streamgc("replay", tmp_path / "rec", "--json").events if "number" in e
         ]
         assert {e["number"] for e in replayed} == {1}
-        assert (replayed[-1]["sample"], replayed[-1]["outcome"]) == (1799, "accepted")
+        assert (replayed[-1]["sample"], replayed[-1]["outcome"]) == (1559, "accepted")
         otherwise = streamgc("replay", tmp_path / "rec", "--json", "--order", 2).events
         assert {s["channel"] for e in otherwise for s in e.get("suspects", ())} == {"noise"}
 
