@@ -76,7 +76,7 @@ def unanswered_strays(series: Sequence[Floats], found: Bools, lags: int) -> Bool
         apart = ~large[:, rows]
         for lag in range(-lags, lags + 1):
             others = np.clip(rows + lag, 0, last)
-            answers = large[:, others] & apart & (others == rows + lag)
+            answers = large[:, others] & (apart | (lag < 0)) & (others == rows + lag)
             for other in np.flatnonzero(answers.sum(axis=1) >= needed):
                 for channel, at in ((k, rows), (other, others)):
                     usual = np.median(steps[channel][at[answers[other]]])

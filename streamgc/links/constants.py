@@ -15,6 +15,9 @@ ENOUGH_DATA = 0.05
 
 SINGLE_LAGS = 4
 """Most effects arrive within so many samples, where a mean of lags would blur their sign."""
+SWITCH_LAGS = 16
+"""So many of a switch's own lags stand singly, where rows are plenty. It may be on for a set time,
+which a mean of lags would blur, and a channel that only follows it would then seem to end that."""
 REACH = 128
 """The means go back this far. A sharp delay is found further back still, by `distant_lags`."""
 ROWS_A_LAG = 12

@@ -9,7 +9,10 @@ from streamgc.links.constants import (
     CALM_WEIGHT,
     FEWEST_SWITCHINGS,
     LOUDEST,
+    REACH,
+    SINGLE_LAGS,
     SPARE_ROWS,
+    SWITCH_LAGS,
     VOLATILITY_ROWS,
 )
 from streamgc.links.regression import clipped
@@ -53,8 +56,9 @@ def as_target(
 ) -> Target | None:
     """None if the channel has too little to say."""
     nature, rows = data.natures[channel], np.flatnonzero(data.reports[channel])
-    terms = own_terms(channel, nature.interval, reach)
     values, is_switch = data.values[channel, rows], nature.kind == "switch"
+    singles = SWITCH_LAGS if is_switch and reach >= REACH else SINGLE_LAGS
+    terms = own_terms(channel, nature.interval, reach, singles)
     if len(rows) < len(terms) + len(shared) + SPARE_ROWS:
         return None
     if np.count_nonzero(np.diff(values)) < FEWEST_SWITCHINGS:

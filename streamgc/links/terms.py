@@ -53,10 +53,10 @@ def spans(reach: int, singles: int = SINGLE_LAGS, growth: int = 2) -> list[tuple
     return found
 
 
-def own_terms(channel: int, interval: int, reach: int) -> list[Term]:
+def own_terms(channel: int, interval: int, reach: int, singles: int = SINGLE_LAGS) -> list[Term]:
     """A target's own past. That of a held channel is counted in reports."""
     if interval == 1:
-        return [Term(channel, *span) for span in spans(min(REACH, reach))]
+        return [Term(channel, *span) for span in spans(min(REACH, reach), singles)]
     # The middle of an interval holds the same report however the times jitter.
     lags = [1] + [interval // 2 + 1 + back * interval for back in range(1, SINGLE_LAGS)]
     means = [s for s in spans(min(4 * REACH, reach)) if s[1] > SINGLE_LAGS * interval]

@@ -37,6 +37,15 @@ def test_a_link_has_its_sign_and_delay(lag, gain):
     assert np.abs(link.response).argmax() + 1 == lag
 
 
+@pytest.mark.parametrize(("length", "lag"), [(3, 1), (4, 4), (6, 2), (6, 4)])
+def test_what_follows_a_switch_on_a_timer_does_not_seem_to_end_it(length, lag):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        on = np.convolve(rng.random(5000) < 0.004, np.ones(length))[:5000].clip(0, 1)
+        x = np.c_[on, 50 * np.roll(on, lag) + rng.standard_normal(5000)]
+        assert [(link.source, link.lag) for link in find_links(x).links] == [("ch0", lag)]
+
+
 def test_strength_is_the_granger_index():
     x = np.random.default_rng(0).standard_normal((20_000, 2))
     [link] = find_links(drive(x, 0, 1, 0.7, pole=0)).links
