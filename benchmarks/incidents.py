@@ -32,7 +32,6 @@ PCA_LAGS, PCA_VARIANCE, PCA_RUN = 2, 0.9, 3
 ALARM_ENDS = 12
 """The peers' alarms end this many rows after their last crossing."""
 WITHOUT = {
-    "predicting changes": {"LEAST_REVERSION": -np.inf},
     "single values": {"VALUE_WINDOWS": ((32,), (16,))},
     "means of values": {"VALUE_WINDOWS": ((1,), (16,))},
     "noise": {"NOISE_WINDOWS": ((), ())},
@@ -113,8 +112,7 @@ def incident_alarms(each):
     watch = new_watch(each.rate)
 
     def key(name):
-        reverts = name == "fit_models" and constants.LEAST_REVERSION < 0
-        return each.system, each.name, name + "!" * reverts, watch.samples
+        return each.system, each.name, name, watch.samples
 
     def once(function):
         def remembered(*arguments, **options):

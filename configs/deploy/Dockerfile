@@ -4,7 +4,7 @@ FROM python:3.13.7-slim-trixie
 COPY pyproject.toml README.md /src/
 COPY streamgc /src/streamgc
 COPY adapters /src/adapters
-RUN pip install --no-cache-dir '/src[eeg,sparkplug]' \
+RUN pip install --no-cache-dir '/src[eeg,notify,sparkplug]' \
     && rm -r /src \
     && useradd --create-home streamgc \
     && install -d -o streamgc /var/lib/streamgc

@@ -120,8 +120,6 @@ raised by the second over the number of days."""
 
 FEWEST_REPORTS, MOST_REPORTS = 60, 4096
 """For a prediction. More would add little, and follow a change later."""
-LEAST_REVERSION = 4.0
-"""A channel that is drawn back less surely than this has not shown its range, and may drift."""
 KEPT_GAIN = 0.05
 """A source that the map has dropped stays while it explains this share of what is left. The map
 may let a broken link go before that is an incident."""

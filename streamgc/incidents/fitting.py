@@ -193,11 +193,7 @@ def _fit(
             kept = without
     terms = [term for term, used in zip(terms, kept[1:], strict=True) if used]
     design, gram, sources = design[kept], gram[np.ix_(kept, kept)], sources[kept]
-    own_past = sources == k
-    if _reversion(gram, design @ values, values, own_past) < constants.LEAST_REVERSION:
-        weights = _of_changes(design, values, own_past)
-    else:
-        weights = solve(gram, design @ clipped(design, values, gram)[0])
+    weights = solve(gram, design @ clipped(design, values, gram)[0])
     errors[rows] = left = values - weights @ design
     parts = {
         j: weights[sources == j] @ design[sources == j] * scale for j in set(sources[1:]) - {k}
@@ -213,25 +209,6 @@ def _fit(
         known.names[j]: (float(x.mean()), float(x.std()) + 1e-300) for j, x in sorted(parts.items())
     }
     return replace(predictor, sources=usual), terms, errors
-
-
-def _reversion(gram: Floats, products: Floats, values: Floats, own: Bools) -> float:
-    """How surely a level is drawn back, in standard errors (Dickey and Fuller 1979)."""
-    if not own.any():
-        return math.inf
-    weights, spread = solve(gram, np.column_stack([products, own])).T
-    variance = max(values @ values - weights @ products, 1e-12) / (len(values) - len(gram))
-    return float((1 - own @ weights) / math.sqrt(variance * max(own @ spread, 1e-300)))
-
-
-def _of_changes(design: Floats, values: Floats, own: Bools) -> Floats:
-    """Weights whose own past adds up to 1, so that the level may drift and change no error."""
-    latest = design[last := int(own.argmax())]
-    design = design - np.outer(own, latest)
-    gram = design @ design.T
-    weights = solve(gram, design @ clipped(design, values - latest, gram)[0])
-    weights[last] += 1 - own @ weights
-    return weights
 
 
 def _neighbours(errors: Floats) -> dict[int, list[int]]:
