@@ -85,6 +85,7 @@ def analyze(
         filter: as on the command line, such as `"highpass:1,decimate:2"` or `"increase@meter"`.
         keep_strays: keep short runs of far readings, which are otherwise gaps.
         kind: as in `find_links`. Here it decides which channels are warned of, and changes none.
+            A bare word is the method `surrogate`'s own option of this name.
         trial: the column of a frame that names each row's trial or unit, or "none".
         keep_evoked: leave the trials' mean response in them.
         reversal_check: mark the links that instantaneous mixing could explain.
@@ -106,6 +107,8 @@ def analyze(
         >>> [(link.source, link.target, link.lags) for link in network.links]
         [('valve', 'flow', (2,))]
     """
+    if method == "surrogate" and isinstance(kind, str) and "=" not in kind:
+        kind, method_options["kind"] = None, kind
     check_options(method, method_options)
     check_settings(order, alpha, seed)
     check_hooks(progress, executor)

@@ -97,7 +97,7 @@ def _try_options(settings: StreamSettings, method: MethodSettings, order: int) -
     rows = max(TRIAL_SAMPLES, 4 * rows_needed(method.name, 2, order))
     noise = np.random.default_rng(0).standard_normal((rows, 2))
     arguments = fit_arguments(settings, method, order, None)
-    arguments.update(bands=None, kind=None)
+    arguments.update(bands=None, kind=method.options.get("kind"))
     try:
         with contextlib.suppress(_BegunError):
             analyze(noise, diagnose=False, progress=stop, **arguments)

@@ -31,7 +31,7 @@ def fit_arguments(
         "bands": parse_bands(options.bands) or None,
         "reversal_check": options.reversal_check,
         "keep_strays": options.keep_strays,
-        "kind": options.kind,
+        "kind": method.options.get("kind", options.kind),
         "as_flags": True,
     }
 
@@ -111,9 +111,10 @@ def fit_window(
     """Fit one window."""
     began = time.perf_counter()
     outcome: Network | str
-    # Live, a pattern that matches no channel is no error, since the channel may yet come.
-    kinds = Stated.of(job.arguments.get("kind")).kinds_of(job.channels)
-    stated = {name: kind for name, kind in zip(job.channels, kinds, strict=True) if kind}
+    if not isinstance(stated := job.arguments.get("kind"), str):  # That is a method's option.
+        # Live, a pattern that matches no channel is no error, since the channel may yet come.
+        kinds = Stated.of(stated).kinds_of(job.channels)
+        stated = {name: kind for name, kind in zip(job.channels, kinds, strict=True) if kind}
     try:
         outcome = analyze(
             job.values,

@@ -10,6 +10,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from streamgc.cli import logs
+from streamgc.methods.nonlinear import surrogate
 from tests.support.commands import Daemon, causal, streamgc
 from tests.support.plant import LINK, csv_text, plant
 from tests.support.programs import free_port
@@ -204,6 +205,15 @@ def test_a_recording_and_a_simulation_can_be_published_to_a_daemon(file, tmp_pat
 def test_plan_asks_more_samples_for_a_smaller_effect():
     small, large = (json.loads(streamgc("plan", "--effect", e, "--json").out) for e in (0.01, 0.1))
     assert small["sequential"] > 5 * large["sequential"]
+
+
+@pytest.mark.parametrize("command", ["analyze", "replay"])
+def test_the_kind_of_surrogates_is_not_taken_for_that_of_a_channel(file, monkeypatch, command):
+    kinds = []
+    monkeypatch.setattr(surrogate, "check_choice", lambda _, kind, __: kinds.append(kind))
+    method = "surrogate:surrogates=9:kind=permutation"
+    streamgc(command, file, "--method", method, "--order", 1, "--kind", "*=signal")
+    assert set(kinds) == {"permutation"}
 
 
 @pytest.mark.parametrize("command", ["analyze", "replay"])

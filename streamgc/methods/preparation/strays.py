@@ -1,5 +1,6 @@
 """Stray readings become gaps: `channels/strays.py`, applied to `Signals` a piece at a time."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -36,14 +37,15 @@ def without_strays(
     if not sum(map(len, found)):
         return signals, ()
     holes = np.concatenate(found)
-    counts = np.bincount(holes[:, 1])
-    chosen = np.flatnonzero(counts).tolist()
+    # The two parts of a complex channel have one name.
+    readings = dict.fromkeys((names[k], row) for row, k in holes[holes[:, 1].argsort()].tolist())
+    counts = Counter(name for name, _ in readings)
     message = (
         "Stray readings, far from those around them, were taken as missing: "
-        f"{listed(f'{counts[k]:,} in {names[k]}' for k in chosen)}. "
+        f"{listed(f'{count:,} in {name}' for name, count in counts.items())}. "
         "If they are real, add --keep-strays."
     )
-    note = Diagnostic("stray_readings", message, tuple(dict.fromkeys(names[k] for k in chosen)))
+    note = Diagnostic("stray_readings", message, tuple(counts))
     return replace(survey(signals.raw, holes), spikes=signals.spikes), (note,)
 
 

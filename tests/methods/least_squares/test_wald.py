@@ -104,7 +104,8 @@ def test_complex_pairs_match_complex_least_squares_with_twice_the_degrees_of_fre
     x = circular(np.random.default_rng(0), 200, 3) * [1e-3, 1, 5] + (3 - 2j)
     x[2:, 1] += 300j * x[:-2, 0]
     x[50, 2] = np.nan
-    network = analyze(x, "pairwise", 2)
+    assert "missing: 2 in ch1." in analyze(x, "pairwise", 2).notes[0].message  # Not yet driven.
+    network = analyze(x, "pairwise", 2, keep_strays=True)
     for source, target in pairs(~np.eye(3, dtype=bool)):
         columns = [x[2 - lag : 200 - lag, k] for k in (target, source) for lag in (1, 2)]
         z = np.column_stack([x[2:, target], np.ones(198), *columns])
