@@ -15,6 +15,8 @@ from tests.support.misleading import band_pass, events, linked, noise, shifted, 
 
 TIME = np.arange(2000)[:, None]
 SEEDS = range(8)
+ACCOUNTS = {"order_chosen", "unconfirmed_links"}
+"""These say what was done, and advise no option."""
 
 
 def tone(rng, period, rows=2000):
@@ -114,7 +116,7 @@ def test_following_the_advice_ends_the_warning_and_leaves_just_the_true_link(cas
         if found:
             after = analyze(x, alpha=0.01, **settings | advice(found[0]))
             warned += 1
-            cleared += not after.warnings or {w.kind for w in after.warnings} <= {"order_chosen"}
+            cleared += {w.kind for w in after.warnings} <= ACCOUNTS
             kept += after.significant[0, 1]
             clean += pairs(after.significant) <= {(0, 1)}
     assert min(warned, cleared, kept, clean) >= len(SEEDS) - 1, (warned, cleared, kept, clean)

@@ -155,7 +155,7 @@ def test_a_link_that_only_the_guard_keeps_out_is_named():
     (note,) = network.notes
     assert (note.kind, note.channels) == ("unconfirmed_links", ("c", "d"))
     assert "c -> d" in note.message
-    assert 'method="mbts"' in note.message
+    assert "method=" not in note.message
 
 
 def test_skewed_errors_that_swell_together_do_not_pass_as_events():

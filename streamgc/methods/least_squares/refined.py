@@ -63,7 +63,7 @@ def _doubts(problem: Problem, models: Models, doubted: Bools) -> Diagnostic:
     message = (
         f"The guard left out {listed(f'{source} -> {target}' for source, target in pairs)}. The F "
         "test alone would pass such a link, but rare events, bursts or autocorrelated errors "
-        "mislead it. More data can settle this; --method mbts gives the answer without a guard."
+        "mislead it. More data can settle this."
     )
     return Diagnostic("unconfirmed_links", message, tuple(dict.fromkeys(chain(*pairs))))
 
