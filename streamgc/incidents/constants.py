@@ -63,7 +63,7 @@ wanders: for values, and for errors."""
 BAR_FACTORS = {"low": 1.4, "normal": 1.0, "high": 0.85}
 """By `--sensitivity`."""
 RELATION_FACTOR = 1.3
-"""The channels in a same-sample relation are chosen for their fit, which flatters the record."""
+"""Links, and same-sample relations, are chosen for their fit, which flatters the record."""
 VANE_FACTOR = 3.0
 """A direction grows erratic whenever what it is the direction of, such as wind, dies down."""
 LEAST_NOISE_CHANGE = 0.35
@@ -153,8 +153,9 @@ ONSET_RATIO = 0.3
 FOLLOWER_ERROR = 2.0
 """A channel only follows its faulty parents if its errors are under this many deviations, once
 those are widened by what the parents passed on."""
-LEARNING_STEPS = 512
-"""The longest means take so long to learn a change that was accepted soon after its onset."""
+LEARNING_STEPS = 128
+"""The longest means take so long to show a change. If it was accepted before that, an onset within
+these steps is more of the same."""
 RETURN_STEPS = 32
 """A return to the normal from before an accepted change is learnt after this many steps."""
 KIND_PRICE = 4.0

@@ -37,7 +37,7 @@ class Former(NamedTuple):
             return False
         step = scorer.step_rows(scorer.place[case.suspect.channel])
         level = _lately(scorer, case) - (self.after - self.before) * (self.kind == "level")
-        is_fresh = case.since < self.at + constants.LEARNING_STEPS * step
+        is_fresh = case.onset < self.at + constants.LEARNING_STEPS * step
         return (is_fresh and self.low <= level <= self.high) or self.is_undone(scorer, case)
 
     def is_undone(self, scorer: Scorer, case: Case) -> bool:
