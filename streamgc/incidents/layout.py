@@ -169,8 +169,8 @@ def _of_errors(model: ChannelModel, first: int, links: int, tuning: Tuning) -> I
                 by_chance = c.LEAST_LINK_SCORE * size / math.sqrt(window * tuning.pool)
                 bar = max(by_chance - size**2 / 2, c.LEAST_LINK_CHANGE * size**2 / 2)
                 place, name = links + 2 * s + doubles, f"{source}/{doubles}"
-                bars = c.ERROR_CAUTION, bar, c.RELATION_FACTOR
-                yield _Mean(records.LINK, place, window, 1, *bars, source=name)
+                link_bars = c.ERROR_CAUTION, bar, c.RELATION_FACTOR
+                yield _Mean(records.LINK, place, window, 1, *link_bars, source=name)
 
 
 def _link_unit(predictor: Predictor, source: str) -> float:
