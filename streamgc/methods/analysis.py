@@ -107,9 +107,9 @@ def analyze(
         >>> [(link.source, link.target, link.lags) for link in network.links]
         [('valve', 'flow', (2,))]
     """
+    check_options(method, method_options)
     if method == "surrogate" and isinstance(kind, str) and "=" not in kind:
         kind, method_options["kind"] = None, kind
-    check_options(method, method_options)
     check_settings(order, alpha, seed)
     check_hooks(progress, executor)
     reversal_check = check_flag("reversal_check", reversal_check)
