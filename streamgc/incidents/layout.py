@@ -169,7 +169,8 @@ def _of_errors(model: ChannelModel, first: int, links: int, tuning: Tuning) -> I
                 by_chance = c.LEAST_LINK_SCORE * size / math.sqrt(window * tuning.pool)
                 bar = max(by_chance - size**2 / 2, c.LEAST_LINK_CHANGE * size**2 / 2)
                 place, name = links + 2 * s + doubles, f"{source}/{doubles}"
-                link_bars = c.ERROR_CAUTION, bar, c.RELATION_FACTOR
+                # The factor is for the record alone: what chance does to a sound link is known.
+                link_bars = c.ERROR_CAUTION, bar / c.RELATION_FACTOR, c.RELATION_FACTOR
                 yield _Mean(records.LINK, place, window, 1, *link_bars, source=name)
 
 
