@@ -74,7 +74,7 @@ def test_a_replay_gives_the_same_on_a_cluster_even_if_a_worker_dies(cluster, tmp
 def test_a_worker_that_dies_loses_no_file(cluster, tmp_path):
     files = [written(tmp_path / f"{n}.csv", 20_000, n) for n in range(8)]
     results = tmp_path / "results"
-    options = ["--output", results, "--cluster", cluster.address, "--step", 50]
+    options = ["--output", results, "--cluster", cluster.address, "--step", 50, "--no-map"]
     with command("replay", *files, *options) as replay:
         wait_until(lambda: len(list(results.glob("*.events.jsonl"))) >= 3, "work under way")
         cluster.kill(next(iter(cluster.workers)))
