@@ -44,15 +44,13 @@ def onset_of(scorer: Scorer, k: int) -> int:
     return max(int(top["quiet_at"]) + 1, now - 4 * max(int(top["window"]), _BEFORE) * step) - lag
 
 
-def suspect_of(
-    scorer: Scorer, k: int, onset: int, before: float, stop: int | None = None
-) -> Suspect:
+def suspect_of(scorer: Scorer, k: int, onset: int, before: float) -> Suspect:
     """`before` is the level before the onset."""
     name, means, channel = scorer.names[k], scorer.means(k), scorer.channels[k]
     scores = np.zeros(len(records.OF_ERRORS))
     np.maximum.at(scores, means["family"], means["score"])
     said = partial(Suspect, name, score=round(float(scores.max()), 2), expected=before)
-    rows = scorer.rows(onset, stop)
+    rows = scorer.rows(onset)
     values = scorer.values(k, rows)
     has_left = max(scores[records.VALUES], scores[records.ROUTINE]) >= 1
     if scores[records.SILENCE] >= (1 if channel["absent"] else max(scores.max(), 1)):
@@ -143,10 +141,10 @@ def is_contradicted(scorer: Scorer, name: str, child: str, rows: Ints) -> bool:
     )
 
 
-def trace_of(scorer: Scorer, k: int, onset: int, stop: int | None = None) -> Trace:
+def trace_of(scorer: Scorer, k: int, onset: int) -> Trace:
     """Measured against predicted around the onset, in the channel's own units."""
-    stop, interval = stop or scorer.sample, int(scorer.channels["interval"][k])
-    rows = scorer.rows(onset - trace_lead(scorer, k), stop)
+    stop, interval = scorer.sample, int(scorer.channels["interval"][k])
+    rows = scorer.rows(onset - trace_lead(scorer, k))
     measured, channel = scorer.values(k, rows), scorer.channels[k]
     samples = np.arange(stop - len(rows), stop)
     measured[(samples >= channel["missing_from"]) & (samples <= channel["missing_to"])] = np.nan
