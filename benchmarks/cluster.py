@@ -1,6 +1,9 @@
 """What a Dask cluster gains and costs: `tests/loopback-only python -m benchmarks.cluster`.
 
 Exits 1 if two workers are less than 1.6 times as fast as one on an archive.
+
+An archive's files have 32 channels and 100,000 samples. A stream is 8 simulated channels at 10 Hz
+with a window every 10 s, and is measured as the cost of 100 more.
 """
 
 import subprocess

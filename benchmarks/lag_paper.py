@@ -1,6 +1,11 @@
 """Experiments 1 to 4 of Bhattacharya, Bhattacharyya and Pankajakshan (2017).
 
 python -m benchmarks.lag_paper [--runs 100]
+
+The paper gives no length, so runs have 1,000 samples. F1 leaves out self-links. Lag accuracy is the
+share of channels whose largest lag is exact; the paper counts all channels, driven or not.
+Coefficients are drawn from U(0, 1), and most wrong lags in the chain belong to ones under 0.05, too
+weak for so few samples.
 """
 
 import argparse

@@ -3,6 +3,16 @@
     python -m benchmarks.mbts_paper [--runs 1000] [--methods mbts,full]
 
 The paper's "BTS" column is its modified scheme, so it stands beside `mbts`.
+
+Yet `bts` is the one that matches it: Algorithm 1 as printed admits more chance terms as the order
+grows. The paper's S3 is one unpublished random system, so only its trend can be compared.
+
+For `top-down-var` the paper states the BIC, but its specificity stays at 0.865 with 1,000 samples,
+where a BIC would remove nearly every chance term. On S1 its pruning by lag loses strong lag-1
+terms: Table I keeps X5(t-1) in X1's model in 39% of runs, and ours in 99%. None of these gives
+that: each candidate on its own rows, a BIC not updated after a drop, Akaike's criterion, the
+unbiased variance. The last does account for `top-down-lag` on S2 at N 50 (0.77 over 120 runs).
+Without its constant, `full` at order 10 scores 0.211.
 """
 
 import argparse

@@ -1,6 +1,12 @@
 """Table 1 of Haufe, Müller, Nolte and Krämer (2010): the area under the ROC curve.
 
 python -m benchmarks.sparse_paper [--runs 100] [--own-past]
+
+The misses under mixed noise lie in the simulation, not the solver: scikit-learn's lasso path gives
+the same area on the same data (0.836 against 0.837; order 5, 60 systems). The paper does not give
+its noise processes, or say how their strength is matched. Other readings move these areas by up to
+0.06, and none matches every column. The paper's mean over 10 systems also has a standard error of
+about 0.02.
 """
 
 import argparse

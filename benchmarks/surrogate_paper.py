@@ -1,4 +1,11 @@
-"""Table 1 of Gautama and Van Hulle (2003): detections in 100 realisations of eight pairs."""
+"""Table 1 of Gautama and Van Hulle (2003): detections in 100 realisations of eight pairs.
+
+Permutations give false instantaneous links in BC and NAR2, and iAAC removes them, as in the paper.
+NAR2's y->x is missed. Its recursion cannot be fed back, since the cube diverges, and the paper does
+not say whether its noises are correlated. With BC's correlation of 0.8, the lagged and
+instantaneous iAAC tests each find y->x in 12 of 12 runs, but the instantaneous one also finds x->y
+in 5, where the paper has none. Six hidden units do not help.
+"""
 
 import argparse
 import sys

@@ -1,4 +1,9 @@
-"""Finds trials that share samples, which would count as evidence twice, and cuts them apart."""
+"""Finds trials that share samples, which would count as evidence twice, and cuts them apart.
+
+Overlaps are known by the events of Epochs, or by the samples themselves, whatever each trial's
+baseline, trend and scale. A trial that begins within 64 samples of another, and before its middle,
+is left out.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,8 @@
-"""BrainVision recordings: a `.vhdr` header, a data file and a `.vmrk` file of markers."""
+"""BrainVision recordings: a `.vhdr` header, a data file and a `.vmrk` file of markers.
+
+The three are still found after all have been renamed. Data may be 16- or 32-bit integers or 32-bit
+floats, multiplexed or vectorized, or multiplexed text.
+"""
 
 import os
 import re

@@ -1,4 +1,8 @@
-"""What FieldTrip and Modelica's simulators keep in a MATLAB file."""
+"""What FieldTrip and Modelica's simulators keep in a MATLAB file.
+
+FieldTrip's structure has `label`, `trial` and `time`. Of a Modelica result the parameters are left
+out, and of several names for one trajectory the first is used, unless `channels` asks for another.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

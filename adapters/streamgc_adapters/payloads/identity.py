@@ -1,4 +1,8 @@
-"""Finds the fields of a message that say which device it is from."""
+"""Finds the fields of a message that say which device it is from.
+
+`device`, `node`, `sensor_id`, `mac` and `tags.*` always do; `sensor`, `room`, `host` and `name` do
+if they hold text. `id` does once some id has come three times, since it may number the messages.
+"""
 
 import re
 from functools import lru_cache

@@ -1,4 +1,8 @@
-"""The OpenBCI GUI over UDP: `{"type": "timeSeriesRaw", "data": [[...], ...]}`, a list a channel."""
+"""The OpenBCI GUI over UDP: `{"type": "timeSeriesRaw", "data": [[...], ...]}`, a list a channel.
+
+Of the raw and the filtered series on one port, the first to arrive is read, until it has stopped
+for 64 packets. The other, markers and all further types are counted as `housekeeping`.
+"""
 
 from typing import Any
 

@@ -1,4 +1,9 @@
-"""SenML in JSON (RFC 8428): `[{"bn": "dev1:", "bt": 1735787045, "n": "temp", "v": 21.4}, ...]`."""
+"""SenML in JSON (RFC 8428): `[{"bn": "dev1:", "bt": 1735787045, "n": "temp", "v": 21.4}, ...]`.
+
+A name that comes in several units is a channel for each (`dev1.lat`, `dev1.lon`), and a sum beside
+a value is `NAME.sum`. Times below 2^28 count from the message's arrival. As the RFC asks, a pack is
+refused if it has a field that ends in `_`, or a version above 10 other than 26 (secondary units).
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,10 @@
-"""Reads the queries at every step of a range, a page at a time."""
+"""Reads the queries at every step of a range, a page at a time.
+
+A page that the server finds too large or too slow is halved. A counter is a metric whose metadata
+says so; without metadata, one that ends in `_total`, `_count`, `_sum` or `_bucket` and seldom
+falls. A sample of a series that comes less often than every 4 minutes stands for 2.5 intervals,
+also inside an expression, unless `offset` or `@` follows it.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -1,4 +1,8 @@
-"""`unix://PATH` connects if something listens at the path, and otherwise listens there itself."""
+"""`unix://PATH` connects if something listens at the path, and otherwise listens there itself.
+
+It replaces a stale socket file, and never any other. Once it has connected to a server, it waits
+for that server to come back, and does not take its path.
+"""
 
 import socket
 from contextlib import suppress

@@ -1,4 +1,9 @@
-"""Whether a file logs changes only, so that each value stands until the next."""
+"""Whether a file logs changes only, so that each value stands until the next.
+
+Home Assistant's history does, and is known by `last_changed`. So does a table in which no series
+repeats a value at once, though one revisits its values at uneven times, and a wide table of states
+with a row at each change.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""The names of a table's columns, among the lines above its rows."""
+"""The names of a table's columns, among the lines above its rows.
+
+A header may be a comment that fits the columns, or two rows of which the upper names the clock:
+`Time,heel,,` over `,X,Y,Z` gives `heel.X`. A repeated name takes the heading above it
+(`memory.used`, `swap.used`), or else becomes `name_2`.
+"""
 
 import re
 from collections import Counter

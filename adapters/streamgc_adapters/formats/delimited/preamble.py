@@ -1,4 +1,10 @@
-"""What is said about a table outside it: in the lines above, or in a JSON file beside it."""
+"""What is said about a table outside it: in the lines above, or in a JSON file beside it.
+
+Names come as `# columns: ecg, resp`, `# name 0 = ecg`, `[Channel 1]` with `Name=ecg`, or the JSON
+of OpenSignals. The file beside it has the same stem, or is one that BIDS inherits: `{"Columns":
+["cardiac"], "SamplingFrequency": 50}`. Only a recording looks for one. A rate may also be an
+interval (`Delta_X 0.01`), a second row as Empatica's, or alone above a `Frame` column.
+"""
 
 import json
 import re

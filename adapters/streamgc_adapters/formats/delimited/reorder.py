@@ -1,4 +1,8 @@
-"""Puts rows in time order through a temporary file, so that memory stays flat."""
+"""Puts rows in time order through a temporary file, so that memory stays flat.
+
+Disorder is looked for in the first lines and at 48 places further down; in a gzip file, in the
+first lines alone. A typical year, whose months come from different years, is read as it stands.
+"""
 
 import tempfile
 from collections.abc import Iterable, Iterator

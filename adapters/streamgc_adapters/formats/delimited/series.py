@@ -1,4 +1,8 @@
-"""Whether a table is long or stacked, and which of its columns then name a row's series."""
+"""Whether a table is long or stacked, and which of its columns then name a row's series.
+
+A table with several values a row is long too if a column parts its rows into series that share
+their times, stacked or in turns. That column may hold numbers, as `STN` or `PID` does.
+"""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Columns that are filled in only every few rows of a regular table."""
+"""Columns that are filled in only every few rows of a regular table.
+
+Where one channel fills the rows, the slower ones are held for up to 2.5 of their intervals.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,9 @@
-"""A table's clock: which columns hold it, how they are read, and what rate they show."""
+"""A table's clock: which columns hold it, how they are read, and what rate they show.
+
+Whole elapsed numbers with no unit are seconds, unless they are past a million and step by 1,000 or
+more, but not by whole minutes: such an uptime is in ms, µs or ns. Dates with dots are never month
+first, and are year first if their last number counts the days.
+"""
 
 import math
 import re
