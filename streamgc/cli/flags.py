@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
+from typer.core import TyperCommand, TyperGroup
 
 from streamgc.cli.logs import set_log_level
 from streamgc.config.loading import flag, validated
@@ -73,6 +74,30 @@ _METAVARS = {
         "TIME",
     ),
 }
+
+
+def _without_types(parameters: list[Any]) -> list[Any]:
+    """Typer would print `<bool>` after a plain flag, and `<list[str]>` after an argument."""
+    for parameter in parameters:
+        if parameter.param_type_name == "argument":
+            parameter.display_type_rich = lambda ctx: None
+        elif parameter.is_flag:
+            parameter.metavar = ""
+    return parameters
+
+
+class PlainCommand(TyperCommand):
+    """A command whose help names no Python type."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
+class PlainGroup(TyperGroup):
+    """The same, for the help that lists the commands."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
 
 
 def positive(value: float | None) -> float | None:

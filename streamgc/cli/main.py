@@ -23,7 +23,7 @@ from streamgc.cli import (
     run,
     simulate,
 )
-from streamgc.cli.flags import with_log_level
+from streamgc.cli.flags import PlainCommand, PlainGroup, with_log_level
 from streamgc.cli.logs import set_up_logging
 from streamgc.errors import InputError
 from streamgc.monitor.faults import InternalError, describe_fault
@@ -32,6 +32,7 @@ from streamgc.stats.threads import single_threaded_blas
 log = logging.getLogger("streamgc")
 
 app = typer.Typer(
+    cls=PlainGroup,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -54,7 +55,7 @@ for command in (
     controls.mute,
     controls.unmute,
 ):
-    app.command()(with_log_level(command))
+    app.command(cls=PlainCommand)(with_log_level(command))
 
 
 def _show_version(asked: bool) -> None:
