@@ -1,12 +1,14 @@
 """The map as a still picture, for a notebook."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from streamgc.export.drawing.head import head_places
-from streamgc.export.drawing.layout import Place, dot_graph, inches, point
+from streamgc.export.drawing.layout import Place, labelled_flow
 from streamgc.words import counted
 
 if TYPE_CHECKING:
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 SVG_LINKS, SVG_PAIRS = 20, 6
 LONGEST_NAME = 40
 _LETTER, _BOX_HEIGHT, _LINE, _MARGIN, _HEAD_RADIUS = 7.2, 26, 16, 12, 210
+_ROW, _GAP, _MOST_BEND, _TIP = 42, 16, 44, 10
 _MARK, _MARK_TINT = "#b3261e", "#fdeceb"
 _INK, _MUTED, _RAISES, _LOWERS = "#1c2430", "#5b6675", "#0b5cad", "#8a3ea8"
 
@@ -113,19 +116,50 @@ def _edges(found: "Map", path: Collection[tuple[str, str]], origin: str | None) 
 
 
 def _flow(edges: list[_Edge], names: list[str]) -> tuple[dict[int, Place], list[_Route]]:
-    if not edges:
-        return {}, []
-    with dot_graph(strict=False, nodesep=0.2, ranksep=0.4) as graph:
-        for key, edge in enumerate(edges):
-            for end in edge.ends:
-                graph.add_node(end, width=inches(_width(names[end])), height=inches(_BOX_HEIGHT))
-            room = f'<td width="{_width(edge.label):.0f}" height="{_LINE}"></td>'
-            label = f'<<table cellspacing="0"><tr>{room}</tr></table>>'
-            graph.add_edge(*edge.ends, key=str(key), label=label, dir="none")
-        graph.layout("dot")
-        laid = [graph.get_edge(*edge.ends, key=str(key)).attr for key, edge in enumerate(edges)]
-        routes = [_Route([*map(point, at["pos"].split())], point(at["lp"])) for at in laid]
-        return {int(node): point(node.attr["pos"]) for node in graph}, routes
+    """Each column is as wide as its longest name or label, and an edge crosses it level."""
+    cells, ways = labelled_flow([edge.ends for edge in edges])
+    labels = [way[1::2][len(way) // 4] for way in ways]
+    texts = [names[k] for k in cells] + [edge.label for edge in edges]
+    widths: dict[float, float] = defaultdict(float)
+    for (column, _), text in zip([*cells.values(), *labels], texts, strict=True):
+        widths[column] = max(widths[column], _width(text))
+    gaps: dict[float, float] = defaultdict(float)
+    for left, right in (sorted(step) for way in ways for step in pairwise(way)):
+        bend = min(_MOST_BEND, _ROW * abs(right[1] - left[1]) / 2)  # A steep edge needs room.
+        gaps[left[0]] = max(gaps[left[0]], _GAP + bend)
+    sides = defaultdict(list)
+    for way in ways:
+        for end, stop in (way[:2], way[:-3:-1]):
+            sides[end, stop[0]].append(stop)
+
+    def placed(column: float, row: float) -> Place:
+        before = sum(widths[other] + gap for other, gap in gaps.items() if other < column)
+        return round(before + widths[column] / 2, 1), round(_ROW * row, 1)
+
+    def port(channel: int, stop: Place) -> list[Place]:
+        """From a box to its column's edge. Edges share a side in the order of their next stops."""
+        cell = cells[channel]
+        (x, y), stops, side = placed(*cell), sorted(sides[cell, stop[0]]), stop[0] - cell[0]
+        y += (stops.index(stop) - (len(stops) - 1) / 2) * min(_TIP, _BOX_HEIGHT / len(stops))
+        reaches = _width(names[channel]) / 2, widths[cell[0]] / 2 + _TIP
+        return [(x + side * reach, y) for reach in reaches]
+
+    routes = []
+    for edge, way, label in zip(edges, ways, labels, strict=True):
+        corners, forwards = port(edge.ends[0], way[1]), way[1][0] - way[0][0]
+        for stop in way[1:-1]:
+            (x, y), reach = placed(*stop), forwards * max(widths[stop[0]] / 2 - _TIP, 0)
+            corners += [(x - reach, y), (x + reach, y)]
+        corners += port(edge.ends[1], way[-2])[::-1]
+        routes.append(_Route(_level_curves(corners), placed(*label)))
+    return {channel: placed(*cell) for channel, cell in cells.items()}, routes
+
+
+def _level_curves(corners: list[Place]) -> list[Place]:
+    points = corners[:1]
+    for (x0, y0), (x1, y1) in pairwise(corners):
+        points += [((x0 + x1) / 2, y0), ((x0 + x1) / 2, y1), (x1, y1)]
+    return points
 
 
 def _over_the_head(edges: list[_Edge], places: dict[int, Place], names: list[str]) -> list[_Route]:
@@ -171,7 +205,7 @@ def _draw_edge(picture: Element, edge: _Edge, route: _Route) -> None:
     _add(group, "title").text = "".join(filter(str.isprintable, edge.text))
     points = [complex(*at) for at in route.points]
     tip, way = points[-1], next(points[-1] - at for at in points[::-1] if at != points[-1])
-    way *= 10 / abs(way)
+    way *= _TIP / abs(way)
     points[-1] -= way * edge.directed
     first, *rest = (f"{at.real:.1f},{at.imag:.1f}" for at in points)
     dashes = "none" if edge.sign else "2 4"

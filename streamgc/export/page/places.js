@@ -1,5 +1,5 @@
 // Puts channels in the cells of a grid, and keeps them there as links come and go.
-// Graphviz has chosen their order; this fits it to the channels on show and the room there is.
+// The daemon has chosen their order; this fits it to the channels on show and the room there is.
 "use strict";
 
 // Moves sorted positions at least one apart, within `room` cells.

@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, pairwise
 from xml.etree import ElementTree
 
 import mne
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamgc.export.drawing.head import head_places
-from streamgc.export.drawing.layout import flow_places
+from streamgc.export.drawing.layout import flow_places, labelled_flow
 from tests.support.maps import chain, map_of
 from tests.support.snapshots import AWKWARD
 
@@ -19,6 +19,51 @@ def test_causes_come_before_their_effects():
     places = flow_places(edges)
     assert all(places[source][0] < places[target][0] for source, target in edges)
     assert flow_places([]) == {}
+
+
+def test_the_weakest_link_of_a_cycle_runs_against_the_flow():
+    for cycle in ([(0, 1), (1, 2), (2, 0)], [(2, 0), (0, 1), (1, 2)], [(1, 0), (0, 1)]):
+        places = flow_places([*cycle, (0, 0)])
+        assert [edge for edge in cycle if places[edge[0]][0] >= places[edge[1]][0]] == cycle[-1:]
+
+
+def test_a_cause_lies_next_to_its_effects_and_faces_their_middle():
+    places = flow_places([(0, 1), (1, 2), (2, 3), (2, 4), (5, 2)])
+    assert [places[k][0] for k in range(6)] == [0, 1, 2, 3, 3, 1]
+    assert places[0][1] == places[1][1]
+    assert flow_places([(0, 1), (0, 2)]) == {0: (0, 0.5), 1: (1, 0), 2: (1, 1)}
+
+
+def crossings(ways):
+    steps = [sorted(step) for way in ways for step in pairwise(way)]
+    pairs = combinations(steps, 2)
+    return sum(a[0] == c[0] and (a[1] - c[1]) * (b[1] - d[1]) < 0 for (a, b), (c, d) in pairs)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rivers_and_a_grid_are_drawn_with_no_crossing(seed):
+    rng = np.random.default_rng(seed)
+    rivers = [(k, rng.choice(range(k % 2, k, 2))) for k in range(2, 60)]
+    grid = [(k, k + 1) for k in range(16) if k % 4 < 3] + [(k, k + 4) for k in range(12)]
+    for edges in (rivers, grid):
+        edges = rng.permutation(rng.permutation(60)[np.array(edges)]).tolist()
+        places = flow_places(edges)
+        assert crossings([[places[end] for end in edge] for edge in edges]) == 0
+
+
+def test_each_edge_of_a_labelled_flow_has_a_way_of_its_own():
+    edges = [(0, 1), (1, 0), (0, 1), (1, 2), (0, 2), (2, 0), (3, 4)]
+    places, ways = labelled_flow(edges)
+    assert [(way[0], way[-1]) for way in ways] == [(places[a], places[b]) for a, b in edges]
+    assert {abs(a[0] - b[0]) for way in ways for a, b in pairwise(way)} == {1}
+    taken = [*places.values(), *(stop for way in ways for stop in way[1:-1])]
+    assert all(a[0] != b[0] or abs(a[1] - b[1]) > 0.5 for a, b in combinations(taken, 2))
+    assert crossings(ways) == 0
+
+
+def test_a_long_chain_with_long_loops_keeps_its_order():
+    places = flow_places([*pairwise(range(1000)), *((999 - k, k) for k in range(100))])
+    assert [places[k] for k in range(1000)] == [(k, 0) for k in range(1000)]
 
 
 @pytest.mark.parametrize("count", [3, 20, 256])
