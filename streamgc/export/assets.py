@@ -5,22 +5,24 @@ from pathlib import Path
 
 PAGE = Path(__file__).with_name("page")
 SHARED_SCRIPTS = [
-    "plotly.min.js",
-    *(f"{name}.js" for name in ("common", "charts", "network", "matrix", "pairs")),
-    *(
-        f"{name}.js"
-        for name in ("places", "arrows", "diagram", "map", "evidence", "timeline", "view")
-    ),
+    f"{name}.js"
+    for names in (
+        ("common", "axes", "plot", "figure", "charts", "network", "matrix", "pairs"),
+        ("places", "arrows", "diagram", "map", "evidence", "timeline", "view"),
+    )
+    for name in names
 ]
+PLOTLY_SCRIPT = "plotly.min.js"
+"""The page does not use it, but releases have served it."""
 
 
 def asset(name: str) -> Path:
-    """A file of the page. plotly's script is taken from its wheel, without importing plotly."""
-    if name != "plotly.min.js":
+    """A file of the page; or plotly's script, from its wheel if that is installed."""
+    if name != PLOTLY_SCRIPT:
         return PAGE / name
-    spec = find_spec("plotly")
-    assert spec is not None and spec.origin is not None
-    return Path(spec.origin).with_name("package_data") / name
+    if (spec := find_spec("plotly")) and spec.origin:
+        return Path(spec.origin).with_name("package_data") / name
+    return PAGE / "no-plotly.js"
 
 
 def page_html(*, title: str, head: str, scripts: str) -> str:

@@ -20,7 +20,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from streamgc.errors import InputError
-from streamgc.export.assets import SHARED_SCRIPTS, asset, page_html
+from streamgc.export.assets import PLOTLY_SCRIPT, SHARED_SCRIPTS, asset, page_html
 from streamgc.export.board import Board
 from streamgc.export.chronicle import Chronicle
 from streamgc.export.control_routes import Ask, ControlRoutes, chosen_stream
@@ -211,7 +211,7 @@ class HttpServer:
         return web.Response(text=text, content_type="text/html", headers=_HEADERS)
 
     async def _static(self, request: web.Request) -> web.FileResponse:
-        if (name := request.match_info["name"]) not in {*_SCRIPTS, "style.css"}:
+        if (name := request.match_info["name"]) not in {*_SCRIPTS, "style.css", PLOTLY_SCRIPT}:
             raise web.HTTPNotFound
         return web.FileResponse(asset(name), headers={"Cache-Control": "no-cache"})
 

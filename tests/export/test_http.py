@@ -1,5 +1,6 @@
 import base64
 import json
+import sys
 import threading
 from contextlib import asynccontextmanager
 
@@ -63,6 +64,20 @@ async def test_the_api_gives_streams_states_and_pairs():
         assert values == pytest.approx([80, 20, 5], rel=2e-3)
         for path in ["/api/state?stream=no", "/api/pair?source=a", "/static/index.html"]:
             assert (await get(path))[0] == 404
+
+
+async def test_plotlys_script_is_still_served_or_says_how_to_get_it(tmp_path, monkeypatch):
+    (tmp_path / "plotly" / "package_data").mkdir(parents=True)
+    (tmp_path / "plotly" / "__init__.py").touch()
+    (tmp_path / "plotly" / "package_data" / "plotly.min.js").write_text("the script")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "plotly", raising=False)
+    async with served(snapshot()) as (_, get):
+        assert "plotly" not in (await get("/"))[1]
+        assert await get("/static/plotly.min.js") == (200, "the script")
+        monkeypatch.setitem(sys.modules, "plotly", None)
+        status, text = await get("/static/plotly.min.js")
+        assert status == 200 and "pip install plotly" in text
 
 
 async def test_a_state_keeps_its_released_keys():

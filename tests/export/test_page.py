@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from scipy.signal import lfilter
 
 from streamgc import find_links
@@ -14,11 +14,10 @@ from streamgc.export.report import Report
 from streamgc.results.events import LinkEvent
 from streamgc.results.snapshot import Health
 from tests.support.answering import Feed, checked
-from tests.support.browser import DESKTOP, PHONE, Tab, served
+from tests.support.browser import PHONE, served
 from tests.support.commands import Daemon, streamgc
 from tests.support.maps import chain, incident, large_plant, lone_channel, map_of, mapped
 from tests.support.plants import a_little_of_everything
-from tests.support.programs import need
 from tests.support.results import ODD_NAMES, odd_recording
 from tests.support.snapshots import window
 from tests.support.week import chronicle_in, fault, plant_at, weeks_end
@@ -27,20 +26,12 @@ pytestmark = pytest.mark.isolated
 expect.set_options(timeout=120_000)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=need("chromium", "chromium"))
-        yield browser
-        browser.close()
-
-
 def assert_odd_names_are_text(page):
     expect(page.locator("#links button")).to_have_count(2)
     assert page.locator("#network g > circle + text").all_text_contents()[:3] == ODD_NAMES[:3]
     page.get_by_role("button", name=f"{ODD_NAMES[2]} → {ODD_NAMES[3]}").first.click()
     expect(page.locator("#pair-title")).to_have_text(f"{ODD_NAMES[2]} → {ODD_NAMES[3]}")
-    expect(page.locator("#pair-chart .scatterlayer .trace")).not_to_have_count(0)
+    expect(page.locator("#pair-chart .line")).not_to_have_count(0)
     assert page.locator("b, img").count() == 0
 
 
@@ -49,13 +40,6 @@ def open_report(tab, folder, *arguments):
     assert result.code == 0, result.err
     tab.page.goto((folder / "report.html").as_uri())
     return tab.page
-
-
-@pytest.fixture
-def tab(browser):
-    page = browser.new_page(viewport=DESKTOP)
-    yield Tab(page)
-    page.close()
 
 
 def test_the_demo_shows_its_map_its_incident_and_a_pair_come_and_go(tab, tmp_path):
@@ -79,10 +63,10 @@ def test_the_demo_shows_its_map_its_incident_and_a_pair_come_and_go(tab, tmp_pat
         page.locator("#events button", has_text="valve → flow").first.click()
         expect(page.locator("#network .edge", has_text="valve → flow")).to_have_count(1)
         expect(page.locator("#pair-facts")).to_contain_text("lags 1")
-        expect(page.locator("#pair-chart .legendtext")).to_have_text(
+        expect(page.locator("#pair-chart .key button")).to_have_text(
             ["statistic", "causal above", "absent below"]
         )
-        expect(page.locator("#timeline .scatterlayer .trace")).to_have_count(1)
+        expect(page.locator("#timeline .line")).to_have_count(1)
         tab.assert_clean(origin)
         page.goto("about:blank")
 
@@ -140,10 +124,10 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(tab, tmp_path):
     assert streamgc("replay", odd_recording(tmp_path), "--report", report, "--order", 2).code == 0
     tab.page.goto(report.as_uri())
     assert_odd_names_are_text(tab.page)
-    assert tab.page.locator("#out-strength .ytick text").all_text_contents()[:3] == ODD_NAMES[:3]
+    assert tab.page.locator("#out-strength .y-tick").all_text_contents()[:3] == ODD_NAMES[:3]
     tab.resize(PHONE)
-    assert 2 <= tab.page.locator("#timeline .xtick").count() <= 5
-    assert tab.overlaps("#timeline .xtick text, #out-strength .xtick text") == []
+    assert 2 <= tab.page.locator("#timeline .x-tick").count() <= 5
+    assert tab.overlaps("#timeline .x-tick, #out-strength .x-tick") == []
     expect(tab.page.locator("#settings")).to_contain_text("order 2")
     tab.assert_clean(report.as_uri())
 
@@ -218,7 +202,7 @@ def test_the_keyboard_reaches_evidence_in_dark_mode_and_shapes_tell_what_colours
         expect(page.locator("#facts")).to_contain_text("900 samples")
         page.keyboard.press("Enter")
         expect(page.locator("#evidence-title")).to_have_text("b lowers c after 20 ms")
-        expect(page.locator("#evidence-chart .annotation-text")).to_have_text(
+        expect(page.locator("#evidence-chart .title")).to_have_text(
             [
                 "b",
                 "c",
@@ -227,7 +211,9 @@ def test_the_keyboard_reaches_evidence_in_dark_mode_and_shapes_tell_what_colours
             ]
         )
         paper = "(id) => getComputedStyle(document.querySelector(id)).backgroundColor"
-        assert page.evaluate(paper, "#evidence-chart .main-svg") == "rgb(26, 32, 41)"
+        expect(page.locator("#evidence-chart .line path").first).to_have_css(
+            "stroke", "rgb(230, 234, 240)"
+        )
         assert page.evaluate(paper, "#evidence-panel") == "rgb(26, 32, 41)"
         page.keyboard.press("Tab")
         page.keyboard.press("Space")
@@ -257,7 +243,7 @@ def test_an_earlier_incident_opens_with_its_suspects_marked(tab):
         )
         expect(tab.channel("c, suspect 1")).to_be_visible()
         expect(tab.channel("d, suspect 2")).to_be_visible()
-        expect(page.locator("#evidence-chart .scatterlayer .trace")).to_have_count(5)
+        expect(page.locator("#evidence-chart .line")).to_have_count(5)
         board.publish(
             mapped(chain("abc"), "abcd", incidents=(past, incident(2, 300, ("a", "stuck")))), []
         )
@@ -442,7 +428,7 @@ def test_a_report_with_bands_shows_each_links_spectrum(tab, tmp_path):
     expect(page.locator("#spectra")).to_contain_text(
         re.compile(r"<b>a</b> → c, peak (9\.\d|10) Hz")
     )
-    expect(page.locator("#spectra .shapelayer path")).to_have_count(5)
+    expect(page.locator("#spectra .band")).to_have_count(5)
     assert tab.overlaps("#spectra text") == []
     tab.assert_clean(page.url)
 

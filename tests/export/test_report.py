@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamgc.export.assets import asset
 from streamgc.export.history import WINDOWS
 from streamgc.export.report import MOST_ANNOTATIONS, Report
 from streamgc.ingest.recording import Annotation
@@ -27,8 +26,7 @@ def test_a_long_recording_stays_small_and_keeps_a_brief_event(tmp_path):
     marks = [Annotation(second, 0, "stage") for second in range(3000)]
     report.write(tmp_path / "day.html", title="day", annotations=marks, notes=[])
 
-    size = (tmp_path / "day.html").stat().st_size
-    assert size - asset("plotly.min.js").stat().st_size < 6e6
+    assert (tmp_path / "day.html").stat().st_size < 6e6
     view = embedded(tmp_path / "day.html")
     series = view["network_strength"]["mbts"]
     assert WINDOWS // 2 <= len(series["sample"]) <= WINDOWS

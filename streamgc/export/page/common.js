@@ -1,4 +1,4 @@
-// Small helpers. Users' text only ever becomes a text node, or passes through plotText.
+// Small helpers. Users' text only ever becomes a text node.
 "use strict";
 
 const CAUSAL = 1, WAITING = 0, ABSENT = -1, UNTESTABLE = -2;
@@ -23,13 +23,12 @@ const html = (tag, attributes = {}, ...children) => fill(document.createElement(
 const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-// plotly reads a subset of HTML in every label.
-const plotText = (text) => printable(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const shortened = (name, most = 18) =>
   name.length <= most ? name : `${name.slice(0, most / 2 - 1)}…${name.slice(-most / 2)}`;
 const longestName = (names) => Math.max(1, ...names.map((name) => shortened(name).length));
 const whole = (number) => number.toLocaleString("en-US");
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+const utc = (time, letters = 19) => new Date(Math.round(time * 1000)).toISOString().slice(0, letters).replace("T", " ");
 const pairName = (source, target) => `${source} → ${target}`;
 
 const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
@@ -58,9 +57,8 @@ const button = (text, click, attributes = {}) => html("button", { click, "data-k
 // Where a sample lies on the time axis: its date if it has one, else seconds or hours, else its number.
 function clockOf(view) {
   if (view.time !== null && view.time > 9e8 && view.time < 1e11) {
-    const date = (time) => (time === null ? null : new Date(time * 1000).toISOString().slice(0, 23));
-    const label = (_, time) => date(time)?.slice(0, 19).replace("T", " ") ?? "";
-    return { title: "time (UTC)", type: "date", at: (_, time) => date(time), ofTime: date, label };
+    const label = (_, time) => (time === null ? "" : utc(time));
+    return { title: "time (UTC)", type: "date", at: (_, time) => time, ofTime: (time) => time, label };
   }
   if (view.time !== null || view.rate) {
     const seconds = (sample, time) => (view.time !== null ? time : sample / view.rate);

@@ -1,7 +1,7 @@
 // Why a link or an incident is believed: a stack of small charts.
 "use strict";
 
-const TITLE_HEIGHT = 28, AXIS_HEIGHT = 42, FEWEST_SHOWN = 120, DELAYS_SHOWN = 15, MOST_TRACED = 4;
+const TITLE_HEIGHT = 28, FEWEST_SHOWN = 120, DELAYS_SHOWN = 15, MOST_TRACED = 4, MOST_DOTS = 32, FINE_DASH = "3 2";
 
 // The unit in which so many samples read best, and the length of one sample in it.
 function unitOf(samples, rate) {
@@ -11,38 +11,19 @@ function unitOf(samples, rate) {
   return { name, each: 1 / rate / size };
 }
 
-const lineOf = (x, y, name, tone, style = {}) => ({ x, y, name, mode: "lines", line: { color: colour(tone), width: 1.5, ...style } });
-
-// One figure is quicker to draw than several. A chart with no `xaxis` shares that of the next.
-function drawStack(charts, revision) {
-  const heights = charts.map((chart) => TITLE_HEIGHT + chart.height + (chart.xaxis ? AXIS_HEIGHT : 4));
-  const height = heights.reduce((a, b) => a + b, 0), traces = [], left = 46;
-  const layout = { height, margin: { l: left, r: 10, t: 0, b: 0 }, showlegend: false, hovermode: "x", uirevision: revision, annotations: [], shapes: [] };
-  const suffix = (k) => (k ? k + 1 : ""), font = { size: 11, color: colour("muted") };
-  let top = height;
-  charts.forEach((chart, k) => {
-    const owner = charts.findIndex((other, at) => at >= k && other.xaxis), [x, y] = [`x${suffix(owner)}`, `y${suffix(k)}`];
-    const domain = [top - TITLE_HEIGHT - chart.height, top - TITLE_HEIGHT].map((at) => at / height);
-    layout[`yaxis${suffix(k)}`] = axisOf({ domain, anchor: x, nticks: 4, tickfont: font, zeroline: false, fixedrange: true, ...chart.yaxis });
-    if (chart.xaxis) {
-      const title = { ...chart.xaxis.title, standoff: 2, font };
-      layout[`xaxis${suffix(k)}`] = axisOf({ anchor: y, nticks: 5, tickangle: 0, tickfont: font, zeroline: false, ...chart.xaxis, title });
-    }
-    traces.push(...chart.traces.map((trace) => ({ ...trace, xaxis: x, yaxis: y })));
-    layout.annotations.push({ text: chart.title, xref: "paper", yref: "paper", x: 0, xshift: -left, yshift: 4, y: domain[1], xanchor: "left", yanchor: "bottom", showarrow: false });
-    for (const { at, until } of chart.marks ?? []) {
-      const span = { xref: x, yref: `${y} domain`, x0: at, x1: until ?? at, y0: 0, y1: 1 };
-      layout.shapes.push(until === undefined
-        ? { ...span, type: "line", line: { color: colour("muted"), width: 1, dash: "dot" } }
-        : { ...span, type: "rect", layer: "below", fillcolor: colour("alarm-tint"), line: { width: 0 } });
-    }
-    top -= heights[k];
+// A chart with no `x` shares that of the next.
+function drawStack(charts, subject) {
+  let height = 0;
+  const placed = charts.map((chart, k) => {
+    const top = height + TITLE_HEIGHT, box = { left: 0, right: byId("evidence-chart").clientWidth - 10, top, bottom: top + chart.height };
+    height = box.bottom + (chart.x ? AXIS_HEIGHT : 4);
+    return { ...chart, box, bare: !chart.x, x: charts.slice(k).find(({ x }) => x).x, y: { ...chart.y, fixed: true } };
   });
-  byId("evidence-chart").style.height = `${height}px`;
-  return draw("evidence-chart", traces, layout);
+  Figure.of("evidence-chart").show(placed, { height, indent: 46, subject });
 }
 
-const chartName = (name) => plotText(shortened(name, 36));
+const chartName = (name) => shortened(name, 36);
+const momentAt = (at) => ({ at, tone: "muted", width: 1, dash: DOTTED });
 
 // Enough of the latest samples to see the delay; all of them if either signal hardly moved in those.
 function signalCharts(evidence, edge, lag) {
@@ -52,33 +33,30 @@ function signalCharts(evidence, edge, lag) {
   const count = Math.min(series[0].length, series.every((values) => moves(values.slice(-recent))) ? recent : Infinity);
   const unit = unitOf(count, evidence.rate), x = Array.from({ length: count }, (_, k) => (k + 1 - count) * unit.each);
   return count ? [edge.source, edge.target].map((name, k) => ({
-    title: chartName(name), height: 58, traces: [lineOf(x, series[k].slice(-count), "", k ? "link" : "ink")],
-    xaxis: k ? { title: { text: `${unit.name}, up to the map's latest fit` } } : null,
+    title: chartName(name), height: 58, lines: [{ x, y: series[k].slice(-count), tone: k ? "link" : "ink" }],
+    x: k ? { title: `${unit.name}, up to the map's latest fit` } : null,
   })) : [];
 }
 
 function responseChart({ lag, first, step, values }, edge, rate) {
   const unit = unitOf(step * values.length, rate), x = values.map((_, k) => (first + k * step) * unit.each);
-  const line = { ...lineOf(x, values, "", edge.sign > 0 ? "link" : "lowers"), fill: "tozeroy", mode: values.length <= 32 ? "lines+markers" : "lines", marker: { size: 4 } };
+  const line = { x, y: values, tone: edge.sign > 0 ? "link" : "lowers", filled: true, dots: values.length <= MOST_DOTS };
   return {
-    title: "Response to a pulse, in standard deviations", height: 80, traces: [line], marks: [{ at: lag * unit.each }],
-    xaxis: { title: { text: `${unit.name} after the pulse` }, rangemode: "tozero" }, yaxis: { zeroline: true },
+    title: "Response to a pulse, in standard deviations", height: 80, lines: [line], marks: [momentAt(lag * unit.each)],
+    x: { title: `${unit.name} after the pulse`, fromZero: true }, y: { fromZero: true },
   };
 }
 
 function curveChart({ values, effects, partner }, edge) {
   const names = partner ? ["low", "high"] : [""], tone = edge.sign > 0 ? "link" : "lowers";
-  const traces = effects.map((effect, k) => lineOf(values, effect, names[k], tone, partner && !k ? { dash: "3px,2px" } : {}));
-  const key = partner ? `; dashed: ${plotText(shortened(partner, 14))} low, solid: high` : "";
-  return {
-    title: `What it adds to ${plotText(shortened(edge.target, 20))} at each step`, height: 100, traces,
-    xaxis: { title: { text: `${plotText(shortened(edge.source, 20))}${key}` } }, yaxis: { zeroline: true },
-  };
+  const lines = effects.map((y, k) => ({ x: values, y, name: names[k], tone, dash: partner && !k ? FINE_DASH : "none" }));
+  const key = partner ? `; dashed: ${shortened(partner, 14)} low, solid: high` : "";
+  return { title: `What it adds to ${shortened(edge.target, 20)} at each step`, height: 100, lines, x: { title: `${shortened(edge.source, 20)}${key}` } };
 }
 
 function strengthChart(fits, strength, clock) {
-  const line = { ...lineOf(timesOf(clock, fits), strength, "", "link", { shape: "hv" }), mode: strength.length <= 32 ? "lines+markers" : "lines", marker: { size: 4 } };
-  return { title: "Strength at each fit of the map", height: 64, traces: [line], xaxis: { ...timeAxis(clock), nticks: 4 }, yaxis: { rangemode: "tozero" } };
+  const line = { x: timesOf(clock, fits), y: strength, tone: "link", steps: true, dots: strength.length <= MOST_DOTS };
+  return { title: "Strength at each fit of the map", height: 64, lines: [line], x: timeAxis(clock), y: { fromZero: true } };
 }
 
 function linkCharts(evidence, edge, view) {
@@ -95,17 +73,17 @@ function incidentCharts({ onset, closed, suspects }, rate) {
   const unit = unitOf(Math.max(...traced.map(({ trace }) => trace.step * trace.measured.length)), rate);
   const charts = traced.flatMap((suspect, k) => {
     const { first, step, measured, predicted } = suspect.trace, x = measured.map((_, at) => (first + at * step - onset) * unit.each);
-    const marks = [{ at: 0, until: Math.max(0, Math.min(x.at(-1), ((closed ?? Infinity) - onset) * unit.each)) }, { at: 0 }];
+    const marks = [{ at: 0, until: Math.max(0, Math.min(x.at(-1), ((closed ?? Infinity) - onset) * unit.each)), tone: "alarm-tint" }, momentAt(0)];
     const both = {
       title: `${suspects.indexOf(suspect) + 1}. ${chartName(suspect.channel)}`, height: k ? 60 : 110, marks,
-      traces: [lineOf(x, measured, "measured", "ink", { width: 1.2 }), lineOf(x, predicted, "predicted", "mark", { dash: "3px,2px", width: 1.3 })],
+      lines: [{ x, y: measured, name: "measured", tone: "ink", width: 1.2 }, { x, y: predicted, name: "predicted", tone: "mark", dash: FINE_DASH, width: 1.3 }],
     };
     // In a lively signal the two lines are hard to tell apart, and their difference is not.
     const errors = measured.map((value, at) => (value === null || predicted[at] === null ? null : value - predicted[at]));
-    const difference = { title: "measured minus predicted", height: 60, marks, traces: [lineOf(x, errors, "", "alarm", { width: 1.2 })], yaxis: { zeroline: true } };
+    const difference = { title: "measured minus predicted", height: 60, marks, lines: [{ x, y: errors, tone: "alarm", width: 1.2 }] };
     return k ? [both] : [both, difference];
   });
-  if (charts.length) charts.at(-1).xaxis = { title: { text: `${unit.name} from the onset` } };
+  if (charts.length) charts.at(-1).x = { title: `${unit.name} from the onset` };
   return charts;
 }
 
@@ -117,7 +95,7 @@ class EvidencePanel {
   async show(view, { incident, edge }) {
     byId("evidence-panel").hidden = !incident && !edge;
     const subject = JSON.stringify([view.stream, incident?.number, edge?.key]);
-    const state = JSON.stringify([subject, incident ?? view.map?.samples, byId("evidence-panel").clientWidth, colour("paper")]);
+    const state = JSON.stringify([subject, incident ?? view.map?.samples, byId("evidence-panel").clientWidth]);
     if (state === this.drawn || !(this.drawn = state, incident || edge)) return;
     const answer = await (incident ? this.data.incidentOf(view, incident.number) : this.data.evidenceOf(view, edge.source, edge.target));
     if (state !== this.drawn) return;
@@ -131,7 +109,7 @@ class EvidencePanel {
       button(`${k + 1}. ${text}`, () => this.onChannel(channel)),
       html("span", { class: "number", title: "The evidence, where 1 is just enough for an alarm" }, `score ${score.toFixed(1)}`))));
     byId("evidence-chart").hidden = !charts.length;
-    if (charts.length) await drawStack(charts, subject);
+    if (charts.length) drawStack(charts, subject);
     byId("evidence-panel").dataset.shown = edge?.key ?? incident.number;
   }
 

@@ -89,8 +89,8 @@ class PairsPanel {
     byId("timeline-panel").hidden = analysed(view) || view.settings.method?.length === 0;
     const fitted = Object.keys(view.network_strength ?? {}).length > 0;
     setText("timeline-note", fitted ? "the mean index over all pairs, window by window" : "waiting for the first window");
+    byId("timeline").hidden = !fitted;
     if (fitted && !byId("timeline-panel").hidden) drawTimeline(view, clock);
-    else Plotly.purge("timeline");
     byId("out-panel").hidden = !(view.out_strength && view.network_strength[view.methods[0]]?.sample.length > 1);
     if (!byId("out-panel").hidden) drawOutStrength(view, clock, view.methods[0]);
     // Beside the sequential test, which has no spectrum, they are those of the main method.

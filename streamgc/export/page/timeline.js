@@ -1,12 +1,10 @@
 // Incidents, outages and mutes along the clock, and the list of those incidents.
 "use strict";
 
-const HOUR = 3600, DAY = 24 * HOUR, TICK_PIXELS = 80, MOST_LANES = 4, LANE_PIXELS = 16;
+const TICK_PIXELS = 80, MOST_LANES = 4, LANE_PIXELS = 16;
 const RANGES = [["Hour", HOUR], ["Day", DAY], ["Week", 7 * DAY], ["Month", 30 * DAY], ["All", Infinity]];
-const TICK_STEPS = [1, 5, 15, 30, 60, 300, 900, 1800, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, ...[1, 2, 7, 14, 28, 91, 364].map((days) => days * DAY)];
 
 const openOf = (view) => view.incidents.filter(({ closed }) => closed === null);
-const utc = (time) => new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ");
 const utcMinute = (time) => `${utc(time).slice(0, 16)} UTC`;
 
 // So that no line breaks within a date.
@@ -15,15 +13,6 @@ const withWholeDates = (text) => text.split(/(\d{4}-\d\d-\d\d)/).map((part, k) =
 function lengthOf(seconds) {
   const [unit, size] = [["d", DAY], ["h", HOUR], ["min", 60]].find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
   return `${+(seconds / size).toFixed(seconds < 10 * size ? 1 : 0)} ${unit}`;
-}
-
-function ticksOf(from, to, width) {
-  const step = TICK_STEPS.find((each) => (to - from) / each <= width / TICK_PIXELS) ?? TICK_STEPS.at(-1), ticks = [];
-  for (let time = Math.ceil(from / step) * step; time <= to && ticks.length < width; time += step) {
-    const day = new Date(time * 1000).toLocaleDateString("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
-    ticks.push({ time, label: time % DAY ? utc(time).slice(11, step < 60 ? 19 : 16) : day });
-  }
-  return ticks;
 }
 
 // What a view itself knows of the past: on the data's clock if that has dates, or else by samples.
@@ -115,7 +104,7 @@ class Timeline {
 
   showAxis(view, timed, from, now) {
     const width = byId("track").clientWidth, ends = [`${view.incident_span[1]} earlier`, view.traces ? "end of the recording" : "now"];
-    const ticks = (timed ? ticksOf(from, now, width) : []).map(({ time, label }) => ({ label, at: (time - from) / (now - from) }));
+    const ticks = (timed ? dateTicks(from, now, width / TICK_PIXELS) : []).map(({ at, label }) => ({ label, at: (at - from) / (now - from) }));
     // A label at either end would stick out.
     const inside = ticks.filter(({ at }) => Math.min(at, 1 - at) * width > TICK_PIXELS / 4);
     replaceIfChanged("track-ends", !timed ? ends.map((text) => html("span", {}, text))
