@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc.channels.kinds import FEWEST_READINGS
+from streamgc.channels.kinds import FEWEST_READINGS, held
+from streamgc.channels.two_levels import LASTING, TwoLevels
 from streamgc.stats.arrays import Bools, Floats, Ints
 
 SLIGHT = 0.01
@@ -22,8 +23,6 @@ _GAP = 4.0
 _SPLIT, _ACROSS = 36.0, 3.0
 """Or one split of all the rows must reach this t^2, with the autocorrelation allowed for; and the
 sums of two blocks on either side of it must differ by this many mean changes."""
-_LASTING = 4
-"""The fewest readings at each level."""
 _FIRST, _MEMBER = 24.0, 10.0
 """The chi-squared at which a channel shows a shift; and at which others take part in it, since
 the row is then known. Many channels raise the second."""
@@ -65,19 +64,37 @@ def shared_shifts(
     """
     shifts: list[Shift] = []
     seen = np.zeros(z.shape, dtype=bool)
-    waiting = _suspects(z, expected, shortest)
-    shift_at = cache(lambda start, stop, split: _shift_at(z[start:stop], split, order, expected))
+    if not (suspects := _suspects(z, expected, shortest)):
+        return shifts
+    levels, every = TwoLevels(z), np.arange(z.shape[1])
+    member = _MEMBER + (0 if expected else 2 * np.log(len(every)))
+
+    def candidates(channels: Ints, starts: Ints, length: int) -> list[tuple[int, int, int, int]]:
+        """(channel, start, split, stop) where it shows a shift, and two or more channels move."""
+        if length < max(2 * LASTING, shortest):
+            return []
+        splits = _clear_splits(levels, channels, starts, length, expected)
+        found = np.array([channels, starts, splits, starts + length])[:, splits > starts]
+        moved = levels.compare(every, *found[1:, :, None])[1] > member
+        return sorted(map(tuple, found.T[moved.sum(axis=1) > 1].tolist()))
+
+    @cache
+    def shift_at(start: int, split: int, stop: int) -> tuple[range, Bools] | None:
+        size, evidence = levels.compare(every, start, split, stop)
+        return _shift_at(z[start:stop], split - start, size, evidence > member, order, expected)
+
+    waiting = [found for group in suspects for found in candidates(*group)]
     while waiting and tries > 0:  # The widest first.
-        channel, start, stop = waiting.pop()
-        if stop - start < max(2 * _LASTING, shortest) or seen[start + 1 : stop, channel].any():
+        channel, start, split, stop = waiting.pop()
+        if seen[start + 1 : stop, channel].any():
             continue
-        window, tries = z[start:stop], tries - 1
-        split = int(_clear_splits(window[:, [channel]], expected)[0])
-        if split and (found := shift_at(start, stop, split)):
+        tries -= 1
+        if found := shift_at(start, split, stop):
             rows, moved = found
-            seen[start + split] |= moved
+            seen[split] |= moved
             shifts += [Shift(start + row, moved) for row in rows]
-            waiting += [(channel, start, start + split), (channel, start + split, stop)]
+            for first, last in ((start, split), (split, stop)):
+                waiting += candidates(np.array([channel]), np.array([first]), last - first)
     return sorted(shifts, key=lambda shift: shift.row)
 
 
@@ -110,20 +127,19 @@ def loosely_shifted(z: Floats) -> Bools:
     blocks = z[len(z) % length :].reshape(-1, length, z.shape[1])
     counts = np.count_nonzero(~np.isnan(blocks), axis=1)
     z = np.nansum(blocks, axis=1) / np.where(counts, counts, np.nan)
-    splits = _clear_splits(z, True)
-    evidence = _compare(z, splits)[1]
+    levels, every = TwoLevels(z), np.arange(z.shape[1])
+    splits = _clear_splits(levels, every, 0 * every, len(z), True)
+    evidence = levels.compare(every, 0, splits, len(z))[1]
     near = (np.abs(splits[:, None] - splits) < _NEAR * len(z)) & (splits > 0)
     np.fill_diagonal(near, False)
     pairs = near & near.T & (evidence[:, None] + evidence > 2 * _FIRST + 2 * np.log(near.size))
     return np.asarray(pairs.any(axis=1))
 
 
-def _shift_at(window: Floats, split: int, order: int, expected: bool) -> tuple[range, Bools] | None:
+def _shift_at(
+    window: Floats, split: int, size: Floats, moved: Bools, order: int, expected: bool
+) -> tuple[range, Bools] | None:
     """The rows and the channels of a shift at `split`, if two or more move and none causes it."""
-    size, evidence = _compare(window, split)
-    moved = evidence > _MEMBER + (0 if expected else 2 * np.log(window.shape[1]))
-    if moved.sum() < 2:
-        return None
     moves = np.fmax(np.abs(np.diff(window, axis=0)), 0)
     moves.sort(axis=0)
     changes = np.count_nonzero(moves, axis=0)
@@ -185,69 +201,20 @@ def _changes(x: Floats, span: int) -> tuple[Floats, Floats]:
     return changes, _SLACK * sizes[len(sizes) // 2]
 
 
-def _before(x: Floats) -> Floats:
-    """For each row, each column's last reading before it; NaN where there is none."""
-    earlier = np.concatenate([np.full((1, x.shape[1]), np.nan), x[:-1]])
-    if not (absent := np.isnan(earlier))[1:].any():
-        return earlier
-    rows = np.maximum.accumulate(np.where(absent, 0, np.arange(len(x))[:, None]), axis=0)
-    return np.take_along_axis(earlier, rows, axis=0)
+def _clear_splits(
+    levels: TwoLevels, channels: Ints, starts: Ints, length: int, expected: bool
+) -> Ints:
+    """The row at which two levels fit each stretch best, if beyond chance; else its start."""
+    splits = levels.best_splits(channels, starts, length)
+    evidence = levels.compare(channels, starts, splits, starts + length)[1]
+    clear = evidence > (_MEMBER if expected else _FIRST)
+    if not expected and length < _BRIEF and clear.any():
+        clear &= levels.sharpness(channels, starts, length) > _GAP
+    return np.where(clear, splits, starts)
 
 
-def _centred(x: Floats, used: Bools) -> tuple[Floats, Floats, Ints]:
-    """Each column less its mean over the `used` rows, and 0 elsewhere; the means; the counts."""
-    count = used.sum(axis=0)
-    mean = np.where(used, x, 0.0).sum(axis=0) / np.maximum(count, 1)
-    return np.where(used, x - mean, 0.0), mean, count
-
-
-def _clear_splits(x: Floats, expected: bool) -> Ints:
-    """The row at which two levels fit each column best, if that is beyond chance; else 0."""
-    known = ~np.isnan(x)
-    rest, _, count = _centred(x, known)
-    excess, before = np.cumsum(rest, axis=0) - rest, np.cumsum(known, axis=0) - known
-    splits = (known * excess**2 / np.maximum(before * (count - before), 1)).argmax(axis=0)
-    clear = _compare(x, splits)[1] > (_MEMBER if expected else _FIRST)
-    if not expected and len(x) < _BRIEF and clear.any():
-        steps = np.nan_to_num(np.abs(x - _before(x)))
-        clear &= steps.max(axis=0) * count > _GAP * steps.sum(axis=0)
-    return np.asarray(splits * clear)
-
-
-def _compare(x: Floats, split: int | Ints) -> tuple[Floats, Floats]:
-    """Each column's change of mean at `split`, and the evidence for it.
-
-    The evidence is Welch's t^2 for AR(1) noise, as the chi-squared that is about as unlikely.
-    """
-    ones: int | Ints
-    others: int | Ints
-    if isinstance(split, int) and 0 < split < len(x) and not np.isnan(x.sum()):  # Far quicker.
-        first, second = x[:split].mean(axis=0), x[split:].mean(axis=0)
-        one, other, ones, others = x[:split] - first, x[split:] - second, split, len(x) - split
-        products = one[-1] * other[0] + sum(_dots(side[1:], side[:-1]) for side in (one, other))
-    else:
-        known, late = ~np.isnan(x), np.arange(len(x))[:, None] >= split
-        (one, first, ones), (other, second, others) = (
-            _centred(x, known & s) for s in (~late, late)
-        )
-        rest = one + other
-        products = np.nansum(rest * _before(np.where(known, rest, np.nan)), axis=0)
-    squares, rows = (_dots(one, one), _dots(other, other)), np.maximum(ones + others, 1)
-    variance = sum(
-        s / np.maximum(n * (n - 1), 1) for s, n in zip(squares, (ones, others), strict=True)
-    )
-    memory = np.minimum(np.maximum(products / (sum(squares) + 1e-100), 0) + 3 / rows, 1 - 1 / rows)
-    size = (second - first) * (np.minimum(ones, others) >= _LASTING)
-    ratio = size * size * (1 - memory) / (variance * (1 + memory) + 1e-24)
-    return size, rows * np.log1p(ratio / rows)
-
-
-def _dots(x: Floats, y: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->j", x, y))
-
-
-def _suspects(z: Floats, expected: bool, shortest: float) -> list[tuple[int, int, int]]:
-    """The (channel, start, stop) of rows that may hold a shift, narrowest first.
+def _suspects(z: Floats, expected: bool, shortest: float) -> list[tuple[Ints, Ints, int]]:
+    """The channels, starts and length of stretches that may hold a shift, narrowest first.
 
     Block means are examined at lengths that double. A block with a gap takes the latest value.
     """
@@ -255,34 +222,33 @@ def _suspects(z: Floats, expected: bool, shortest: float) -> list[tuple[int, int
     if len(z) < length * _FEWEST_BLOCKS:
         return []
     blocks = z[: len(z) // length * length].reshape(-1, length, z.shape[1])
-    if np.isnan(m := blocks.sum(axis=1) / length).any():
-        latest = _before(np.concatenate([z, z[-1:]]))[length::length]
-        m = np.nan_to_num(np.where(np.isnan(m), latest, m))
+    m = np.einsum("ijk->ik", blocks) / length
+    for k in np.flatnonzero(np.isnan(m).any(axis=0)):
+        latest = held(z[:, k])[length - 1 :: length]
+        m[:, k] = np.nan_to_num(np.where(np.isnan(m[:, k]), latest, m[:, k]))
     while 5 * length < shortest:
         length, m = 2 * length, (m[:-1:2] + m[1::2]) / 2
     while len(m) >= _FEWEST_BLOCKS:
         changes = np.abs(m[2:] - m[:-2])
         least = (_GAP / 2 if expected else _GAP) * (usual := _usual_change(changes)) + _ROUNDING
-        j, k = np.nonzero(changes[1:-1] > least)
-        early, late = m[[j, j + 1], k], m[[j + 3, j + 4], k]
-        apart = np.maximum(late.min(0) - early.max(0), early.min(0) - late.max(0)) > least[k]
-        if apart.any():
-            starts, k = j[apart] * length, k[apart]
-            clear = _clear_splits(z[starts + np.arange(5 * length)[:, None], k], expected) > 0
-            pairs = sorted(zip(k[clear].tolist(), starts[clear].tolist(), strict=True))
-            found += [(channel, start, start + 5 * length) for channel, start in pairs]
+        j, k = np.divmod(np.flatnonzero(changes[1:-1] > least), m.shape[1])
+        if len(j):
+            early, late = m[[j, j + 1], k], m[[j + 3, j + 4], k]
+            apart = np.maximum(late.min(0) - early.max(0), early.min(0) - late.max(0)) > least[k]
+            found.append((k[apart], j[apart] * length, 5 * length))
         if len(m) < 2 * _FEWEST_BLOCKS:
-            found += [(k, 0, len(z)) for k in np.flatnonzero(_splits(m, usual)).tolist()]
+            found.append((k := np.flatnonzero(_splits(m, usual)), 0 * k, len(z)))
         length, m = 2 * length, (m[:-1:2] + m[1::2]) / 2
-    return found
+    return [group for group in found if len(group[0])]
 
 
 def _usual_change(changes: Floats) -> Floats:
     """The mean of each column, without the changes that stand out."""
-    usual = changes.mean(axis=0)
+    ones = np.ones(len(changes))
+    usual = ones @ changes / len(changes)
     for _ in range(2):
-        kept = changes <= 3 * usual
-        usual = (changes * kept).sum(axis=0) / (kept.sum(axis=0) + _ROUNDING)
+        kept = (changes <= 3 * usual).astype(float)
+        usual = ones @ (changes * kept) / (ones @ kept + _ROUNDING)
     return np.asarray(usual)
 
 

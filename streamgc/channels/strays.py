@@ -38,7 +38,8 @@ def stray_limit(steps: Floats) -> float:
     # A short stretch must be able to show its one stray, or its one run of differing ones.
     place = min(int(STRAY_QUANTILE * len(sizes)), len(sizes) - 3)
     surely = max(int(STRAY_QUANTILE * len(sizes)) - LONGEST_RUN - 2, len(sizes) // 2)
-    sizes.partition([surely, place])
+    sizes.partition(place)
+    sizes[: place + 1].partition(surely)
     return float(STRAY_SIZE * min(sizes[place], WIDER * sizes[surely]))
 
 
