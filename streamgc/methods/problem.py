@@ -123,17 +123,17 @@ class Problem:
 
     def pieces(self, order: int, rows: Ints | None = None) -> Iterator[tuple[Floats, Bools | None]]:
         """The recording as `lagged_gram` takes it: values, 0 where missing, and the rows in use."""
-        gaps = self.signals.gaps
         for start, stop in spans(len(self.signals), self.channels, order):
             x, used = self.signals.read(start, stop), None
+            absent = np.isnan(x) if self.signals.gaps else np.False_
             if rows is not None:
                 first, last = np.searchsorted(rows, (start + order, stop))
                 used = np.zeros(len(x) - order, dtype=bool)
                 used[rows[first:last] - start - order] = True
-            elif gaps:
+            elif absent.any():
                 used = _complete(x, order)
-            yield np.where(np.isnan(x), 0.0, x) if gaps else x, used
+            yield np.where(absent, 0.0, x) if absent.any() else x, used
 
 
 def _complete(x: Floats, order: int) -> Bools:
-    return unbroken(np.asarray(~np.isnan(x).any(axis=1)), order)
+    return unbroken(np.asarray(~np.isnan(x @ np.ones(x.shape[1]))), order)

@@ -62,9 +62,11 @@ def lagged(x: Floats, rows: Ints, order: int) -> Floats:
 
 def unbroken(present: Bools, order: int) -> Bools:
     """Whether each row from `order` on is present, with the `order` rows before it."""
-    absences = np.zeros((len(present) + 1, *present.shape[1:]), dtype=np.int32)
-    np.cumsum(~present, axis=0, out=absences[1:])
-    return np.asarray(absences[order + 1 :] == absences[: -order - 1])
+    covered = 1
+    while covered <= order:  # Each round doubles the rows that an entry answers for.
+        step = min(covered, order + 1 - covered)
+        present, covered = present[step:] & present[:-step], covered + step
+    return present
 
 
 def lagged_gram(pieces: Iterable[tuple[Floats, Bools | None]], channels: int, order: int) -> Gram:

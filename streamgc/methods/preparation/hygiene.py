@@ -113,16 +113,21 @@ def _relations(problem: Problem) -> tuple[Floats, Floats, int]:
     joint, joint_total, complete = np.zeros((channels, channels)), np.zeros(channels), 0
     for start, stop in spans(len(signals), channels):
         x = signals.read(start, stop)
-        absent = np.isnan(x)
-        whole = x[~absent.any(axis=1)]
+        broken = np.isnan(x @ np.ones(channels))
+        whole = x[~broken] if broken.any() else x
         joint += whole.T @ whole
-        joint_total += whole.sum(axis=0)
+        joint_total += np.ones(len(whole)) @ whole
         complete += len(whole)
+        absent = np.isnan(x := x[broken])
         x, present = np.where(absent, 0.0, x), 1.0 - absent
         count += present.T @ present
         total += x.T @ present
         square += (x * x).T @ present
         product += x.T @ x
+    count += complete
+    total += joint_total[:, None]
+    square += joint.diagonal()[:, None]
+    product += joint
     mean = total / np.maximum(count, 1)
     spread = square - mean * total
     # A few shared rows, or ones on which a channel is flat, cannot show that two are the same.
