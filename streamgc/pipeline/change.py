@@ -28,7 +28,7 @@ LEAST_SPREAD = 0.03
 
 
 class ChangeDetector:
-    """river's Page-Hinkley test on the strengths of successive windows, in both directions.
+    """The Page-Hinkley test (Page 1954) on the strengths of successive windows, in both directions.
 
     The square root of a strength, whose spread hardly depends on its level, is scored against a
     baseline of earlier windows. A window counts for the share of it that is new. The test is rerun
@@ -77,18 +77,12 @@ class ChangeDetector:
         return np.clip((recent - level) / spread, -largest, largest)
 
     def _has_risen(self, scores: Floats) -> bool:
-        threshold = THRESHOLD * self._per_window
-        # Importing river takes seconds, so wait until its test could possibly fire.
-        if scores[-1] <= ALLOWANCE or np.maximum(scores - ALLOWANCE, 0).sum() <= threshold:
+        if scores[-1] <= ALLOWANCE:
             return False
-        from river.drift import PageHinkley
-
-        # It measures from its own running mean, which the zeros hold at the baseline.
-        values = [0.0] * (8 * len(scores)) + scores.tolist()
-        test = PageHinkley(len(values), ALLOWANCE, threshold, alpha=1.0, mode="up")
-        for value in values:
-            test.update(value)
-        return bool(test.drift_detected)
+        # The test measures from its own running mean, which zeros before the scores hold at 0.
+        seen = 8 * len(scores) + np.arange(1, len(scores) + 1)
+        sums = np.cumsum(scores - np.cumsum(scores) / seen - ALLOWANCE)
+        return bool(sums[-1] - min(sums.min(), 0) > THRESHOLD * self._per_window)
 
     def get_state(self) -> Saved:
         return {"roots": self._roots.copy(), "skip": self._skip}

@@ -1,11 +1,9 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
+from river.drift import PageHinkley
 
 from benchmarks.changes import changes, delays, strengths, system
-from streamgc.pipeline.change import ChangeDetector
+from streamgc.pipeline.change import ALLOWANCE, THRESHOLD, ChangeDetector
 from tests.support.clock import through_a_checkpoint
 
 
@@ -59,14 +57,17 @@ def test_a_restored_detector_carries_on():
     assert found == changes(series, 30) != []
 
 
-def test_river_is_not_imported_while_nothing_changes():
-    code = (
-        "import sys; from streamgc.pipeline.change import ChangeDetector\n"
-        "detector = ChangeDetector(1, 1)\n"
-        "for i in range(200): detector.update(1 + i % 3)\n"
-        "sys.exit('river' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+def test_the_page_hinkley_test_agrees_with_rivers():
+    rng, answers = np.random.default_rng(0), []
+    for _ in range(300):
+        scores = rng.normal(rng.uniform(0, 3), 1.5, rng.integers(2, 17))
+        values = [0.0] * (8 * len(scores)) + scores.tolist()
+        oracle = PageHinkley(len(values), ALLOWANCE, THRESHOLD, alpha=1.0, mode="up")
+        for value in values:
+            oracle.update(value)
+        answers.append(ChangeDetector(1, 1)._has_risen(scores))
+        assert answers[-1] == (oracle.drift_detected and scores[-1] > ALLOWANCE)
+    assert 30 < sum(answers) < 270
 
 
 @pytest.mark.parametrize("link", [0, 0.15, 0.5])
