@@ -2,8 +2,6 @@
 
 import logging
 import multiprocessing
-import os
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -20,6 +18,7 @@ from streamgc.config.options import StreamSettings
 from streamgc.config.paths import refuse_overlap
 from streamgc.config.trials import split_trial_options
 from streamgc.errors import InputError, listed
+from streamgc.stats.threads import cores
 
 if TYPE_CHECKING:
     from streamgc.batch.archive import Outcome
@@ -60,10 +59,6 @@ OutputFlag = Annotated[
 ]
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
 @contextmanager
 def fit_executor(cluster: str | None) -> Iterator[tuple[Executor, int]]:
     """Where fits run, and how many can at once."""
@@ -73,9 +68,9 @@ def fit_executor(cluster: str | None) -> Iterator[tuple[Executor, int]]:
         with cluster_executor(cluster) as executor:
             yield executor, executor.threads
         return
-    threads = ThreadPoolExecutor(_cores())
+    threads = ThreadPoolExecutor(cores())
     try:
-        yield threads, _cores()
+        yield threads, cores()
     finally:
         threads.shutdown(cancel_futures=True)
 
@@ -173,7 +168,7 @@ def _file_executor(cluster: str | None, files: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")
     level = logging.WARNING if log.level == logging.INFO else log.level
     quiet = partial(set_up_logging, "plain", level=level)
-    with ProcessPoolExecutor(min(_cores(), files), context, quiet) as pool:
+    with ProcessPoolExecutor(min(cores(), files), context, quiet) as pool:
         yield pool
 
 

@@ -115,8 +115,10 @@ def _replay(
     from streamgc.batch.replay import Replay
     from streamgc.export.json_events import JsonEvents
     from streamgc.export.terminal import Terminal, WarningLog
+    from streamgc.monitor.second_compiler import second_compiler
 
     with ExitStack() as stack:
+        stack.enter_context(second_compiler(playback.settings))
         executor, workers = stack.enter_context(recordings.fit_executor(daemon.cluster))
         exporters: list[Exporter] = [WarningLog()]
         if daemon.listen != "off":

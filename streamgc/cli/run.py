@@ -30,8 +30,8 @@ def run(
         typer.Argument(
             metavar="SOURCE",
             help="mqtt://HOST:PORT/TOPIC, mqtts://, tcp://HOST:PORT, tcp-listen://HOST:PORT, "
-            "udp://HOST:PORT, unix://PATH, lsl://NAME, a file to follow, or - for standard input. "
-            "Several are merged into one stream.",
+            "udp://HOST:PORT, unix://PATH, lsl://NAME, prometheus://HOST:PORT, simulated://NAME, "
+            "a file to follow, or - for standard input. Several are merged into one stream.",
             show_default=False,
         ),
     ] = None,

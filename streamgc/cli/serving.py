@@ -28,6 +28,7 @@ from streamgc.export.json_events import JsonEvents
 from streamgc.export.notices import Notifier, notice_services
 from streamgc.export.terminal import Terminal, WarningLog
 from streamgc.monitor.daemon import Daemon, StreamFactory
+from streamgc.monitor.second_compiler import second_compiler
 from streamgc.monitor.sinks import WriteErrors
 from streamgc.monitor.stream import LiveStream
 from streamgc.results.controls import ControlRequest
@@ -188,6 +189,8 @@ async def _run_daemon(
     async with AsyncExitStack() as stack:
         if options.state is not None:
             stack.enter_context(locked(options.state))
+        for settings in list(config.streams.values())[:1]:
+            stack.enter_context(second_compiler(settings))
         make_stream: StreamFactory = partial(LiveStream, state=options.state, map_first=map_first)
         if options.cluster is not None:
             from streamgc.cluster.fleet import open_fleet

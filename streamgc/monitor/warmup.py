@@ -3,7 +3,6 @@
 import contextlib
 import threading
 from collections.abc import Callable
-from importlib import import_module
 
 import numpy as np
 from numba.core import event
@@ -16,8 +15,9 @@ from streamgc.pipeline.refits import FIRST_REFIT
 from streamgc.pipeline.watch import Watch
 from streamgc.pipeline.watch_queue import WatchQueue
 from streamgc.sequential.engine import SequentialTest
+from streamgc.stats.arrays import Floats
 
-RIVER_DELAY = 5.0
+RIVER_DELAY = 5.0  # A released name, which nothing reads.
 
 _warm: set[object] = set()
 _first_half = threading.Lock()
@@ -52,21 +52,30 @@ def warm_up(options: EngineOptions, halfway: Callable[[], object] = lambda: None
         if (key := (options.guard, options.conditional, main, *watched.values())) in _warm:
             return
         _warm.add(key)
-        noise = np.random.default_rng(0).standard_normal((256, 2))
-        noise[1:, 1] += 2 * noise[:-1, 0]  # Announcing a link takes a kernel of its own.
         test = SequentialTest(["a", "b"], 1, guard=options.guard, conditional=options.conditional)
-        test.update(noise)
+        test.update(_linked_noise())
         if watched["map"]:
-            queue = WatchQueue(
-                Watch("", StreamSettings.model_validate(watched), None, 0, stated=True)
-            )
-            queue.put(Block(("a", "b"), noise[: FIRST_REFIT + 1]))
-            queue.work()
+            warm_up_watch(incidents=watched["incidents"])
     halfway()
     if main is not None:
-        with contextlib.suppress(InputError):
-            analyze(noise, method=main, order=1, diagnose=False)
-        # river takes seconds to import, and is first needed just when a change is under way.
-        later = threading.Timer(RIVER_DELAY, import_module, ["river.drift"])
-        later.daemon = True
-        later.start()
+        warm_up_method(main)
+
+
+def warm_up_watch(*, incidents: bool) -> None:
+    settings = StreamSettings.model_validate({"incidents": incidents})
+    queue = WatchQueue(Watch("", settings, None, 0, stated=True))
+    queue.put(Block(("a", "b"), _linked_noise()[: FIRST_REFIT + 1]))
+    queue.work()
+
+
+def warm_up_method(name: str) -> None:
+    """On heavy tails, which the default method's guard has kernels of its own for."""
+    with contextlib.suppress(InputError):
+        analyze(_linked_noise(gain=0.4, freedom=4), method=name, order=1, diagnose=False)
+
+
+def _linked_noise(gain: float = 2.0, freedom: float = 100) -> Floats:
+    """Announcing a link takes a kernel of its own."""
+    noise = np.random.default_rng(0).standard_t(freedom, (256, 2))
+    noise[1:, 1] += gain * noise[:-1, 0]
+    return noise

@@ -7,13 +7,14 @@ import contextlib
 import gc
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
 from numba.core import compiler, event
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
@@ -59,7 +60,13 @@ def _compile(function: F, **options: Any) -> F:
     # It fails where neither the package nor the home folder can hold a cache.
     with contextlib.suppress(RuntimeError):
         compiled._cache = KernelCache(function, recipe)
+        compiled.compile = partial(_in_turn, compiled._cache, compiled.compile)
     return cast(F, compiled)
+
+
+def _in_turn(kept: KernelCache, compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    with global_compiler_lock, kept.turn():
+        return compile_for(signature)
 
 
 def kernel(function: F) -> F:
@@ -84,10 +91,12 @@ class _Unfinished(JITCodeLibrary):
     these steps, they run again, which costs only time.
     """
 
+    has_short_loops = True
+    """Unrolling those costs time both to compile and to run."""
+
     def add_ir_module(self, module: Any) -> None:
-        # Loops here are a few steps long, so unrolling them costs time both to compile and to run.
         for function in module.functions:
-            if not function.is_declaration:
+            if self.has_short_loops and not function.is_declaration:
                 function.attributes.add("optsize")
         super().add_ir_module(module)
 
@@ -115,7 +124,12 @@ def fast_part(function: F) -> F:
     return _declare_part(function, fastmath=_FAST_MATH)
 
 
-def _declare_part(function: F, fastmath: object) -> F:
+def long_part(function: F) -> F:
+    """A `fast_part` whose loops are long enough to be worth unrolling."""
+    return _declare_part(function, fastmath=_FAST_MATH, has_short_loops=False)
+
+
+def _declare_part(function: F, fastmath: object, *, has_short_loops: bool = True) -> F:
     note_sources(function)
 
     @cache
@@ -125,6 +139,7 @@ def _declare_part(function: F, fastmath: object) -> F:
         flags.no_rewrites, flags.error_model, flags.fastmath = True, "numpy", fastmath
         flags.noalias, flags.forceinline = True, len(function.__code__.co_code) < _SHORT
         library = _Unfinished(target.codegen(), function.__name__)
+        library.has_short_loops = has_short_loops
         return compiler.compile_extra(
             cpu_target.typing_context, target, function, arguments, None, flags, {}, library
         )

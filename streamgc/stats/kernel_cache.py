@@ -6,23 +6,28 @@ its sources, and the code. One that is damaged or stale counts as missing.
 """
 
 import contextlib
+import fcntl
 import hashlib
 import logging
 import pickle
+import time
 import uuid
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from streamgc.stats.kernel_sources import file_digest, stamp
 
 _CHECKSUM_BYTES = 4
+_LONGEST_WAIT, _POLL = 60.0, 0.05
+"""In seconds. No kernel takes so long, unless the process that compiles it has been suspended."""
 _FORMAT = (numba.__version__, file_digest(__file__))
 
 
@@ -37,8 +42,18 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         self._function, self._recipe = function, recipe
 
+    @contextlib.contextmanager
+    def turn(self) -> Iterator[None]:
+        """Wait while another process compiles this kernel, so that it can be loaded instead."""
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError):  # Then both compile it.
+                path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
+                _lock(stack.enter_context(path.open("ab")))
+            yield
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # numba would first import all that it can compile, which doubles the time to start.
+        rtsys.initialize(target_context)
         path, expected = self._entry(sig, target_context.codegen())
         try:
             data = path.read_bytes()
@@ -74,6 +89,15 @@ class KernelCache(FunctionCache):
         variant = hashlib.sha256(f"{sig}{codegen.magic_tuple()}".encode()).hexdigest()[:16]
         path = Path(self.cache_path, f"{self._impl.filename_base}.{variant}.nbc")
         return path, stamp(self._function, (_FORMAT, self._recipe, sig))
+
+
+def _lock(file: IO[bytes]) -> None:
+    deadline = time.monotonic() + _LONGEST_WAIT
+    while time.monotonic() < deadline:
+        with contextlib.suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(_POLL)
+    return None
 
 
 def _checksum(data: bytes) -> bytes:

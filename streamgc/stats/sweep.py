@@ -10,7 +10,7 @@ import numpy as np
 
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.gram import Gram
-from streamgc.stats.jit import kernel
+from streamgc.stats.jit import long_part
 from streamgc.stats.tolerances import COLLINEAR, EXACT, FLAT
 
 
@@ -62,7 +62,7 @@ class Regression(NamedTuple):
         )
 
 
-@kernel
+@long_part
 def start(model: Regression, target: int) -> None:
     """Empty the model, and aim it at `target`."""
     squares, xy, pivot, cross = model.squares, model.xy, model.pivot, model.cross
@@ -74,19 +74,19 @@ def start(model: Regression, target: int) -> None:
     model.sse[1] = max(EXACT * model.yy[target], FLAT * EXACT)
 
 
-@kernel
+@long_part
 def error(model: Regression, fall: float) -> float:
     """The SSE after it falls by `fall`, and no lower than its floor."""
     return max(model.sse[0] - fall, model.sse[1])
 
 
-@kernel
+@long_part
 def can_enter(model: Regression, term: int) -> bool:
     """Whether the term is outside the model, is not redundant, and has room."""
     return model.pivot[term] > model.least[term] and model.size[0] < len(model.terms)
 
 
-@kernel
+@long_part
 def move(model: Regression, term: int) -> None:
     """Add a term that can enter, or drop one that is in the model."""
     xx, swept, terms, pivot, cross = model.xx, model.swept, model.terms, model.pivot, model.cross

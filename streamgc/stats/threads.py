@@ -1,4 +1,4 @@
-"""Keeps BLAS to one thread, in processes that streamgc owns."""
+"""How the processes that streamgc owns use the cores."""
 
 import os
 import sys
@@ -14,3 +14,8 @@ def single_threaded_blas() -> None:
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(1)
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

@@ -133,3 +133,20 @@ def test_a_kernel_just_compiled_gives_the_bits_that_it_gives_from_the_cache(tmp_
     )
     assert (first[0], second[0]) == ("0", "1")
     assert first[1] == second[1]
+
+
+def test_processes_that_start_together_compile_a_kernel_once(toy):
+    script = (
+        "import sys; from toy.top import run; from toy.pair import Pair\n"
+        "print(flush=True); sys.stdin.read(); print(run(Pair(21, 5)), len(run.stats.cache_hits))"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", script]
+    with (
+        subprocess.Popen(command, cwd=toy.folder.parent, **pipes) as one,
+        subprocess.Popen(command, cwd=toy.folder.parent, **pipes) as other,
+    ):
+        assert one.stdout.readline() == other.stdout.readline() == "\n"
+        one.stdin.close()
+        other.stdin.close()
+        assert sorted([one.stdout.read(), other.stdout.read()]) == ["42 0\n", "42 1\n"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamgc.methods.problem import Problem
 from streamgc.stats.arrays import Floats, Ints
-from streamgc.stats.jit import kernel
+from streamgc.stats.jit import kernel, long_part
 from streamgc.stats.sweep import Regression, move, start
 
 PIECE_ROWS = 2048
@@ -53,7 +53,7 @@ def _transpose(x: Floats, out: Floats) -> None:
                 out[k, t] = x[t, k]
 
 
-@kernel
+@long_part
 def _combine(piece: _Piece, terms: Ints, weights: Floats, count: int, out: Floats) -> None:
     """Fill `out` with a sum of the first `count` centred terms, and 0 at the rows not in use.
 
@@ -197,7 +197,7 @@ def score_sums(
                 own[OPEN_SUM] = own[OPEN_SHARE] = own[OPEN_ROWS] = 0.0
 
 
-@kernel
+@long_part
 def _add_rows(u: Floats, e: Floats, inverse: float, own: Floats) -> None:
     """Blocks of one row; and how far u, and the error without the source, reach up and down."""
     variance, shares = 0.0, 0.0
@@ -251,7 +251,7 @@ def size_sums(
                 unrest[entry, NEAR_ROWS] += u[t] * u[t] * (counts[b] - counts[a])
 
 
-@kernel
+@long_part
 def _count(terms: Ints) -> int:
     count = 0
     while count < len(terms) and terms[count] >= 0:

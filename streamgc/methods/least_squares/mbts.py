@@ -10,7 +10,7 @@ from streamgc.methods.least_squares.cgci import fit_terms
 from streamgc.methods.problem import Fit, Problem
 from streamgc.stats.arrays import Bools, Ints
 from streamgc.stats.gram import Gram
-from streamgc.stats.jit import kernel
+from streamgc.stats.jit import kernel, long_part
 from streamgc.stats.sweep import Regression, move, start
 
 
@@ -27,7 +27,7 @@ def bic_ratio(gram: Gram) -> float:
     return float(gram.count ** (-1 / gram.count))
 
 
-@kernel
+@long_part
 def select_backward(model: Regression, target: int, ratio: float, upcoming: Ints) -> None:
     """Build the target's mBTS model. `upcoming` (K,) is scratch for each channel's next term."""
     pivot, cross, least, sse, size = model.pivot, model.cross, model.least, model.sse, model.size

@@ -21,7 +21,7 @@ from streamgc.stats.diagnostic import Diagnostic
 from streamgc.stats.fdr import cutoff
 from streamgc.stats.ftest import f_test
 from streamgc.stats.gram import Gram
-from streamgc.stats.jit import kernel
+from streamgc.stats.jit import kernel, long_part
 from streamgc.stats.sweep import Regression, move
 
 _CLEAR_GAIN = 1e-9
@@ -140,7 +140,7 @@ def _select_all(model: Regression, count: int, own: float, other: float, chosen:
             chosen[target, model.terms[place]] = True
 
 
-@kernel
+@long_part
 def _best_step(
     model: Regression, target: int, count: int, own: float, other: float, falls: Floats
 ) -> tuple[int, int]:
