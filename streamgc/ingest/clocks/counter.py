@@ -10,6 +10,8 @@ from streamgc.stats.arrays import Floats
 
 LONGEST_REPEAT = 4096
 LONGEST_LOSS = 10**8
+FIRST_COUNTS = 64
+"""A device that restarts may lose so many while it connects."""
 
 
 @dataclass
@@ -20,12 +22,14 @@ class SampleCounter:
         modulus: where it wraps, once that has been seen.
         restarted_from: a count that restarts twice from the same value wraps there.
         repeated: the count of the row before, if that was a repeat.
+        left_at: where it stood when it went far back, though not to its first counts.
     """
 
     last: float = math.nan
     modulus: float | None = None
     restarted_from: float | None = None
     repeated: float | None = None
+    left_at: float | None = None
 
     def runs(self, counts: Floats, tally: Tally) -> list[tuple[int, int, bool]]:
         """(start, stop, follows a gap) for each run of rows to keep."""
@@ -53,10 +57,15 @@ class SampleCounter:
             self.repeated = count
             tally.drop("duplicate", 1, f"the counter gave {count:.0f} after {last:.0f}")
             return None
+        if step is None:
+            self.left_at = last if count > FIRST_COUNTS else None
+        elif self.left_at is not None and count > self.left_at:
+            # That was no restart, but old messages that came again. What lay between is not lost.
+            step, self.left_at = min(step, count - self.left_at), None
         if step is not None and step < LONGEST_LOSS:
             tally.drop("lost", round(step) - 1, f"the counter went from {last:.0f} to {count:.0f}")
         self.last = count
-        return step is None or step >= 1.5
+        return step is None or step >= 1.5 or (self.modulus is None and count - last >= 1.5)
 
     def _step(self, last: float, count: float) -> float | None:
         """How far the count moved, allowing for a wrap; None for a restart."""
@@ -80,7 +89,7 @@ class SampleCounter:
         if (
             count == 0
             or (count == 1 and last > 2)
-            or last - count > min(LONGEST_REPEAT, 64 + count)
+            or last - count > min(LONGEST_REPEAT, FIRST_COUNTS + count)
         ):
             self.restarted_from = last
             return None
