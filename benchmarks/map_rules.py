@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.graphs import arrows, precision_and_f1, systems
 from streamgc import find_links
-from streamgc.links import constants, finding, fitting, lagged, shared, structure
+from streamgc.links import constants, evidence, finding, fitting, lagged, shared, structure
 from streamgc.links.bends import Bends
 from streamgc.links.pruning import Pruning
 from streamgc.stats.threads import single_threaded_blas
@@ -21,7 +21,7 @@ from tests.support.signals import noise, pairs
 from tests.support.traps import TRAPS
 
 RULE_SEED = 8000
-UNLINKED_RUNS = 30
+UNLINKED_RUNS = 200
 
 
 def _never(*_):
@@ -35,14 +35,14 @@ EARLY_RULES = {
     "Hidden factors": {"MOST_FACTORS": 0},
     "Clipped errors": {"CLIP": 1e9},
     "Weights by recent errors": {"CALM_WEIGHT": 1e9},
+    "A switch's single lags": {"SWITCH_LAGS": constants.SINGLE_LAGS},
     "Distant lags": {"DISTANT_SOURCES": 0},
     "Curves": [(Bends, "offer", lambda *_: [])],
     "The floor for curves": {"CURVE_SHARE": 0, "FURTHER_CURVE_SHARE": 0, "LEAST_BEND": 0},
     "Relief for strong links": {"MOST_RELIEF": 1},
     "Steps as experiments": [(lagged, "step_counts", lambda _: {})],
-    "Without the best stretch": {"WITHOUT_BEST": 1e-9},
+    "Doubting one step": [(evidence, "main_event", lambda *_: None)],
     "The allowance for drift": {"DRIFT_ALLOWANCE": 0},
-    "The least score": {"LEAST_SCORE": 0},
     "The step-up": {"MOST_STEP_UP": 1},
 }
 LATE_RULES = {
@@ -50,7 +50,6 @@ LATE_RULES = {
     "The whole graph's order": [
         (fitting, "find_structure", lambda _, *a: structure.by_lean(*a[:2]))
     ],
-    "A one-way link's direction": {"ONE_WAY": 0},
     "Proxies of a curve": [(structure, "_past_proxies", lambda found, *_: found)],
     "Explained by a pair": [(structure, "_is_explained", _never)],
     "Seen between reports": [(Pruning, "sees_between_reports", _never)],
@@ -100,7 +99,11 @@ class Case:
 def _cases():
     def unlinked(rng):
         steps = np.cumsum(rng.random(150) < 0.02) % 2 + 0.01 * rng.standard_normal(150)
-        return np.c_[steps, noise(rng, 150, 2, 0.5).cumsum(axis=0), noise(rng, 150, 1, freedom=2.5)]
+        walks, tails = noise(rng, 150, 2, 0.5).cumsum(axis=0), noise(rng, 150, 2, freedom=2.5)
+        if rng.random() < 0.25:  # One burst, which two channels happen to feel a row apart.
+            tails[70:78, 0] += (burst := 10 * rng.standard_normal(8))
+            tails[71:79, 1] += burst
+        return rng.permutation(np.c_[steps, walks, tails], axis=1)[:, : rng.integers(2, 6)]
 
     return (
         [(system, Case(system.table)) for system in systems()],

@@ -53,6 +53,8 @@ class Bends:
         bend_lags = BEND_LAGS[: max(1, BEND_SERIES // channels)]
         self._bent = [(k, lag) for lag in bend_lags for k in range(channels)]
         self._shapes = _shapes(self._lagged(self._bent))
+        # A target's later rounds mostly ask for the same lags again.
+        self._further: tuple[list[_Lagged], tuple[Floats, Floats]] = self._bent, self._shapes
         self._knots: dict[int, list[float]] = {}
         self.count = len(lags) * len(x) + len(bend_lags) * (len(KNOT_QUANTILES) + 1)
         self._price = source_price(channels * self.count) - 2 * LENIENCE
@@ -77,7 +79,9 @@ class Bends:
         further = sorted(middles.difference(self._bent))
         shares = _shares_of(self._shapes, both)
         if further:
-            shares = np.c_[shares, _shares_of(_shapes(self._lagged(further)), both)]
+            if further != self._further[0]:
+                self._further = further, _shapes(self._lagged(further))
+            shares = np.hstack([shares, _shares_of(self._further[1], both)])
         lagged = self._bent + further
         shares *= allowed[[k for k, _ in lagged]]
         for place in _best(shares[1:].max(axis=0), least, MOST_BENT):

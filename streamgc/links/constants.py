@@ -107,8 +107,8 @@ AGAINST_SIGN = 0.2
 
 # Confirmation.
 
-LEAST_SCORE = 3.2
-"""The bar among few channels, where `alpha` alone would trust the normal tail too far."""
+FIRM_SCORE = 3.2
+"""Enough for a link that is known already, and so is not the best of many."""
 CLEAR_MARGIN = 1.25
 """A source with this many times its bar is not judged again when a weaker one goes."""
 MOST_STEP_UP = 50
@@ -119,8 +119,8 @@ FEW_STEPS = 5
 """...or if it would by least squares alone, and its source stepped at most so often..."""
 PLAIN_ANSWER = 0.2
 """...or if it rests on one event, but is this strong."""
-WITHOUT_BEST = 0.6
-"""Without its best stretch of sqrt(n) rows, the evidence must still reach this share of the bar."""
+WITHOUT_EVENT = 0.6
+"""Where one step holds most of the evidence, the rest must still reach this share of the bar."""
 MOST_RELIEF = 3.0
 """An exact link among normal signals makes the score's variance this many times too large."""
 STEP_ROWS, STEP_SHARE = 0.02, 0.9
@@ -157,9 +157,6 @@ HELD_SHARE = 0.8
 """A pair that is in the map already need only keep this share of the least correlation."""
 SKEW_WEIGHT = 2.0
 """Within one sample a lead shows only faintly, and skew, where there is any, more surely."""
-ONE_WAY, ONE_WAY_MARGIN = 4.0, 2.0
-"""The standard errors that a lagged link is worth if it has so many times its bar, and no reverse.
-For the reverse to hold within the sample, its lagged effects would have to cancel exactly."""
 ORDER_ROWS = 2048
 """The rows on which the pairs are directed. With half as many, a curve's direction is less sure."""
 ORDER_SPANS = ((1, 1), (2, 2), (3, 4), (5, 8), (9, 16))

@@ -13,8 +13,8 @@ from scipy.special import chdtrc, chdtri
 
 from streamgc.links.constants import (
     DRIFT_ALLOWANCE,
+    FIRM_SCORE,
     HELD_SHRUNK,
-    LEAST_SCORE,
     MOST_RELIEF,
     MOST_STEP_UP,
     MOST_STRENGTH,
@@ -25,7 +25,6 @@ from streamgc.links.constants import (
     SLOW_STRETCHES,
     STRETCH_PRICE,
     WANDERING,
-    WITHOUT_BEST,
 )
 from streamgc.stats.arrays import Floats
 
@@ -45,14 +44,12 @@ class Evidence:
 
 def bar(level: float, offered: int, chosen: int) -> float:
     """The score that chance passes with probability `level`, once `chosen` terms were picked."""
-    return max(LEAST_SCORE, math.sqrt(chdtri(1, level / offered) + _picked(offered, chosen)))
+    return math.sqrt(chdtri(1, level / offered) + _picked(offered, chosen))
 
 
 def chance(score: float, offered: int, chosen: int) -> float:
     """The lowest level whose `bar` the score reaches."""
-    if score < LEAST_SCORE:
-        return math.inf
-    return offered * float(chdtrc(1, max(score**2 - _picked(offered, chosen), 0)))
+    return offered * float(chdtrc(1, max(max(score, 0) ** 2 - _picked(offered, chosen), 0)))
 
 
 def stepped_up(chances: Floats, level: float) -> float:
@@ -91,37 +88,24 @@ def weigh(contribution: Floats, errors: Floats, stepwise: bool) -> Evidence:
     left = products - total / energy * contribution**2
     # A few steps can be fitted exactly, and are no less noisy than the other rows for that.
     noise = max(float(errors @ errors - total**2 / energy), 0) / rows
-    least = 1e-12 * if_absent
-
-    def by_rows(if_absent: float, if_present: float, energy: float) -> float:
-        """Without the link, the variance is far too large where the link is strong or a few steps
-        carry it; with the link, too small where there is none."""
-        if_present = max(if_present, min(noise * energy, if_absent))
-        between = math.sqrt(max(if_absent, 0) * max(if_present, 0))
-        return max(between, least if stepwise else if_absent / MOST_RELIEF, least)
-
-    width, if_present = math.isqrt(rows), float(left @ left)
+    # Without the link, the variance is far too large where the link is strong or a few steps carry
+    # it; with the link, too small where there is none.
+    if_present = max(float(left @ left), min(noise * energy, if_absent))
+    least = if_absent * (1e-12 if stepwise else 1 / MOST_RELIEF)
+    width = math.isqrt(rows)
     # Blocks allow for errors that are not white.
     blocks = [np.add.reduceat(left, np.arange(0, rows, max(2, w))) for w in (width // 4, width)]
-    variance = max(by_rows(if_absent, if_present, energy), *(float(b @ b) for b in blocks))
-    best = _best_stretch(products)
-    sizes = (float(x[best] @ x[best]) for x in (products, left, contribution))
-    others = (a - b for a, b in zip((if_absent, if_present, energy), sizes, strict=True))
-    rest = (total - products[best].sum()) / math.sqrt(by_rows(*others))
-    score = min(total / math.sqrt(variance), rest / WITHOUT_BEST)
+    variance = max(math.sqrt(if_absent * if_present), least, *(float(b @ b) for b in blocks))
+    score = total / math.sqrt(variance)
     return Evidence(float(score), float(total / energy), float(math.sqrt(variance) / energy))
-
-
-def _best_stretch(products: Floats) -> slice:
-    width, sums = math.isqrt(len(products)), np.concatenate([[0], np.cumsum(products)])
-    first = int((sums[width:] - sums[:-width]).argmax())
-    return slice(first, first + width)
 
 
 def main_event(contribution: Floats, errors: Floats) -> slice | None:
     """The stretch of sqrt(n) rows that holds most of the evidence, if one does."""
-    best = _best_stretch(products := contribution * errors)
-    return best if products[best].sum() > products.sum() / 2 else None
+    width, sums = math.isqrt(len(errors)), np.concatenate([[0], np.cumsum(contribution * errors)])
+    first = int((sums[width:] - sums[:-width]).argmax())
+    is_most = sums[first + width] - sums[first] > sums[-1] / 2
+    return slice(first, first + width) if is_most else None
 
 
 def plain_score(contribution: Floats, errors: Floats) -> float:
@@ -166,7 +150,7 @@ def judge_lately(
     slopes = {first: slope(slice(first, None)) for first in firsts[1:]}
     for first, late in slopes.items():
         half = max(1.0, slope(slice(first))) / 2
-        if late >= half or found(first).score >= LEAST_SCORE:
+        if late >= half or found(first).score >= FIRM_SCORE:
             continue
         has_shrunk = late + (HELD_SHRUNK if held else SHRUNK) * found(first).slope_error < half
         if has_shrunk and all(found(later).score < bar for later in slopes if later > first):

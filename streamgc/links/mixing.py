@@ -22,10 +22,10 @@ from streamgc.links.constants import (
     CLEAR_STRENGTH,
     FEWEST_MIRRORED,
     FEWEST_MIXED,
+    FIRM_SCORE,
     HELD_BONUS,
     HELD_ECHO,
     HELD_RELIEF,
-    LEAST_SCORE,
     MIRRORED_SHARE,
     MOST_ECHO,
     OF_REVERSE,
@@ -93,7 +93,7 @@ def check_mixing(
         turns = reversal.turns([*direct, *(a for a in parents if _may_return(a, parents, held))])
     if not turns or not (mixed or rate):
         return Unmixed(direct, [])
-    bar = max(LEAST_SCORE, SELECTION_ALLOWANCE - stdtrit(reversal.freedom, alpha / len(turns)))
+    bar = max(FIRM_SCORE, SELECTION_ALLOWANCE - stdtrit(reversal.freedom, alpha / len(turns)))
 
     def passes(arrow: Arrow) -> bool:
         (echo, score), is_held = turns[arrow], arrow in held

@@ -49,9 +49,8 @@ class TermChoice:
         if not (new := [term for term in dict.fromkeys(terms) if term not in self.offered]):
             return False
         rows = self.rows_of(new)
-        between = self.design @ rows.T
-        self._gram = np.block([[self._gram, between], [between.T, rows @ rows.T]])
-        self._cross = np.c_[self._cross, self.given @ rows.T]
+        self._gram = _bordered(self._gram, self.design @ rows.T, rows @ rows.T)
+        self._cross = np.concatenate([self._cross, self.given @ rows.T], axis=1)
         self.design = np.concatenate([self.design, rows]) if self.offered else rows
         self.offered += new
         return True
@@ -65,12 +64,12 @@ class TermChoice:
         further = np.where(curved, max(curve_price, FURTHER_CURVE_SHARE * rows), math.log(rows))
         prices = np.where(curved, max(curve_price, CURVE_SHARE * rows), price)
         prices = np.where(ends[:, 0] == own, further, prices)
-        kept = np.isin(ends, list(held)).all(axis=1)
+        kept = np.array([one in held and other in held for one, other in ends.tolist()])
         prices[kept] *= HELD_PRICE
         further[kept & curved] *= HELD_PRICE
         # Taking the given terms out first keeps the sums precise where they explain nearly all.
         gram = self._gram - self._cross.T @ solve(self.given_gram, self._cross)
-        gram[np.diag_indices_from(gram)] *= gram.diagonal() > 1e-9 * self._gram.diagonal()
+        gram.ravel()[:: len(gram) + 1] *= gram.diagonal() > 1e-9 * self._gram.diagonal()
 
         # Two products may explain much together and little alone, so all of them start inside.
         start = [k for k, term in enumerate(self.offered) if len(set(term.channels)) > 1]
@@ -93,11 +92,11 @@ class TermChoice:
         if self.chosen and not self.target.is_switch:
             # An error that was large for the own past may be just what a parent predicts.
             cross = self._cross[:, self.chosen]
-            inner = self._gram[np.ix_(self.chosen, self.chosen)]
+            inner = self._gram[self.chosen][:, self.chosen]
             self.values, _ = clipped(
                 np.concatenate([self.given, self.design[self.chosen]]),
                 self.target.values,
-                np.block([[self.given_gram, cross], [cross.T, inner]]),
+                _bordered(self.given_gram, cross, inner),
             )
             self.chosen = chosen_for(self.values)
 
@@ -111,6 +110,7 @@ class Chosen:
 
     def __init__(self, model: TermChoice) -> None:
         self.model, self.terms = model, [model.offered[place] for place in model.chosen]
+        self._channels = [set(term.channels) for term in self.terms]
         rows = np.concatenate([model.design[model.chosen], model.values[None]])
         self._shares = solve(model.given_gram, model.given @ rows.T)
         rows -= self._shares.T @ model.given
@@ -150,4 +150,12 @@ class Chosen:
         return np.asarray(rows - solve(design @ design.T, design @ rows.T).T @ design)
 
     def _kept(self, without: Collection[int]) -> list[int]:
-        return [k for k, term in enumerate(self.terms) if set(term.channels).isdisjoint(without)]
+        return [k for k, channels in enumerate(self._channels) if channels.isdisjoint(without)]
+
+
+def _bordered(gram: Floats, between: Floats, inner: Floats) -> Floats:
+    """The Gram matrix of two sets of terms together."""
+    size, whole = len(gram), np.empty((len(gram) + len(inner),) * 2)
+    whole[:size, :size], whole[:size, size:] = gram, between
+    whole[size:, :size], whole[size:, size:] = between.T, inner
+    return whole

@@ -18,6 +18,7 @@ from streamgc.links.constants import (
 from streamgc.links.regression import clipped
 from streamgc.links.terms import Past, Term, own_terms
 from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.medians import median
 from streamgc.stats.ridged import solve
 
 
@@ -88,5 +89,5 @@ def _weights(errors: Floats) -> Floats:
     )
     sums = np.cumsum(padded)
     recent = (sums[VOLATILITY_ROWS:-1] - sums[: -VOLATILITY_ROWS - 1]) / VOLATILITY_ROWS
-    inverse = 1 / (recent + CALM_WEIGHT * np.median(recent[::8]) + 1e-3 * mean)
+    inverse = 1 / (recent + CALM_WEIGHT * median(recent[::8]) + 1e-3 * mean)
     return np.sqrt(inverse / inverse.mean())

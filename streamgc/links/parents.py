@@ -15,13 +15,13 @@ from streamgc.links.constants import (
     CURVES_OF_ALPHA,
     FEW_STEPS,
     FEWEST_SWITCHINGS,
+    FIRM_SCORE,
     HELD_BONUS,
     HELD_RELIEF,
-    LEAST_SCORE,
     LEAST_STRENGTH,
     PLAIN_ANSWER,
     SINGLE_LAGS,
-    WITHOUT_BEST,
+    WITHOUT_EVENT,
 )
 from streamgc.links.model import Chosen, TermChoice
 from streamgc.links.own_past import Target
@@ -63,7 +63,6 @@ class Parent:
 
     Attributes:
         strength, one_step: at the scale that suits the target, and at the scale of a report.
-        margin: its score over its bar.
         chance: the lowest level at which it is confirmed.
         few_events: the answer is plain, but was seen only once or a few times.
     """
@@ -72,7 +71,6 @@ class Parent:
     strength: float
     one_step: float
     response: Response
-    margin: float
     chance: float
     few_events: bool
 
@@ -86,7 +84,7 @@ class Found(NamedTuple):
 
 
 class _Verdict(NamedTuple):
-    """`first` is the first of the rows that gave it."""
+    """`margin` is the score over its `bar`, and `first` the first of the rows that gave it."""
 
     margin: float
     chance: float
@@ -187,11 +185,11 @@ def _judge(
         )
     else:
         score, first = evidence.weigh(contribution, errors, stepwise).score, 0
-    if stepwise and score >= LEAST_SCORE and (event := evidence.main_event(contribution, errors)):
+    if stepwise and score >= FIRM_SCORE and (event := evidence.main_event(contribution, errors)):
         # One large error bends the whole fit, and the other rows then seem to agree with it.
         rest = choice.apart_from(event, np.array([contribution, errors]), without)
-        score = min(score, evidence.plain_score(*rest) / WITHOUT_BEST)
-    relief = HELD_RELIEF if held and score >= LEAST_SCORE else 0
+        score = min(score, evidence.plain_score(*rest) / WITHOUT_EVENT)
+    relief = HELD_RELIEF if held and score >= FIRM_SCORE else 0
     chance = evidence.chance(score + relief - allowance, offered, len(terms)) / share
     return _Verdict((score + relief) / bar, chance, first, bar)
 
@@ -219,4 +217,4 @@ def _parent(
     strength = evidence.strength(*stretch, choice.model.target.scale)
     shown = strength * HELD_BONUS >= LEAST_STRENGTH
     response = response_of(choice, source, gone, without if shown else None)
-    return Parent(terms, strength, one_step, response, verdict.margin, verdict.chance, few_events)
+    return Parent(terms, strength, one_step, response, verdict.chance, few_events)

@@ -17,7 +17,8 @@ def robust_deviation(errors: Floats) -> float:
     """The standard deviation of the bulk. The floors are for errors that are mostly exactly 0."""
     sizes = np.abs(errors)
     middle, high = len(sizes) // 2, len(sizes) * 9 // 10
-    sizes.partition([middle, high])
+    sizes.partition(high)  # Two places at once take numpy five times as long.
+    sizes[: max(high, middle + 1)].partition(middle)
     plain = math.sqrt(errors @ errors / len(errors))
     return float(max(sizes[middle] / 0.6745, sizes[high] / 1.645, plain / 4, 1e-7))
 

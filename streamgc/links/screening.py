@@ -62,18 +62,16 @@ def distant_lags(errors: Floats, rows: np.ndarray, allowed: Bools) -> dict[int, 
 
     `errors` is (K, rows) with unit norms. `rows` numbers them, leaving out the gaps.
     """
-    from scipy import fft
-
     channels, count = errors.shape
     furthest = furthest_lag(channels, count)
     if furthest <= SINGLE_LAGS:
         return {}
     # Spectra of short pieces, summed, cost far less than a correlation of each whole pair.
-    piece = fft.next_fast_len(furthest, real=True)
+    piece = 1 << (furthest - 1).bit_length()
     pieces = int(rows[-1] - rows[0]) // piece + 1
     spread = np.zeros((channels, (pieces + 1) * piece), np.float32)
     spread[:, rows - rows[0]] = errors
-    spectra = fft.rfft(spread.reshape(channels, -1, piece), 2 * piece).transpose(2, 0, 1)
+    spectra = np.fft.rfft(spread.reshape(channels, -1, piece), 2 * piece).transpose(2, 0, 1)
     signs = (1 - 2 * (np.arange(piece + 1, dtype=np.float32) % 2))[:, None, None]
     earlier = np.ascontiguousarray(spectra[:, :, :-1].conj().transpose(0, 2, 1))
     later = np.ascontiguousarray(spectra[:, :, :-1] + signs * spectra[:, :, 1:])
@@ -82,7 +80,7 @@ def distant_lags(errors: Floats, rows: np.ndarray, allowed: Bools) -> dict[int, 
     for first in range(0, channels, TARGETS_AT_ONCE):
         products = (later[:, first : first + TARGETS_AT_ONCE] @ earlier).transpose(1, 2, 0)
         for target, product in enumerate(products, first):
-            sizes = np.abs(fft.irfft(product)[:, SINGLE_LAGS + 1 : furthest + 1])
+            sizes = np.abs(np.fft.irfft(product)[:, SINGLE_LAGS + 1 : furthest + 1])
             peaks = sizes.max(axis=1) * allowed[:, target]
             best = [i for i in np.argsort(-peaks)[:DISTANT_SOURCES].tolist() if peaks[i] > least]
             found[target] = [Term(i, *[int(sizes[i].argmax()) + SINGLE_LAGS + 1] * 2) for i in best]

@@ -154,7 +154,10 @@ class Past:
             np.subtract(sums[old - near + 1 : end - near + 1], sums[old - far : end - far], out=out)
             out *= 1 / width
         young, start, stop, lacking = self._edge(near, far, begin, end)
-        row[young] = (sums[stop] - sums[start] + lacking * values[start]) / width
+        if width == 1:
+            row[young] = values[start]
+        elif len(young):
+            row[young] = (sums[stop] - sums[start] + lacking * values[start]) / width
 
     def _edge(self, near: int, far: int, begin: int, end: int) -> tuple[Ints, Ints, Ints, Ints]:
         """The rows whose lags reach back past their stretch, and how much of it they do cover."""
