@@ -16,6 +16,11 @@ Role = Literal["watched", "upstream", "excused", "returning"]
 An input or a muted channel is `excused`, and so is what follows from it; likewise from one that is
 `returning` to its old normal, or going on with a change that was accepted."""
 
+_LATELY = 8
+"""The steps that show how a channel is now."""
+_BEFORE_ONSET = 2
+"""An onset is placed to within so many rows."""
+
 
 @dataclass
 class Case:
@@ -56,6 +61,11 @@ class Case:
         )
 
     @property
+    def first(self) -> int:
+        """The first sample that may belong to the fault."""
+        return self.onset - _BEFORE_ONSET
+
+    @property
     def is_silent(self) -> bool:
         return self.suspect.kind == "silent"
 
@@ -90,23 +100,21 @@ class Case:
             self.recovered = now - self.calm_since >= constants.CALM_STEPS * step
 
     def _is_faulty(self, scorer: Scorer, k: int) -> bool:
-        means, lately = scorer.means(k), scorer.rows(scorer.sample - 8 * scorer.step_rows(k))
+        means, lately = scorer.means(k), scorer.sample - _LATELY * scorer.step_rows(k)
         if self.suspect.kind == "level":
             # The own past soon predicts a level that has jumped, which does not make it normal.
-            offset = float(np.median(scorer.values(k, lately))) - self.before
+            offset = scorer.level(k, lately) - self.before
             offset *= 1 if self.suspect.change == "rose" else -1
             if scorer.sample - self.onset <= constants.FIRST_STEPS * scorer.step_rows(k):
                 self.offset = max(self.offset, offset)
-            value = means[means["family"] == records.VALUES][:1]
-            aged = value["steps"] / np.maximum(value["unfrozen"], 1)
-            swing = float(value["record"].sum(axis=1) @ aged) / 2
+            swing = means["record"][means["family"] == records.VALUES][:1].sum() / 2
             if offset > self.offset / 2 and min(offset, self.offset) > swing:
                 return True
         # A plain fault shows at once in the short means, and the long ones only echo it.
         plain = means["window"][means["score"] >= constants.PLAIN_SCORE].min(initial=np.inf)
         counts = means["window"] <= max(plain, constants.EPISODE_STEPS)
         counts |= means["family"] == records.LINK  # Its evidence is clipped, and has no echo.
-        if np.isnan(scorer.errors(k, lately)[0]).all():  # A parent is missing.
+        if np.isnan(scorer.errors(k, scorer.rows(lately))[0]).all():  # A parent is missing.
             counts &= ~records.OF_ERRORS[means["family"]]
         is_away = scorer.channels["silence"][k] >= scorer.channels["overdue"][k]
         is_loud = means["ratio"][counts].max() >= constants.LOUD

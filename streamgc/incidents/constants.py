@@ -62,9 +62,9 @@ WANDER_CAUTION, ERROR_CAUTION = 8.0, 3.0
 wanders: for values, and for errors."""
 BAR_FACTORS = {"low": 1.4, "normal": 1.0, "high": 0.85}
 """By `--sensitivity`."""
-RELATION_FACTOR = 1.3
-"""Links, and same-sample relations, are chosen for their fit, which flatters the record."""
-VANE_FACTOR = 3.0
+RELATION_FACTOR, LINK_FACTOR = 1.3, 1.8
+"""Same-sample relations and links are chosen for their fit, which flatters the record."""
+VANE_FACTOR = 4.0
 """A direction grows erratic whenever what it is the direction of, such as wind, dies down."""
 LEAST_NOISE_CHANGE = 0.35
 """In deviations of the errors. Noise that has changed by less than a half is no fault."""
@@ -83,7 +83,7 @@ SHORTEST_RUN, FAST_RUN_SECONDS = 10, 2.0
 """The fewest reports for which a channel is stuck or silent; on a fast feed, also the seconds."""
 FREQUENT_STRAYS = 0.04
 """The least share of strays that is a fault. Three in a hundred reports are not."""
-SHOCK = 3.0
+SHOCK = 4.0
 """An error counts for at most so many large ones, so that one shock is no fault. A jump counts
 whole: that is 17 deviations of Gaussian errors, and more as their tail is heavier."""
 CEILING = 1.5
@@ -164,7 +164,7 @@ BROKEN = 0.3
 """A link that keeps less than this share of its effect has broken."""
 ONE_SIDED_SHARE = 0.85
 """A level has moved if this share of its squared distances from before lies on one side."""
-USUAL_CONTRIBUTION = 3.0
+USUAL_CONTRIBUTION = 5.0
 """Beyond this many deviations, what a parent contributes makes a prediction that much less sure."""
 RIVAL_SHARE = 0.5
 """A neighbour whose errors are this share of the largest may be the origin instead."""
@@ -177,5 +177,3 @@ KEPT_INCIDENTS = 20
 
 JUDGED_STEPS = 60
 """Unless told otherwise: long enough for most consequences, and too short for much else."""
-TOLD_BAR = 0.75
-"""Told when, a channel stands out at this share of its bar, since it has had few chances."""

@@ -62,16 +62,13 @@ class Detector:
     def unwatched(self, names: Sequence[str]) -> dict[str, str]:
         """Those of `names` that can raise no incident now, each with the reason."""
         scorer, found = self._scorer, {}
-        ready = set() if scorer is None else scorer.ready()
+        ready, stopped = (set(), set()) if scorer is None else (scorer.ready(), scorer.stopped())
         for name in np.array(names, dtype=object)[self._knowledge.explained(names)]:
             if name in self._muted:
                 found[name] = "it is muted"
             elif scorer is None or name not in scorer.place:
                 found[name] = "it has too few readings so far"
-            elif (
-                scorer.channels["silence"][k := scorer.place[name]]
-                and scorer.channels["alarmed"][k]
-            ):
+            elif name in stopped:
                 if name not in self._cases:
                     found[name] = "it has stopped reporting"
             elif scorer.models[name].nature.kind == "clock":
@@ -118,7 +115,7 @@ class Detector:
         """What the next scorer is to learn from, among the rows that have these sample numbers."""
         oldest = np.nanmin(numbers)
         self._skipped = [each for each in self._skipped if each.last >= oldest]
-        going = {**{name: case.onset - 2 for name, case in self._cases.items()}, **self._muted}
+        going = {**{name: case.first for name, case in self._cases.items()}, **self._muted}
         skipped = [Skipped(name, first, _STILL_GOING, False) for name, first in going.items()]
         return Lesson(self._pace, numbers, [*self._skipped, *skipped], self._scorer)
 
@@ -247,7 +244,7 @@ class Detector:
                     del self._former[name]
         elif case.recovered and name not in self._muted:
             self._skipped.append(
-                Skipped(name, case.onset - 2, case.calm_since or now, not case.contradicted)
+                Skipped(name, case.first, case.calm_since or now, not case.contradicted)
             )
             scorer.thaw(k, remember=not case.contradicted)
 
@@ -255,7 +252,7 @@ class Detector:
         if (name := case.suspect.channel) not in self._muted:
             k = scorer.place[name]
             settled = case.onset + constants.FIRST_STEPS * scorer.step_rows(k)
-            self._skipped.append(Skipped(name, case.onset - 2, settled, True))
+            self._skipped.append(Skipped(name, case.first, settled, True))
             if not case.is_silent and case.role != "returning":
                 self._former[name] = Former.of(scorer, case)
             scorer.accept(k, case.onset)

@@ -9,6 +9,7 @@ from streamgc.incidents import constants, records
 from streamgc.incidents.result import FaultKind, Suspect, Trace
 from streamgc.incidents.scorer import Scorer
 from streamgc.stats.arrays import Floats, Ints
+from streamgc.stats.medians import median
 
 POINTS_A_TRACE = 240
 _LEAD = 80
@@ -22,8 +23,8 @@ _Cause = tuple[FaultKind, str | None, str | None]
 def level_before(scorer: Scorer, k: int, onset: int) -> float:
     """The channel's usual level, unless it was clearly elsewhere just before the onset."""
     model = scorer.models[scorer.names[k]]
-    rows = scorer.rows(onset - _BEFORE * scorer.step_rows(k), onset - 1)
-    lately = float(np.median(scorer.values(k, rows))) if len(rows) else model.level
+    if math.isnan(lately := scorer.level(k, onset - _BEFORE * scorer.step_rows(k), onset - 1)):
+        return model.level
     lagged, step = model.predictors[0], model.step or math.inf
     # A switch or a count is never at its mean.
     is_usual = step < abs(lately - model.level) < constants.FOLLOWER_ERROR * lagged.deviation
@@ -77,11 +78,13 @@ def suspect_of(scorer: Scorer, k: int, onset: int, before: float) -> Suspect:
     if scores[records.ROUTINE] > max(scores[records.VALUES], 1) and channel["routine_bar"]:
         before = float(channel["hour_low"] + channel["hour_high"]) / 2
     level, is_one_sided = _level_moved(values, before)
+    has_moved = is_one_sided and abs(level - before) > deviation
     is_ordinary = size < constants.FOLLOWER_ERROR * deviation
     if (
         not len(errors)
         or not model.terms
-        or (is_one_sided and (has_left or kind == "level"))
+        or (is_one_sided and has_left)
+        or (has_moved and kind == "level")
         or (has_left and is_ordinary and not source)
     ):
         return said(
@@ -97,36 +100,39 @@ def suspect_of(scorer: Scorer, k: int, onset: int, before: float) -> Suspect:
 
 def _level_moved(values: Floats, before: float) -> tuple[float, bool]:
     """The level that the values went to, and whether they went only that way."""
-    up, down = (float(np.sum(np.maximum(sign * (values - before), 0) ** 2)) for sign in (1, -1))
-    offsets = values - before if up >= down else before - values
-    far = values[offsets >= offsets.max() - abs(offsets.max()) / 2]
-    return float(np.median(far)), max(up, down) >= constants.ONE_SIDED_SHARE * (up + down)
+    offsets = values - before
+    up, down = float(offsets @ np.maximum(offsets, 0)), float(offsets @ np.minimum(offsets, 0))
+    offsets = offsets if up >= down else -offsets
+    far = values[offsets >= (most := offsets.max()) - abs(most) / 2]
+    return median(far), max(up, down) >= constants.ONE_SIDED_SHARE * (up + down)
 
 
 def _likeliest(errors: Floats, added: dict[str, Floats]) -> _Cause:
     """Compare more noise, a shifted level, and each link broken or changed. All in deviations."""
     if not len(errors):
         return "noise", None, None
-    level: _Cause = "level", "rose" if errors.sum() > 0 else "fell", None
+    rows, total, squares = len(errors), float(errors.sum()), float(errors @ errors)
+    level: _Cause = "level", "rose" if total > 0 else "fell", None
     costs: list[tuple[float, _Cause]] = [
-        (_cost(errors, 0), ("noise", None, None)),
-        (_cost(errors - errors.mean(), 1), level),
+        (_cost(squares, rows, 0), ("noise", None, None)),
+        (_cost(squares - total**2 / rows, rows, 1), level),
     ]
-    if len(errors) > 1:  # The own past takes up part of a step after its first row.
-        later = np.delete(errors, np.abs(errors).argmax())
-        costs.append((_cost(np.r_[0, later - later.mean()], 2), level))
+    if rows > 1:  # The own past takes up part of a step after its first row.
+        first = float(errors[np.abs(errors).argmax()])
+        later = squares - first**2 - (total - first) ** 2 / (rows - 1)
+        costs.append((_cost(later, rows, 2), level))
     for source, x in added.items():
-        costs.append((_cost(errors + x, 0) + 1e-6, ("link", "broke", source)))
-        if len(errors) > 2 and x @ x > 0:
-            slope = errors @ x / (x @ x)
-            change = "broke" if abs(1 + slope) < constants.BROKEN else "changed"
-            costs.append((_cost(errors - slope * x, 1.01), ("link", change, source)))
+        shared, own = float(errors @ x), float(x @ x)
+        costs.append((_cost(squares + 2 * shared + own, rows, 0) + 1e-6, ("link", "broke", source)))
+        if rows > 2 and own > 0:
+            change = "broke" if abs(1 + shared / own) < constants.BROKEN else "changed"
+            costs.append((_cost(squares - shared**2 / own, rows, 1.01), ("link", change, source)))
     return min(costs, key=lambda entry: entry[0])[1]
 
 
-def _cost(left: Floats, fitted: float) -> float:
-    """Twice the negative log-likelihood, with the errors' variance at least what it was."""
-    total, rows = float(left @ left), len(left)
+def _cost(total: float, rows: int, fitted: float) -> float:
+    """Twice the negative log-likelihood of errors whose squares have this `total`, with their
+    variance at least what it was."""
     as_before = total + constants.KIND_PRICE * fitted
     grown = rows * (1 + math.log(max(total / rows, 1))) + constants.KIND_PRICE * (fitted + 1)
     return min(as_before, grown)
@@ -145,13 +151,11 @@ def trace_of(scorer: Scorer, k: int, onset: int) -> Trace:
     """Measured against predicted around the onset, in the channel's own units."""
     stop, interval = scorer.sample, int(scorer.channels["interval"][k])
     rows = scorer.rows(onset - trace_lead(scorer, k))
-    measured, channel = scorer.values(k, rows), scorer.channels[k]
-    samples = np.arange(stop - len(rows), stop)
-    measured[(samples >= channel["missing_from"]) & (samples <= channel["missing_to"])] = np.nan
+    measured = np.where(scorer.missing(k, rows), np.nan, scorer.values(k, rows))
     both = np.array([measured, measured - scorer.errors(k, rows)[0]])
     step = max(-(-len(rows) // POINTS_A_TRACE), interval)
     # Of each `step` rows, the first that was predicted.
-    scored = np.pad(np.isfinite(both[1]), (0, -len(rows) % step)).reshape(-1, step)
+    scored = np.append(np.isfinite(both[1]), np.zeros(-len(rows) % step, bool)).reshape(-1, step)
     both = both[:, scored.argmax(axis=1) + np.arange(0, len(rows), step)]
     return Trace(stop - len(rows), step, *map(tuple, both.tolist()))
 

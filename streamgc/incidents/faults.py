@@ -50,19 +50,19 @@ class Fault:
     def _explains(self, name: str, scorer: Scorer, graph: Graph) -> bool:
         """Whether a channel has lately done no more than follow this fault."""
         step = scorer.step_rows(scorer.place[name])
-        rows = scorer.rows(scorer.sample - 2 * constants.CALM_STEPS * step)
+        first = scorer.sample - 2 * constants.CALM_STEPS * step
         others = {n: case for n, case in self.cases.items() if n != name and not case.is_silent}
         parents = [case for other, case in others.items() if other in graph.parents[name]]
         if any(not (case.suspect.may_be_passed_on or case.recovered) for case in parents):
             return True  # Its predictions are misled.
-        if parents and follows(scorer, name, rows):
+        if parents and follows(scorer, name, first):
             return True
         excused = {n for n, case in others.items() if not case.may_be_suspect}
         has_relation = len(scorer.models[name].predictors) > 1
         return (
             has_relation
             and bool(graph.neighbours[name] & excused)
-            and follows(scorer, name, rows, 1)
+            and follows(scorer, name, first, 1)
         )
 
     def review(self, scorer: Scorer, graph: Graph, *, joined: bool) -> None:
@@ -89,14 +89,11 @@ class Fault:
     def _rank(self, scorer: Scorer, graph: Graph, early: int) -> None:
         """Those that began by `early` are ranked, and the others follow as they came."""
         cases = self.cases
-        names = [n for n, case in cases.items() if case.onset <= early and not case.is_silent]
+        found = {n: c.suspect for n, c in cases.items() if c.onset <= early and not c.is_silent}
         first = min(case.onset for case in cases.values()) - 1
-        if len(names) < 2 or not len(scorer.rows(first, min(early + 1, scorer.sample))):
+        if len(found) < 2 or not len(scorer.rows(first, min(early + 1, scorer.sample))):
             return
-        order = ranked(scorer, graph, names, first, min(early + 1, scorer.sample))
-        # A stuck sensor has no errors itself, and misleads the predictions of its children.
-        above = graph.next_above(order[0])
-        order.sort(key=lambda name: not (name in above and cases[name].suspect.kind == "stuck"))
+        order = ranked(scorer, graph, found, first, min(early + 1, scorer.sample))
         self.cases = {name: cases[name] for name in (*order, *cases)}
 
     @property

@@ -20,6 +20,7 @@ from streamgc.links.own_past import at_rows
 from streamgc.links.regression import clipped, robust_deviation
 from streamgc.links.terms import Curve, Past, Term, own_terms
 from streamgc.stats.arrays import Bools, Floats, Ints
+from streamgc.stats.medians import quantile
 from streamgc.stats.ridged import solve
 
 Parents = Mapping[int, Sequence[Term | Curve]]
@@ -42,25 +43,14 @@ class _Rows:
 
     def design(self, terms: Sequence[Term | Curve], rows: Ints) -> Floats:
         """A constant, then the terms, standardised."""
-
-        span = slice(int(rows[0]), int(rows[-1]) + 1)
-
-        def at(channel: int, near: int, far: int) -> Floats:
-            whole = self.past.matrix([Term(channel, near, far)], rows=span)
-            return np.asarray(at_rows(whole, rows - span.start)[0])
-
-        columns = [np.ones(len(rows))]
-        for term in terms:
-            if isinstance(term, Term):
-                columns.append(at(*term))
-                continue
-            x = at(term.channel, term.lag, term.lag)
-            if term.other >= 0:
-                columns.append(x * at(term.other, term.other_lag, term.other_lag))
-            else:
-                knot = (term.knot - self.mean[term.channel]) / self.scale[term.channel]
-                columns.append(np.maximum(x - knot, 0))
-        return np.array(columns)
+        standard = [
+            t._replace(knot=(t.knot - self.mean[t.channel]) / self.scale[t.channel])
+            if isinstance(t, Curve)
+            else t
+            for t in terms
+        ]
+        span, ones = slice(int(rows[0]), int(rows[-1]) + 1), np.ones((1, len(self.past)))
+        return at_rows(self.past.matrix(standard, ones, span), rows - span.start)
 
     def weighted(self, term: Term | Curve, weight: float) -> Weighted:
         """A standardised term's weight, for the term in its channels' own units."""
@@ -202,7 +192,7 @@ def _fit(
     predictor = Predictor(
         mean + float(weights[0]) * scale,
         deviation,
-        max(float(np.quantile(np.abs(left), constants.LARGE_ERROR)) * scale, 2 * deviation),
+        max(quantile(np.abs(left), constants.LARGE_ERROR) * scale, 2 * deviation),
         tuple(known.weighted(t, w * scale) for t, w in zip(terms, weights[1:], strict=True)),
     )
     usual = {

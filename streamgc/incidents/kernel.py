@@ -4,7 +4,8 @@ A report is predicted when the next one is in, since only that shows whether it 
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -21,6 +22,8 @@ KNOWN_ALARM, NEW_ALARM = 1, 2
 """A channel that is `alarmed` does not stop the kernel again."""
 VALUE_INPUT, ROUTINE_INPUT, STRAY_INPUT, REST_INPUT, SILENCE_INPUT, OWN_INPUTS = range(6)
 """A channel's inputs, from its first."""
+_unsigned = cast(Callable[[int], int], np.uint64)
+"""An index that cannot be negative is not checked for that."""
 
 WATCHED = np.dtype(
     [
@@ -49,8 +52,8 @@ WATCHED = np.dtype(
         ("median", "f8"),  # Of the last three: a value that has been borne out.
         ("last_stray", "f8"),
         ("strayed_at", "i8"),
-        ("missing_from", "i8"),  # The latest stretch without a value.
-        ("missing_to", "i8"),
+        ("missing_to", "i8"),  # The latest sample without a value.
+        ("unsure_to", "i8"),  # After this sample nothing is missing, lost or in doubt.
         ("silence", "i8"),  # Rows in which others reported and it did not.
     ],
     align=True,
@@ -58,6 +61,7 @@ WATCHED = np.dtype(
 PREDICTOR = np.dtype(
     [
         ("constant", "f8"),
+        ("deviation", "f8"),
         ("shock", "f8"),  # An error counts for no more than this...
         ("jump", "f8"),  # ...unless it is beyond this.
         ("first_term", "i8"),
@@ -69,9 +73,10 @@ PREDICTOR = np.dtype(
 )
 TERM = np.dtype(
     [
-        ("channel", "i8"),
+        ("channel", "u8"),
         ("near", "i8"),
         ("far", "i8"),
+        ("share", "f8"),  # One over the lags.
         ("centre", "f8"),
         ("other", "i8"),  # The channel of a second factor, or -1.
         ("other_lag", "i8"),
@@ -82,8 +87,17 @@ TERM = np.dtype(
     ],
     align=True,
 )
-SOURCE = np.dtype([("mean", "f8"), ("unit", "f8"), ("lately", "f8")], align=True)
+SOURCE = np.dtype(
+    [
+        ("mean", "f8"),  # Of what it contributes.
+        ("usual", "f8"),  # Beyond this, that makes a prediction less sure.
+        ("unit", "f8"),  # Of its link's evidence; 0 if that is not watched.
+        ("lately", "f8"),
+    ],
+    align=True,
+)
 GAP = np.dtype([("at", "i8"), ("lost", "f8"), ("time", "f8")], align=True)
+"""The latest gap: the sample after it, the rows that it lost, and the last row's time."""
 
 
 class Tables(NamedTuple):
@@ -91,6 +105,7 @@ class Tables(NamedTuple):
 
     Attributes:
         sums: (history, K) running sums of the values, a missing one holding the one before.
+        absences: (history, K) running counts of the missing ones.
         errors: (history, predictors); NaN where there was no prediction.
         contributions: (history, sources), what each added to its prediction beyond the usual.
         inputs: (inputs, 2) the sum and the count in the step under way: each channel's own, then
@@ -104,6 +119,7 @@ class Tables(NamedTuple):
     means: np.ndarray
     gap: np.ndarray
     sums: Floats
+    absences: Floats
     errors: Floats
     contributions: Floats
     inputs: Floats
@@ -133,7 +149,8 @@ def advance(
             anyone |= values[row, k] == values[row, k]
         for k in range(len(channels)):
             channel, first = channels[k], OWN_INPUTS * k
-            status = _take(channel, sums, k, values[row, k], now)
+            status = _take(channel, sums, tables.absences, k, values[row, k], now)
+            channel.unsure_to = now if channel.in_doubt else max(channel.missing_to, gap.at)
             if anyone:  # A row that is empty throughout is the feed's silence, not a channel's.
                 channel.silence = channel.silence + 1 if channel.absent else 0
                 _give(inputs, first + SILENCE_INPUT, channel.silence)
@@ -157,36 +174,18 @@ def advance(
                 tables.errors[now & mask, p], predictor = math.nan, tables.predictors[p]
                 if at < 0:
                     continue
-                error = sums[at & mask, k] - sums[(at - 1) & mask, k] - predictor.constant
+                added = tables.contributions[at & mask]
                 for s in range(predictor.first_source, predictor.stop_source):
-                    tables.contributions[at & mask, s] = -tables.sources[s].mean
-                for t in range(predictor.first_term, predictor.stop_term):
-                    term = tables.terms[t]
-                    j = term.channel
-                    x = _past(channels[j], gap, sums, j, term.near, term.far, at) - term.centre
-                    if term.other >= 0:
-                        j, lag = term.other, term.other_lag
-                        x *= _past(channels[j], gap, sums, j, lag, lag, at) - term.other_centre
-                    x = 0.0 if term.hinge and x < 0 else term.weight * x
-                    error -= x
-                    if term.source >= 0:
-                        tables.contributions[at & mask, term.source] += x
-                if error != error:
-                    continue
-                tables.errors[at & mask, p] = error
-                size = abs(error)
-                _give(
-                    inputs,
-                    of_errors + p,
-                    size if size > predictor.jump else min(size, predictor.shock),
+                    added[s] = -tables.sources[s].mean
+                error = sums[at & mask, k] - sums[(at - 1) & mask, k]
+                error -= _predict(
+                    predictor, tables.terms, channels, gap, sums, tables.absences, at, added
                 )
-                for s in range(predictor.first_source, predictor.stop_source):
-                    source, place = tables.sources[s], of_errors + len(tables.predictors) + 2 * s
-                    added = _quick(source, tables.contributions[at & mask, s], tuning.pool)
-                    score = min(max(error / source.unit, -LINK_CLIP), LINK_CLIP)
-                    # The log-likelihood ratios of a link that has broken, and one that has doubled.
-                    _give(inputs, place, -(score + added / 2) * added)
-                    _give(inputs, place + 1, (score - added / 2) * added)
+                if error == error:
+                    tables.errors[at & mask, p] = error
+                    links = of_errors + len(tables.predictors)
+                    size = _weigh(predictor, tables.sources, added, error, inputs, links, tuning)
+                    _give(inputs, of_errors + p, size)
         if (now + 1) % tuning.pool == 0 and _step(
             channels, tables.means, inputs, now, tuning, stops
         ):
@@ -196,8 +195,8 @@ def advance(
 
 @part
 def _give(inputs: Floats, place: int, x: float) -> None:
-    inputs[place, 0] += x
-    inputs[place, 1] += 1
+    inputs[_unsigned(place), 0] += x
+    inputs[_unsigned(place), 1] += 1
 
 
 @part
@@ -206,12 +205,10 @@ def _kept(channel: Any, value: float) -> float:
 
 
 @part
-def _take(channel: Any, sums: Floats, k: int, x: float, now: int) -> int:
+def _take(channel: Any, sums: Floats, absences: Floats, k: int, x: float, now: int) -> int:
     """Take a reading into column `k` of the history, and a stray before it out again."""
     status, channel.due, mask = read_report(channel, x), -1, len(sums) - 1
     if status == NO_VALUE:
-        if channel.missing_to < now - 1:
-            channel.missing_from = now
         channel.due = -1 if channel.in_doubt else channel.reported_at
         channel.missing_to, channel.reported_at, channel.in_doubt = now, -1, 0
     elif status == NEW_REPORT:
@@ -221,45 +218,92 @@ def _take(channel: Any, sums: Floats, k: int, x: float, now: int) -> int:
             excess = _kept(channel, channel.value) - _kept(channel, channel.before)
             for at in range(max(channel.due, now - mask), now):
                 sums[at & mask, k] -= (at - channel.due + 1) * excess
+                absences[at & mask, k] += at - channel.due + 1
             channel.last_stray, channel.strayed_at, channel.value = (
                 channel.value,
                 now,
                 channel.before,
             )
-            channel.missing_from, channel.missing_to, channel.due = channel.due, now - 1, -1
+            channel.missing_to, channel.due = now - 1, -1
         channel.in_doubt = channel.reports > 0 and abs(new - channel.value) > channel.stray
         channel.median = max(min(new, channel.old), min(max(new, channel.old), channel.older))
         channel.before, channel.value, channel.reported_at = channel.value, new, now
         channel.older, channel.old, channel.reports = channel.old, new, channel.reports + 1
     sums[now & mask, k] = sums[(now - 1) & mask, k] + _kept(channel, channel.value)
+    absences[now & mask, k] = absences[(now - 1) & mask, k] + (status == NO_VALUE)
     return int(status)
 
 
 @part
-def _past(channel: Any, gap: Any, sums: Floats, k: int, near: int, far: int, at: int) -> float:
-    """The mean over these lags; NaN if it cannot be known."""
-    mask = len(sums) - 1
-    total = sums[(at - near) & mask, k] - sums[(at - far - 1) & mask, k]
-    if at - far > max(channel.missing_to, gap.at) and not channel.in_doubt:
-        return float(total if near == far else total / (far - near + 1))
-    return float(total * _share(channel, gap, near, far, at))
+def _predict(
+    predictor: Any,
+    terms: np.ndarray,
+    channels: np.ndarray,
+    gap: Any,
+    sums: Floats,
+    absences: Floats,
+    at: int,
+    added: Floats,
+) -> float:
+    """The prediction for sample `at`, or NaN. What each source contributes goes on to `added`."""
+    total = predictor.constant
+    for t in range(predictor.first_term, predictor.stop_term):
+        term = terms[_unsigned(t)]
+        j, first, last, share = term.channel, at - term.far, at - term.near, term.share
+        if first <= channels[j].unsure_to:
+            share = _share(channels[j], gap, _sum(absences, j, first, last), first, last, at)
+        x = _sum(sums, j, first, last) * share - term.centre
+        if term.other >= 0:
+            i, then = term.other, at - term.other_lag
+            share = _share(channels[i], gap, _sum(absences, i, then, then), then, then, at)
+            x *= _sum(sums, i, then, then) * share - term.other_centre
+        x = 0.0 if term.hinge and x < 0 else term.weight * x
+        total += x
+        if term.source >= 0:
+            added[_unsigned(term.source)] += x
+    return float(total)
 
 
 @part
-def _share(channel: Any, gap: Any, near: int, far: int, at: int) -> float:
-    """One over the lags; NaN if a quarter of them is missing or lost in a gap, or one in doubt."""
-    missing = min(at - near, channel.missing_to) - max(at - far, channel.missing_from) + 1.0
-    if at - far < gap.at <= at:
+def _sum(sums: Floats, k: int, first: int, last: int) -> float:
+    mask, column = len(sums) - 1, _unsigned(k)
+    return float(sums[_unsigned(last & mask), column] - sums[_unsigned((first - 1) & mask), column])
+
+
+@part
+def _share(channel: Any, gap: Any, missing: float, first: int, last: int, at: int) -> float:
+    """One over the rows; NaN if a quarter is missing or lost in a gap, or one is in doubt."""
+    if first < gap.at <= at:
         missing = max(missing, gap.lost)
-    in_doubt = channel.in_doubt and channel.reported_at <= at - near
-    return math.nan if 4 * missing > far - near + 1 or in_doubt else 1 / (far - near + 1)
+    in_doubt = channel.in_doubt and channel.reported_at <= last
+    return math.nan if 4 * missing > last - first + 1 or in_doubt else 1 / (last - first + 1)
 
 
 @part
-def _quick(source: Any, added: float, pool: int) -> float:
-    """What a source has just added, without its slow drift, which a drifting error would match."""
-    source.lately += (added - source.lately) / (LINK_DRIFT_STEPS * pool)
-    return float(min(max((added - source.lately) / source.unit, -LINK_CLIP), LINK_CLIP))
+def _weigh(
+    predictor: Any,
+    sources: np.ndarray,
+    added: Floats,
+    error: float,
+    inputs: Floats,
+    links: int,
+    tuning: Tuning,
+) -> float:
+    """Give each link its evidence, from input `links` on. Returns what the error counts for."""
+    excess = 0.0
+    for s in range(predictor.first_source, predictor.stop_source):
+        source, x = sources[_unsigned(s)], added[_unsigned(s)]
+        excess += max(x * x - source.usual**2, 0.0)
+        if source.unit > 0:
+            # Its slow drift is left out, since a drifting error would match that.
+            source.lately += (x - source.lately) / (LINK_DRIFT_STEPS * tuning.pool)
+            x = min(max((x - source.lately) / source.unit, -LINK_CLIP), LINK_CLIP)
+            score = min(max(error / source.unit, -LINK_CLIP), LINK_CLIP)
+            # The log-likelihood ratios of a link that has broken, and one that has doubled.
+            _give(inputs, links + 2 * s, -(score + x / 2) * x)
+            _give(inputs, links + 2 * s + 1, (score - x / 2) * x)
+    size = abs(error) / math.sqrt(1 + excess / predictor.deviation**2) if excess else abs(error)
+    return float(size if size > predictor.jump else min(size, predictor.shock))
 
 
 @part

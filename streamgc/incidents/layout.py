@@ -18,7 +18,6 @@ _FURTHEST = 1e6
 """In deviations. A larger value would leave the running sums without precision."""
 _ROUNDING = 1e-4
 """Errors under this share of a channel's deviation are those of an exact copy."""
-_LONG_AGO = -(2**60)
 
 
 class _Mean(NamedTuple):
@@ -54,7 +53,7 @@ def tables_of(
         np.zeros(len(every), kernel.PREDICTOR),
     )
     terms: list[tuple[float, ...]] = []
-    sources: list[tuple[str, float, float]] = []
+    sources: list[tuple[str, float, float, float]] = []
     means: list[_Mean] = []
     keys: list[str] = []
     p, errors_from = 0, kernel.OWN_INPUTS * len(models)
@@ -63,8 +62,7 @@ def tables_of(
         set_nature(channel, model.nature)
         channel["level"] = channel["value"] = model.level
         channel["furthest"], channel["stray"] = _FURTHEST * model.scale, model.stray
-        channel["reported_at"], channel["missing_from"] = -1, _LONG_AGO
-        channel["missing_to"], channel["first_predictor"] = first - 1, p
+        channel["reported_at"], channel["first_predictor"] = -1, p
         own = list(_of_readings(model, kernel.OWN_INPUTS * k, tuning))
         own += _of_errors(
             model, errors_from + p, errors_from + len(every) + 2 * len(sources), tuning
@@ -73,26 +71,28 @@ def tables_of(
             number = {source: s for s, source in enumerate(predictor.sources, len(sources))}
             starts = len(terms), len(sources)
             sources += [
-                (s, mean, _link_unit(predictor, s)) for s, (mean, _) in predictor.sources.items()
+                (s, mean, c.USUAL_CONTRIBUTION * deviation, _link_unit(predictor, s))
+                for s, (mean, deviation) in predictor.sources.items()
             ]
             for t in predictor.terms:
                 other = (-1, 0, 0.0)
                 if t.other is not None:
                     other = place[t.other], t.other_lag, t.other_centre - models[t.other].level
                 centre = t.centre - models[t.channel].level
-                lags = place[t.channel], t.near, t.far
+                lags = place[t.channel], t.near, t.far, 1 / (t.far - t.near + 1)
                 terms.append((*lags, centre, *other, t.hinge, t.weight, number.get(t.channel, -1)))
             ranges = starts[0], len(terms), starts[1], len(sources)
             shock, jump = c.SHOCK * predictor.large, predictor.large**3 / predictor.deviation**2
-            predictors[p] = (predictor.constant - model.level, shock, jump, *ranges)
+            constant = predictor.constant - model.level
+            predictors[p] = (constant, predictor.deviation, shock, jump, *ranges)
             p += 1
         channel["stop_predictor"], channel["first_mean"] = p, len(means)
         means += own
         channel["stop_mean"] = len(means)
         keys += [repr((name, model.reading, m.family, m.window, m.source)) for m in own]
     table = records.blank_means(len(means))
-    for column, key in enumerate(_Mean._fields[:-1]):
-        table[key] = [mean[column] for mean in means]
+    for key, column in zip(_Mean._fields[:-1], zip(*means, strict=True), strict=False):
+        table[key] = column
     table["factor"] *= factor
     steps = (
         c.FAST_WARM_UP
@@ -109,7 +109,8 @@ def tables_of(
         np.array(terms, kernel.TERM),
         np.array([(*usual, 0.0) for _, *usual in sources], kernel.SOURCE),
         table,
-        np.array([(_LONG_AGO, 0, np.nan)], kernel.GAP),
+        np.array([(first, np.inf, np.nan)], kernel.GAP),  # Nothing is known before the first row.
+        np.zeros((history, len(models))),
         np.zeros((history, len(models))),
         np.full((history, len(every)), np.nan),
         np.zeros((history, len(sources))),
@@ -160,8 +161,8 @@ def _of_errors(model: ChannelModel, first: int, links: int, tuning: Tuning) -> I
         bars = c.ERROR_CAUTION, least(window, relation[0]), c.RELATION_FACTOR, young
         yield _Mean(records.RELATION, first + 1, window, 1, *bars)
     for s, (source, (_, deviation)) in enumerate(lagged.sources.items()):
-        size = deviation / _link_unit(lagged, source)
-        if source in lagged.links and size >= c.WEAKEST_LINK:
+        if unit := _link_unit(lagged, source):
+            size = deviation / unit
             for window, doubles in product(
                 c.LINK_WINDOWS[fast], range(1 + (size >= c.DOUBLING_LINK))
             ):
@@ -170,10 +171,15 @@ def _of_errors(model: ChannelModel, first: int, links: int, tuning: Tuning) -> I
                 bar = max(by_chance - size**2 / 2, c.LEAST_LINK_CHANGE * size**2 / 2)
                 place, name = links + 2 * s + doubles, f"{source}/{doubles}"
                 # The factor is for the record alone: what chance does to a sound link is known.
-                link_bars = c.ERROR_CAUTION, bar / c.RELATION_FACTOR, c.RELATION_FACTOR
+                link_bars = c.ERROR_CAUTION, bar / c.LINK_FACTOR, c.LINK_FACTOR
                 yield _Mean(records.LINK, place, window, 1, *link_bars, source=name)
 
 
 def _link_unit(predictor: Predictor, source: str) -> float:
-    """The errors' deviation; or more for a strong link, of which a slight change would be plain."""
-    return max(predictor.deviation, predictor.sources[source][1] / c.STRONGEST_LINK)
+    """The errors' deviation; or more for a strong link, of which a slight change would be plain.
+
+    It is 0 for a source whose link is not watched.
+    """
+    added = predictor.sources[source][1]
+    unit = max(predictor.deviation, added / c.STRONGEST_LINK)
+    return unit if source in predictor.links and added >= c.WEAKEST_LINK * unit else 0.0

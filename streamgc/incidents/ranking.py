@@ -5,19 +5,32 @@ origin. Within one row a fault shows in all that it reaches, and stands out most
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from streamgc.incidents import constants
 from streamgc.incidents.graph import Graph
+from streamgc.incidents.result import Suspect
 from streamgc.incidents.scorer import Scorer
 from streamgc.stats.arrays import Floats, Ints
 from streamgc.stats.ridged import solve
 
 
-def ranked(scorer: Scorer, graph: Graph, names: Sequence[str], first: int, stop: int) -> list[str]:
-    """`names` from the likeliest origin, judged on samples `first` to `stop - 1`."""
+def ranked(
+    scorer: Scorer, graph: Graph, suspects: Mapping[str, Suspect], first: int, stop: int
+) -> list[str]:
+    """The suspects' names from the likeliest origin, judged on samples `first` to `stop - 1`."""
+    order = _by_errors(scorer, graph, list(suspects), first, stop)
+    # A sensor that sticks or is silent has no errors itself, and misleads those of its children.
+    faulty = {name for name, suspect in suspects.items() if not suspect.may_be_passed_on}
+    leads = faulty & graph.next_above(order[0])
+    return sorted(order, key=lambda name: name not in leads)
+
+
+def _by_errors(
+    scorer: Scorer, graph: Graph, names: Sequence[str], first: int, stop: int
+) -> list[str]:
     rows = scorer.rows(first, stop)
     sizes = {name: error_size(scorer, name, rows) for name in names}
     order = sorted(names, key=lambda name: (-sizes[name], name))
@@ -52,9 +65,7 @@ def doubted_errors(
     sources, excess = scorer.models[name].predictors[predictor].sources, np.zeros(len(rows))
     for source, added in contributions.items():
         excess += np.fmax(added**2 - (constants.USUAL_CONTRIBUTION * sources[source][1]) ** 2, 0)
-    return np.asarray(
-        (errors / np.sqrt(usual**2 + np.maximum.accumulate(excess)))[errors == errors]
-    )
+    return np.asarray(errors / np.sqrt(usual**2 + np.maximum.accumulate(excess)))
 
 
 def error_size(scorer: Scorer, name: str, rows: Ints) -> float:
@@ -63,14 +74,19 @@ def error_size(scorer: Scorer, name: str, rows: Ints) -> float:
     youth = constants.FEW_READINGS / max(readings, 1.0)
     least = constants.LEVEL_SHARE * abs(model.level) * youth
     sizes = doubted_errors(scorer, name, rows, max(model.predictors[0].large, least))
-    return float(np.sqrt(sizes @ sizes))
+    return math.sqrt(np.nansum(sizes**2))
 
 
-def follows(scorer: Scorer, name: str, rows: Ints, predictor: int = 0) -> bool:
-    """Whether a channel's sources account for what it did."""
+def follows(scorer: Scorer, name: str, first: int, predictor: int = 0) -> bool:
+    """Whether a channel's sources account for what it did from sample `first` on.
+
+    A source that was far out just before is still in doubt.
+    """
     deviation = scorer.models[name].predictors[predictor].deviation
+    rows = scorer.rows(first - constants.CALM_STEPS * scorer.step_rows(scorer.place[name]))
     errors = doubted_errors(scorer, name, rows, deviation, predictor)
-    return bool(errors @ errors <= constants.FOLLOWER_ERROR**2 * len(errors))
+    errors = errors[len(rows) - len(scorer.rows(first)) :]
+    return bool(np.nansum(errors**2) <= constants.FOLLOWER_ERROR**2 * np.isfinite(errors).sum())
 
 
 def _origin_within_a_row(

@@ -26,7 +26,7 @@ from streamgc.incidents.constants import (
 from streamgc.stats.jit import driver, part
 
 VALUES, NOISE, RELATION, LINK, ROUTINE, STRAYS, REST, SILENCE = range(8)
-"""What a mean is of."""
+"""What a mean is of. Their order is used."""
 OF_ERRORS = np.isin(range(8), (NOISE, RELATION, LINK))
 OF_RUNS = np.isin(range(8), (REST, SILENCE))
 
@@ -66,7 +66,6 @@ MEAN = np.dtype(
     [
         *SETTINGS,
         ("steps", "i8"),
-        ("unfrozen", "i8"),  # Those of them that it could learn from.
         ("mean", "f8"),
         ("followed", "f8"),  # The mean, kept within `CEILING` bars.
         ("ratio", "f8"),  # That over its bar.
@@ -108,7 +107,6 @@ def follow_mean(mean: Any, x: float, now: int, channel: Any, tuning: Tuning) -> 
             max(x, mean.centre - FAST_CLIP * mean.bar[1]), mean.centre + FAST_CLIP * mean.bar[0]
         )
     mean.followed += share * (x - mean.followed)
-    mean.unfrozen += channel.frozen == 0
     _compare(mean, now, channel.frozen > 0, tuning.loud)
     if 2 * mean.steps < mean.window:
         return
@@ -140,8 +138,6 @@ def _compare(mean: Any, now: int, frozen: bool, loud: float) -> None:
         bar = mean.still * max(
             STILL_SHARE * abs(mean.centre), STILL_UNIT * min(abs(off), 1.0), _DUST
         )
-    if frozen:  # A normal is less sure, the further it is carried beyond what it was learnt from.
-        bar *= mean.steps / max(mean.unfrozen, 1)
     mean.ratio = abs(off) / bar if bar > 0 and (off >= 0 or mean.sides == 2) else 0.0
     if mean.ratio > CEILING:
         mean.followed, mean.ratio = mean.centre + math.copysign(CEILING * bar, off), CEILING

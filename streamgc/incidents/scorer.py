@@ -12,7 +12,8 @@ from streamgc.incidents.layout import tables_of
 from streamgc.incidents.model import ChannelModel
 from streamgc.incidents.records import Tuning
 from streamgc.incidents.routine import Calendar, blank_calendar
-from streamgc.stats.arrays import Floats, Ints, Saved
+from streamgc.stats.arrays import Bools, Floats, Ints, Saved
+from streamgc.stats.medians import median
 from streamgc.units import DAY
 
 _DIGITS = 9
@@ -65,6 +66,9 @@ class Scorer:
         )
         self.channels = self.tables.channels
         self._calendar = blank_calendar(len(models))
+        ranges = self.channels[["first_mean", "stop_mean"]].tolist()
+        self._means = [self.tables.means[first:stop] for first, stop in ranges]
+        self._step_rows = np.maximum(self.channels["interval"], self.tuning.pool).tolist()
 
     def advance(
         self, values: Floats, times: Floats, *, gap: bool = False, stops: bool = True
@@ -86,18 +90,23 @@ class Scorer:
 
     def means(self, k: int) -> np.ndarray:
         """A view of one channel's."""
-        return self.tables.means[self.channels["first_mean"][k] : self.channels["stop_mean"][k]]
+        return self._means[k]
 
     def step_rows(self, k: int) -> int:
         """The rows in one step of a channel's errors."""
-        return max(int(self.channels["interval"][k]), self.tuning.pool)
+        return int(self._step_rows[k])
 
     def ready(self) -> set[str]:
         """The channels whose values or errors have a bar."""
         known = self.tables.means["bar"][:, 0] + self.tables.means["still"] > 0
-        known &= np.isin(self.tables.means["family"], (records.VALUES, records.NOISE))
+        known &= self.tables.means["family"] <= records.NOISE
         counts = np.add.reduceat(known, self.channels["first_mean"])
         return {name for name, count in zip(self.names, counts.tolist(), strict=True) if count}
+
+    def stopped(self) -> set[str]:
+        """The channels that have raised an alarm, and are not reporting."""
+        found = np.flatnonzero(self.channels["silence"] * self.channels["alarmed"])
+        return {self.names[k] for k in found.tolist()}
 
     def freeze(self, k: int, why: int) -> None:
         """Learn nothing more of a channel, so that it is judged by its normal as it stands."""
@@ -121,7 +130,6 @@ class Scorer:
             means[key] = np.where(
                 reset, means["centre"], np.where(active, np.minimum(means[key], 0), means[key])
             )
-        means["unfrozen"] = means["steps"]
         for key in ("ratio", "score", "loud"):
             means[key][active] = 0
         self.channels["frozen"][k] = kernel.LEARNING
@@ -133,7 +141,6 @@ class Scorer:
         of_errors["peak_at"] = onset
         records.keep_episodes(of_errors, self.sample - self.tuning.memory)
         means[chosen] = of_errors
-        means["unfrozen"] = means["steps"]
         self.channels["frozen"][k] = kernel.LEARNING
 
     def learn(
@@ -153,17 +160,17 @@ class Scorer:
         skipped = [each for each in skipped if each.channel in self.place and each.last >= first]
         if before is not None and before.tuning.pool != self.tuning.pool:
             before = None
-        carried = self._inherit_episodes(before, skipped) if before else np.zeros((2, 0), int)
+        carried = self._inherit_episodes(before) if before else np.zeros((2, 0), int)
         self.tables.means["active"][carried[0]] = 0
         if not self.tables.means["active"].any():
             self.sample = max(first, stop - len(self.tables.sums) - self.tuning.pool)
-            self.first, self.channels["missing_to"] = self.sample, self.sample - 1
+            self.first = self.tables.gap["at"] = self.sample
         edges = {stop, *gaps, *(at for s in skipped for at in (s.first, s.last + 1))}
         edges = {self.sample, *(at for at in edges if self.sample < at <= stop)}
         for start, end in pairwise(sorted(edges)):
             for each in skipped:
                 if each.last + 1 == start:
-                    self._pass(each)
+                    self.thaw(self.place[each.channel], remember=each.taught)
             frozen = [self.place[s.channel] for s in skipped if s.first <= start <= s.last]
             self.channels["frozen"][frozen] = kernel.MUTED
             rows = slice(start - first, end - first)
@@ -173,20 +180,12 @@ class Scorer:
         if before is not None:
             self._inherit(before, carried)
 
-    def _pass(self, skipped: Skipped) -> None:
-        """Those samples are one episode, unless a mean already has the one that they were."""
-        means = self.means(k := self.place[skipped.channel])
-        at = np.where(means["episodes"] > -np.inf, means["episodes_at"], -1)
-        means["peak"][((at >= skipped.first) & (at <= skipped.last)).any(axis=1)] = -np.inf
-        self.thaw(k, remember=skipped.taught)
-
-    def _inherit_episodes(self, before: "Scorer", skipped: Sequence[Skipped]) -> Ints:
+    def _inherit_episodes(self, before: "Scorer") -> Ints:
         """Returns the places, here and there, of the means that are to be taken over whole."""
         known = {key: m for m, key in enumerate(before._keys)}
         means, carried = self.tables.means, []
         for k, name in enumerate(self.names):
             is_frozen = name in before.place and before.channels["frozen"][before.place[name]]
-            spans = [(s.first, s.last) for s in skipped if s.channel == name]
             for m in range(self.channels["first_mean"][k], self.channels["stop_mean"][k]):
                 if (old := known.get(self._keys[m])) is None:
                     continue
@@ -195,12 +194,8 @@ class Scorer:
                     carried.append((m, old))
                     continue
                 at = means["episodes_at"][m] = before.tables.means["episodes_at"][old]
-                unseen = at < self.sample
-                for first, last in spans:
-                    unseen |= (at >= first) & (at <= last)
-                means["episodes"][m] = np.where(
-                    unseen, before.tables.means["episodes"][old], -np.inf
-                )
+                episodes = before.tables.means["episodes"][old]
+                means["episodes"][m] = np.where(at < self.sample, episodes, -np.inf)
         return np.array(carried, dtype=int).reshape(-1, 2).T
 
     def _inherit(self, before: "Scorer", carried: Ints) -> None:
@@ -235,17 +230,24 @@ class Scorer:
         values = sums[rows] - sums[rows - 1] + self.channels["level"][k]
         # The sums leave dust, which would show in a 0.
         digits = _DIGITS - math.floor(math.log10(self.models[self.names[k]].scale))
-        return np.asarray(np.round(values, min(digits, 100)) + 0.0)
+        return np.asarray(values.round(min(digits, 100)) + 0.0)
+
+    def missing(self, k: int, rows: Ints) -> Bools:
+        absences = self.tables.absences[:, k]
+        return absences[rows] > absences[rows - 1]
+
+    def level(self, k: int, first: int, stop: int | None = None) -> float:
+        """The median of a channel's values in these samples; NaN if none of them is held."""
+        return median(self.values(k, self.rows(first, stop)))
 
     def errors(self, k: int, rows: Ints, predictor: int = 0) -> tuple[Floats, dict[str, Floats]]:
         """What one of its predictors missed by, NaN where there was no prediction; and what each
         source contributed beyond the usual."""
         p = self.channels["first_predictor"][k] + predictor
         errors, own = self.tables.errors[rows, p], self.tables.predictors[p]
-        return errors, {
-            self.sources[s]: np.where(errors == errors, self.tables.contributions[rows, s], np.nan)
-            for s in range(own["first_source"], own["stop_source"])
-        }
+        its = slice(own["first_source"], own["stop_source"])
+        added = np.where(errors == errors, self.tables.contributions[rows, its].T, np.nan)
+        return errors, dict(zip(self.sources[its], added, strict=True))
 
     def get_state(self) -> Saved:
         def stored(array: np.ndarray) -> Saved | np.ndarray:

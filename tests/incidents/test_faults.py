@@ -128,6 +128,22 @@ def test_the_return_from_an_accepted_change_is_no_incident_and_a_further_change_
     assert [suspect.channel for suspect in events[-1].suspects] == ["ch1"]
 
 
+def test_the_return_of_a_link_that_was_accepted_as_broken_is_no_incident():
+    rows = np.arange(7000)
+    x = drive(noise(np.random.default_rng(2), 7000, 2), 0, 1, 3.0 * ((rows < 1000) | (rows > 6000)))
+    events = watched(x, accept_after=300, memory=1000)[1]
+    assert story(events) == [(1, "opened"), (1, "accepted")]
+
+
+def test_an_accepted_change_that_has_ended_excuses_no_later_fault():
+    rows = np.arange(5000)
+    x = noise(np.random.default_rng(2), 5000, 2)
+    x[2000:2200, 1] *= 5
+    events = watched(drive(x, 0, 1, 1.0 * (rows < 4500)), accept_after=100)[1]
+    assert story(events)[:3] == [(1, "opened"), (1, "accepted"), (2, "opened")]
+    assert str(events[-1].suspects[0]) == "ch1 stopped following ch0"
+
+
 def test_a_link_that_a_fault_brought_is_not_missed_when_the_fault_is_over():
     during = (np.arange(40_000) >= 20_000) & (np.arange(40_000) < 28_000)
     x = drive(noise(np.random.default_rng(6), 40_000, 2), 0, 1, 2.0 * during)

@@ -71,6 +71,12 @@ def missing_readings(rng):
     return x, None
 
 
+def a_close_parent_that_misses_readings(rng):
+    x = drive(noise(rng, ROWS, 2), 0, 1, 50.0)
+    x[2000::500, 0] = x[2002::500, 0] = np.nan
+    return x, None
+
+
 def blinks(rng):
     x = drive(noise(rng, 15_000, 4, 0.8), 0, 1)
     for start in rng.integers(6000, 14_900, 8):
@@ -109,6 +115,7 @@ ORDINARY = [
     a_jittery_vane,
     stray_readings,
     missing_readings,
+    a_close_parent_that_misses_readings,
     blinks,
 ]
 
