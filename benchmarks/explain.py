@@ -18,7 +18,7 @@ from tests.support.passing_faults import ONSET, ROWS, own_past_ranking, passing_
 from tests.support.signals import drive, noise
 
 SEEDS = range(7000, 7040)
-MOMENTS = 10
+MOMENTS = 25
 
 
 def explained(each, first, last=None):
@@ -56,7 +56,7 @@ def passing():
 
 
 def quiet():
-    rng, shares = np.random.default_rng(1), {}
+    rng, shares = np.random.default_rng(SEEDS[0]), {}
     for each in (each for each in scoreboard.labelled() if not each.faults):
         moments = rng.integers(len(each.values) // 10, len(each.values), MOMENTS).tolist()
         shares[each.system] = np.mean([not explained(each, at).stands_out for at in moments])

@@ -21,7 +21,6 @@ from streamgc.incidents.diagnosis import level_before, onset_of, suspect_of, tra
 from streamgc.incidents.graph import Graph
 from streamgc.incidents.learning import Lesson
 from streamgc.incidents.ranking import follows, ranked
-from streamgc.incidents.result import Suspect
 from streamgc.incidents.scorer import FeedPace, Scorer
 from streamgc.ingest.selection import place_of
 from streamgc.links.finding import LEAST_ROWS, checked_knowledge
@@ -145,7 +144,8 @@ def _learnt(
     stated: Stated,
 ) -> tuple[Scorer, Map]:
     """The scorer at sample `first`, and the map of what came before."""
-    start = max(0, first - LEAST_ROWS * (1 + (FeedPace(table.rate).tuning.pool > 1)))
+    pace = FeedPace(table.rate)
+    start = max(0, first - LEAST_ROWS * (1 + (pace.tuning.pool > 1)))
     before = slice(rows[start], rows[first - 1] + 1)
     values = np.array(table.values[before], dtype=float)
     numbers, times = np.full((2, len(values)), np.nan)
@@ -163,7 +163,7 @@ def _learnt(
         prepared=data,
     )
     history = 1 << (last - first + constants.HISTORY).bit_length()
-    lesson = Lesson(FeedPace(table.rate), numbers, history=history)
+    lesson = Lesson(pace, numbers, history=history)
     if (scorer := lesson.scorer(values, times, table.names, data, fit)) is None:
         raise InputError(f"No channel has readings before {samples.said(first)}.")
     return scorer, fit.map
@@ -176,6 +176,8 @@ def _judge(scorer: Scorer, table: Table, rows: Ints, samples: Samples, last: int
     """
     first, columns = scorer.sample, [table.names.index(name) for name in scorer.names]
     onsets = [onset_of(scorer, k) for k in np.flatnonzero(scorer.channels["ratio"] >= 1).tolist()]
+    for k in np.flatnonzero(scorer.channels["ratio"] < 1).tolist():
+        scorer.thaw(k, remember=False)  # What led up to the moment is no evidence against it.
     scorer.channels["frozen"] = kernel.SUSPECTED
     gaps = first + np.flatnonzero(np.diff(rows[first - 1 : last + 1]) > 1)
     for start, stop in pairwise(sorted({first, *gaps.tolist(), last + 1})):
@@ -197,36 +199,37 @@ def _unjudged(scorer: Scorer, names: Sequence[str], target: str | None) -> list[
 
 
 def _answered(answer: Explanation, scorer: Scorer, began: int) -> Explanation:
-    graph, target, rows = Graph(scorer.models), answer.target, scorer.rows(began)
+    graph, target = Graph(scorer.models), answer.target
     names = scorer.names if target is None else sorted(graph.upstream([target]))
-    suspects = {name: _suspect(scorer, name, began) for name in names}
+    places = {name: scorer.place[name] for name in names}
+    suspects = {
+        name: suspect_of(scorer, k, began, level_before(scorer, k, began))
+        for name, k in places.items()
+    }
     moved = {name for name, suspect in suspects.items() if suspect.score >= 1}
-    order = ranked(scorer, graph, names, began, scorer.sample)
+    order = ranked(scorer, graph, suspects, began, scorer.sample)
     followers = [
         name
         for name in order[1:]
         if name in moved
         and graph.parents[name] & moved
         and suspects[name].may_be_passed_on
-        and follows(scorer, name, rows)
+        and follows(scorer, name, began)
     ]
     for name in followers:  # Its errors are its parents' doing, so only its value counts.
-        means = scorer.means(scorer.place[name])
+        means = scorer.means(places[name])
         score = float(means["score"][~records.OF_ERRORS[means["family"]]].max())
         suspects[name] = replace(suspects[name], score=round(score, 2))
     moved -= {name for name in followers if suspects[name].score < 1}
     followers = [name for name in followers if name in moved]
-    # A sensor that sticks or is silent has no errors itself, and misleads those of its children.
-    faulty = {name for name in moved if not suspects[name].may_be_passed_on}
-    leads = faulty if order[0] not in moved else faulty & graph.next_above(order[0])
-    order.sort(key=lambda name: (name not in leads, name not in moved or name in followers))
+    order.sort(key=lambda name: name not in moved or name in followers)
     shares = {}
     if target is not None:
         before = level_before(scorer, scorer.place[target], began)
         shares = shares_of(scorer, graph, target, order, began, before)
         order.sort(key=lambda name: -shares[name])
     for name in order[: constants.MOST_SUSPECTS]:
-        suspects[name] = replace(suspects[name], trace=trace_of(scorer, scorer.place[name], began))
+        suspects[name] = replace(suspects[name], trace=trace_of(scorer, places[name], began))
     answer = replace(
         answer,
         suspects=tuple(suspects[n] for n in order),
@@ -241,9 +244,3 @@ def _answered(answer: Explanation, scorer: Scorer, began: int) -> Explanation:
         )
     paths = [path for s in answer.told for path in paths_from(answer.map, s.channel, [target])]
     return replace(answer, paths=tuple(paths))
-
-
-def _suspect(scorer: Scorer, name: str, began: int) -> Suspect:
-    k = scorer.place[name]
-    scorer.means(k)["score"] /= constants.TOLD_BAR
-    return suspect_of(scorer, k, began, level_before(scorer, k, began))
