@@ -55,7 +55,7 @@ METRICS = {
     "lag_seconds": "Time from the arrival of the latest batch to its decisions.",
     "window_duration_seconds": "Time that the latest window fit took.",
     "skipped_windows_total": "Windows that were late or could not be fitted.",
-    "write_errors_total": "Failed writes of checkpoints, the journal, recordings or events.",
+    "write_errors_total": "Failed writes of stored state, recordings, events or notices.",
 }
 
 MOST_LINK_SERIES = 1000

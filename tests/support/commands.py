@@ -64,13 +64,23 @@ def streamgc(*arguments):
 class Daemon:
     """`streamgc run ... --json` in a process of its own, with HTTP on a free port."""
 
-    def __init__(self, folder, *arguments, command="run", port=None, stdout=None, as_json=True):
+    def __init__(
+        self, folder, *arguments, command="run", port=None, stdout=None, as_json=True, through=()
+    ):
         self.port = port or free_port()
         self._out, self._err = (folder / f"daemon-{self.port}.{end}" for end in ("out", "err"))
         listen = ["--json"] * as_json + ["--listen", f"127.0.0.1:{self.port}"]
         with self._out.open("wb") as out, self._err.open("wb") as err:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "streamgc", command, *map(str, arguments), *listen],
+                [
+                    *through,
+                    sys.executable,
+                    "-m",
+                    "streamgc",
+                    command,
+                    *map(str, arguments),
+                    *listen,
+                ],
                 stdout=stdout or out,
                 stderr=err,
             )

@@ -30,3 +30,13 @@ def filled(disk):
         yield
     finally:
         ballast.unlink()
+
+
+def from_inside(disk):
+    """What to put before a command so that it has the disk mounted, and the disk's path there.
+
+    SQLite resolves links, and so cannot reach the disk through the child.
+    """
+    _, _, child, _, *rest = disk.parts
+    enter = [need("nsenter", "util-linux"), "-t", child, "-U", "-m", "--preserve-credentials"]
+    return [*enter, f"--wd={Path.cwd()}"], Path("/", *rest)

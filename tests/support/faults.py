@@ -13,7 +13,7 @@ import numpy as np
 
 from tests.support.broker import Broker
 from tests.support.commands import Daemon, strict_json
-from tests.support.disk import filled, small_disk
+from tests.support.disk import filled, from_inside, small_disk
 from tests.support.plant import messages, plant
 from tests.support.programs import is_listening, wait_until
 
@@ -55,6 +55,7 @@ class Trial:
     def __enter__(self):
         with contextlib.ExitStack() as stack:
             self._disk = stack.enter_context(small_disk("8m"))
+            self._through, self._state = from_inside(self._disk)
             self.broker = stack.enter_context(Broker(persistence=True))
             self._configure()
             self._start()
@@ -76,7 +77,7 @@ class Trial:
         text = f"""
             source = "{self.broker.url("plant/#")}"
             client_id = "trial"
-            state = "{self._disk}/state"
+            state = "{self._state}/state"
             events = "{self._events}"
             {often}
             queue = {self._queue}
@@ -90,7 +91,9 @@ class Trial:
 
     def _start(self):
         arguments = ["--config", self._config]
-        self.daemon = Daemon(self._folder, *arguments, port=self._port, stdout=subprocess.PIPE)
+        self.daemon = Daemon(
+            self._folder, *arguments, port=self._port, stdout=subprocess.PIPE, through=self._through
+        )
         output = self.daemon.process.stdout
         fcntl.fcntl(output, fcntl.F_SETPIPE_SZ, 4096)
 
