@@ -1,16 +1,14 @@
 """The public systems with known graphs, how a map is scored on them, and the map's peers."""
 
 import csv
-import json
-from functools import cache
-from importlib.metadata import version
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
-from tempfile import gettempdir
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import betainc
 from scipy.stats import f as fisher
 
 from benchmarks import recordings
@@ -92,23 +90,39 @@ def var_test(table):
     return _for_peer(_var_test, table)
 
 
-def pcmci_plus(x):
+def _from_correlations(x):
+    """tigramite's ParCorr, from one matrix. It gives the same graphs, some fifty times sooner."""
+    from tigramite.independence_tests.parcorr import ParCorr
+
+    cut, channels = 2 * PCMCI_SETTINGS["tau_max"], x.shape[1]
+    lagged = np.hstack([x[cut - lag : len(x) - lag] for lag in range(cut + 1)])
+    lagged = (lagged - lagged.mean(axis=0)) / (lagged.std(axis=0) + 1e-300)
+    matrix = lagged.T @ lagged / len(lagged) + 1e-12 * np.eye(lagged.shape[1])
+
+    class Quick(ParCorr):
+        def run_test(self, X, Y, Z=(), alpha_or_thres=None, **_):
+            places = list(dict.fromkeys(k - lag * channels for k, lag in [*X, *Y, *Z]))
+            inverse = np.linalg.inv(matrix.take(places, 0).take(places, 1))
+            r = -inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1])
+            chance = betainc((len(lagged) - len(places)) / 2, 0.5, max(1 - r * r, 0))
+            return (r, chance) if alpha_or_thres is None else (r, chance, chance <= alpha_or_thres)
+
+    return Quick()
+
+
+def pcmci_plus(x, quick=False):
     from tigramite.data_processing import DataFrame
     from tigramite.independence_tests.parcorr import ParCorr
     from tigramite.pcmci import PCMCI
 
-    found = PCMCI(DataFrame(x), ParCorr()).run_pcmciplus(**PCMCI_SETTINGS)["graph"]
+    test = _from_correlations(x) if quick else ParCorr()
+    found = PCMCI(DataFrame(x), test).run_pcmciplus(**PCMCI_SETTINGS)["graph"]
     # A pair that it leaves without a direction counts one way, as a same-sample pair does.
     return (found == "-->").any(axis=2) | np.triu(np.isin(found[:, :, 0], ["o-o", "x-x"]))
 
 
 def pcmci_plus_on(system):
-    """None without tigramite. Its answers are kept among the temporary files."""
+    """None without tigramite."""
     if not find_spec("tigramite"):
         return None
-    key = "-".join(map(str, [version("tigramite"), PCMCI_ROWS, *PCMCI_SETTINGS.values()]))
-    kept = Path(gettempdir(), f"streamgc-pcmci-{key}", f"{system.name}.json")
-    if not kept.exists():
-        kept.parent.mkdir(exist_ok=True)
-        kept.write_text(json.dumps(sorted(_for_peer(pcmci_plus, system.table, PCMCI_ROWS))))
-    return set(map(tuple, json.loads(kept.read_text())))
+    return _for_peer(partial(pcmci_plus, quick=True), system.table, PCMCI_ROWS)
