@@ -48,10 +48,13 @@ def test_an_incident_outlasts_a_fresh_start_of_the_map(shifted):
     assert stages(events) == [(1, "opened", None), (1, "closed", "accepted")]
 
 
-def test_a_checkpoint_of_format_2_resumes_in_mid_incident(tmp_path):
-    shutil.copy(write.HERE / "format-2" / "incident.checkpoint", tmp_path)
+@pytest.mark.parametrize(("number", "muted"), [(2, []), (3, ["valve"])])
+def test_a_stored_checkpoint_resumes_in_mid_incident(tmp_path, number, muted):
+    for path in (write.HERE / f"format-{number}").glob("incident.*"):
+        shutil.copy(path, tmp_path)
     worker = write.start("incident", tmp_path)
     (before,) = worker.snapshot(Health()).open_incidents
+    assert [mute.channels for mute in worker.snapshot(Health()).mutes] == muted
     assert (before.number, before.suspects[0].channel) == (1, "noise")
     events = write.feed(worker, "incident", write.IN_FAULT, write.FAULT_ROWS)
     events += write.finish(worker)[1]

@@ -30,13 +30,14 @@ def as_json(events):
     return strict_json(b"\n".join(json_lines(events)).decode())
 
 
+def test_every_format_has_its_fixtures():
+    assert [f"format-{number}" for number in range(1, migrations.FORMAT + 1)] == STORED
+
+
 @pytest.mark.parametrize("stream", write.STREAMS)
-@pytest.mark.parametrize("written", [*STORED, "today"])
+@pytest.mark.parametrize("written", STORED)
 def test_what_was_stored_midstream_carries_on_as_an_unbroken_run(tmp_path, written, stream):
-    if written == "today":
-        write.write(stream, tmp_path)
-    else:
-        shutil.copytree(write.HERE / written / "midstream", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(write.HERE / written / "midstream", tmp_path, dirs_exist_ok=True)
     unbroken = write.start(stream)
     write.feed(unbroken, stream, 0, write.STALL)
     # Windows that were pending at the break are still owed; decisions before it are not.
