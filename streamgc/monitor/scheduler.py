@@ -178,7 +178,7 @@ class LiveScheduler:
             log.debug("%s: the map failed", self._pipeline.stream, exc_info=True)
             watch.start_afresh()
             self._watching = None
-        if self._watching is None:
+        if self._watching is None or (watch.is_held_up and patience < math.inf):
             return math.inf
         # Patience runs from when the map was last where the samples then stood.
         if watch.done >= self._awaited:

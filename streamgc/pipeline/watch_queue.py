@@ -16,6 +16,8 @@ from streamgc.stats.arrays import Saved
 
 WAITING_VALUES = 2**23
 """Bounds what waits during a refit. Past it the caller waits too, and its source sheds the load."""
+QUICK_REFIT_VALUES = 2**15
+"""A refit of no more values than this is over within about a tenth of a second."""
 
 
 class WatchQueue:
@@ -24,6 +26,7 @@ class WatchQueue:
     Attributes:
         findings: the watch's latest, which any thread may read.
         done: every event before this sample has been made.
+        is_held_up: a refit is under way that is not a quick one.
     """
 
     def __init__(self, watch: Watch) -> None:
@@ -35,7 +38,7 @@ class WatchQueue:
         self._task: Future[None] | None = None
         self._submitted = self.done = watch.samples
         self._width = 0
-        self._stopped = False
+        self._stopped = self.is_held_up = False
         self.findings = watch.findings
 
     def put(self, block: Block) -> None:
@@ -73,7 +76,9 @@ class WatchQueue:
             if watch.due:
                 with self._lock:
                     work = watch.refit()
+                self.is_held_up = work.samples.size > QUICK_REFIT_VALUES
                 refit = work()
+                self.is_held_up = False
                 with self._lock:
                     self._events += watch.complete(refit)
             elif isinstance(block := self._blocks[0], Control):

@@ -6,6 +6,7 @@ from streamgc.config.options import StreamSettings
 from streamgc.ingest.block import Block
 from streamgc.monitor import scheduler
 from streamgc.pipeline.pipeline import Pipeline
+from streamgc.pipeline.refit_job import RefitJob
 from streamgc.results.events import DecisionEvent, WindowEvent
 from tests.support.plant import CHANNELS, plant
 from tests.support.programs import wait_until
@@ -67,3 +68,19 @@ def test_events_wait_for_an_earlier_window_to_keep_their_order(stuck_full):
     assert positions == sorted(positions)
     assert len(ends(events, "full")) == 30
     assert any(isinstance(event, DecisionEvent) and event.sample > 100 for event in events)
+
+
+def test_no_decision_waits_for_a_large_refit_of_the_map(monkeypatch):
+    release, refit = threading.Event(), RefitJob.__call__
+    monkeypatch.setattr(RefitJob, "__call__", lambda job: release.wait(120) and refit(job))
+    monkeypatch.setattr("streamgc.pipeline.watch_queue.QUICK_REFIT_VALUES", 100)
+    pipeline = Pipeline("s", StreamSettings(method="none"))
+    live, values = scheduler.LiveScheduler(pipeline, lambda: None), plant(1000)
+    try:
+        live.add(pipeline.feed(Block(CHANNELS, values[:100])))
+        wait_until(lambda: pipeline.watch.is_held_up, "the first refit")
+        events = live.add(pipeline.feed(Block(CHANNELS, values[100:])), patience=100)
+        assert any(isinstance(e, DecisionEvent) and e.sample > 100 for e in events)
+    finally:
+        release.set()
+        live.close()
