@@ -15,18 +15,17 @@ class TwoLevels:
     """Of standardised (samples, channels) `z`, where NaN is missing."""
 
     def __init__(self, z: Floats) -> None:
-        x = self._before = self._after = np.ascontiguousarray(z.T)
-        known = x == x
-        if not known.all():
-            self._before, self._after = x.copy(), x.copy()
-            for k in np.flatnonzero(~known.all(axis=1)):
-                self._before[k] = np.nan_to_num(held(x[k]))
-                self._after[k] = np.nan_to_num(held(x[k, ::-1])[::-1])
-            x = np.where(known, x, 0.0)
-        self._steps = np.diff(self._before, prepend=self._before[:, :1])
-        self._sums = np.zeros((4, len(x), x.shape[1] + 1))
-        for sums, series in zip(self._sums, (known, x, x * x, self._steps**2), strict=True):
-            np.cumsum(series, axis=1, out=sums[:, 1:])
+        self._held = np.array(z.T, order="C")
+        self._sums = np.zeros((4, z.shape[1], len(z) + 1))
+        counts, totals, squares, travel = self._sums[..., 1:]
+        counts[:] = known = self._held == self._held
+        np.copyto(totals, self._held, where=known)
+        for k in np.flatnonzero(~known.all(axis=1)):
+            self._held[k] = np.nan_to_num(held(self._held[k]))
+        np.subtract(self._held[:, 1:], self._held[:, :-1], out=travel[:, 1:])
+        np.square(totals, out=squares)
+        np.square(travel, out=travel)
+        np.cumsum(self._sums, axis=-1, out=self._sums)
 
     def best_splits(self, channels: Ints, starts: Ints, length: int) -> Ints:
         """The first row of each stretch's second level."""
@@ -39,7 +38,7 @@ class TwoLevels:
 
     def sharpness(self, channels: Ints, starts: Ints, length: int) -> Floats:
         """Each stretch's largest step, over its mean step."""
-        steps = np.abs(self._steps[channels[:, None], starts[:, None] + np.arange(1, length)])
+        steps = np.abs(np.diff(self._held[channels[:, None], starts[:, None] + np.arange(length)]))
         count = self._sums[0, channels, starts + length] - self._sums[0, channels, starts]
         return np.asarray(steps.max(axis=1) * count / (steps.sum(axis=1) + 1e-300))
 
@@ -56,9 +55,9 @@ class TwoLevels:
         squares = np.maximum(squares - totals * means, 0) + _LOST * last[2]
         size = (means[1] - means[0]) * (counts.min(axis=0) >= LASTING)
         # The products of neighbours follow from the squares of the readings and of their steps.
-        opening, closing = self._after[k, start], self._before[k, stop - 1]
-        entry = opening - self._before[k, np.maximum(start - 1, 0)]
-        jump = self._after[k, split] - self._before[k, split - 1]
+        opening, closing = self._held[k, start], self._held[k, stop - 1]
+        entry = opening - self._held[k, np.maximum(start - 1, 0)]
+        jump = self._held[k, split] - self._held[k, split - 1]
         travel = travel[0] + travel[1] - entry**2 + size * (size - 2 * jump)
         ends = (opening - means[0]) ** 2 + (closing - means[1]) ** 2
         memory = 1 - (travel + ends) / (2 * (squares[0] + squares[1]) + 1e-100)

@@ -17,7 +17,7 @@ from streamgc.monitor.memory import free_memory
 from streamgc.stats.kernel_cache import KernelCache
 from streamgc.stats.threads import cores
 
-SPARE_BYTES = 2**30
+COMPILING_BYTES = 2**30
 """Room for both compilers, and for the streams."""
 
 
@@ -31,7 +31,7 @@ class _Starter(event.Listener):
     def on_start(self, started: Any) -> None:
         arguments, self._arguments = self._arguments, None
         is_kept = isinstance(started.data["dispatcher"]._cache, KernelCache)
-        if arguments and is_kept and cores() > 1 and free_memory() > SPARE_BYTES:
+        if arguments and is_kept and cores() > 1 and free_memory() > COMPILING_BYTES:
             with contextlib.suppress(OSError):
                 process = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__, *arguments],
