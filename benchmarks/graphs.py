@@ -20,6 +20,8 @@ VAR_ORDER = 3
 PCMCI_ROWS = 3000
 PCMCI_SETTINGS = {"tau_max": 2, "pc_alpha": 0.01, "max_conds_dim": 3}
 """Modest, since it takes minutes even so."""
+FEWER_CONDITIONS = {"finance": 1}
+"""Its hidden factors keep every pair in play, and with three it had not ended in 12 minutes."""
 
 
 class System(NamedTuple):
@@ -110,13 +112,13 @@ def _from_correlations(x):
     return Quick()
 
 
-def pcmci_plus(x, quick=False):
+def pcmci_plus(x, quick=False, **settings):
     from tigramite.data_processing import DataFrame
     from tigramite.independence_tests.parcorr import ParCorr
     from tigramite.pcmci import PCMCI
 
     test = _from_correlations(x) if quick else ParCorr()
-    found = PCMCI(DataFrame(x), test).run_pcmciplus(**PCMCI_SETTINGS)["graph"]
+    found = PCMCI(DataFrame(x), test).run_pcmciplus(**PCMCI_SETTINGS | settings)["graph"]
     # A pair that it leaves without a direction counts one way, as a same-sample pair does.
     return (found == "-->").any(axis=2) | np.triu(np.isin(found[:, :, 0], ["o-o", "x-x"]))
 
@@ -125,4 +127,7 @@ def pcmci_plus_on(system):
     """None without tigramite."""
     if not find_spec("tigramite"):
         return None
-    return _for_peer(partial(pcmci_plus, quick=True), system.table, PCMCI_ROWS)
+    conditions = FEWER_CONDITIONS.get(system.name, PCMCI_SETTINGS["max_conds_dim"])
+    return _for_peer(
+        partial(pcmci_plus, quick=True, max_conds_dim=conditions), system.table, PCMCI_ROWS
+    )
