@@ -10,7 +10,9 @@ demo: .venv/installed
 	$(BIN)/streamgc demo $(ARGS)
 
 # Many tests wait on other processes, so three at once suit two cores.
+# They start many daemons, each of which would compile the source if Python may not keep bytecode.
 test: .venv/developing
+	$(BIN)/python -m compileall -q -j 0 streamgc adapters
 	tests/loopback-only $(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: .venv/developing

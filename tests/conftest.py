@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from streamgc.__main__ import OBJECTS_A_COLLECTION
 from tests.support.programs import skip_for_lack
 
 settings.register_profile(
@@ -15,6 +17,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+gc.set_threshold(OBJECTS_A_COLLECTION)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The libraries that the tests import would otherwise be searched again and again.
 
 
 def pytest_runtest_setup(item):

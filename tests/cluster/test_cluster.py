@@ -72,18 +72,18 @@ def test_a_replay_gives_the_same_on_a_cluster_even_if_a_worker_dies(cluster, tmp
 
 
 def test_a_worker_that_dies_loses_no_file(cluster, tmp_path):
-    files = [written(tmp_path / f"{n}.csv", 20_000, n) for n in range(8)]
+    files = [written(tmp_path / f"{n}.csv", 10_000, n) for n in range(6)]
     results = tmp_path / "results"
     options = ["--output", results, "--cluster", cluster.address, "--step", 50, "--no-map"]
     with command("replay", *files, *options) as replay:
-        wait_until(lambda: len(list(results.glob("*.events.jsonl"))) >= 3, "work under way")
+        wait_until(lambda: len(list(results.glob("*.events.jsonl"))) >= 2, "work under way")
         cluster.kill(next(iter(cluster.workers)))
-        assert len(list(results.glob("*.result.json"))) < 8
+        assert len(list(results.glob("*.result.json"))) < 6
     assert replay.returncode == 0
     for file in files:
         events = strict_json((results / f"{file.name}.events.jsonl").read_text())
-        assert sum(event["type"] == "window" for event in events) == 391
-        assert events[-1]["samples"] == 20_000
+        assert sum(event["type"] == "window" for event in events) == 191
+        assert events[-1]["samples"] == 10_000
 
 
 def test_live_streams_are_spread_and_resume_when_their_worker_dies(cluster, tmp_path):

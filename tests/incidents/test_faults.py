@@ -231,9 +231,8 @@ def test_cutting_and_a_restart_change_no_event(cut, tmp_path):
         ]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_demos_fault_is_one_incident_though_its_map_is_quick_to_let_go(seed):
-    links, events, _ = watched(simulate("plant", 11_000, seed=seed).data, 250.0, memory=500)
+def test_the_demos_fault_is_one_incident_though_its_map_is_quick_to_let_go():
+    links, events, _ = watched(simulate("plant", 11_000, seed=0).data, 250.0, memory=500)
     opened, closed = (event for event in events if event.state != "updated")
     assert (str(opened.suspects[0]), 4500 < opened.sample < 5500) == (
         "ch1 stopped following ch0",

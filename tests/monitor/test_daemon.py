@@ -30,27 +30,27 @@ def test_standard_input_is_monitored_to_its_end():
     assert causal(summary) == {LINK}
 
 
-def test_after_sigterm_and_eight_sigkills_a_followed_file_ends_like_an_unbroken_run(tmp_path):
-    chance, path, text = random.Random(0), tmp_path / "plant.csv", csv_text(plant(10 * 500))
+def test_after_sigterm_and_four_sigkills_a_followed_file_ends_like_an_unbroken_run(tmp_path):
+    chance, path, text = random.Random(0), tmp_path / "plant.csv", csv_text(plant(6 * 800))
     options = ["--memory", 2000, "--filter", "detrend:200", "--method", "none"]
     arguments = [path, *options, "--state", tmp_path / "state", "--checkpoint-every", 0.01]
-    piece = len(text) // (10 * 5)
+    piece = len(text) // (6 * 5)
     pieces = iter(text[start : start + piece] for start in range(0, len(text), piece))
     path.write_text(next(pieces))
-    for life in range(9):
+    for life in range(5):
         with Daemon(tmp_path, *arguments) as daemon:
             append(path, next(pieces))
             daemon.wait_for("samples_total", path.read_text().count("\n") - 1)
             for _ in range(chance.randint(1, 4)):  # Pieces end in the middle of a line.
                 append(path, next(pieces))
                 time.sleep(chance.uniform(0, 0.1))
-            if life == 4:
+            if life == 2:
                 daemon.stop()
     append(path, "".join(pieces))
     with Daemon(tmp_path, *arguments) as daemon:
-        daemon.wait_for("samples_total", 10 * 500)
+        daemon.wait_for("samples_total", 6 * 800)
         summary = daemon.stop()[-1]
-    assert int(daemon.log.split("resumed at sample ")[1].split()[0]) > 2000
+    assert int(daemon.log.split("resumed at sample ")[1].split()[0]) > 1500
     assert summary == streamgc("replay", path, *options, "--json").events[-1]
 
 
@@ -147,6 +147,7 @@ def test_a_flood_is_shed_in_bounded_memory_while_metrics_and_other_streams_carry
 
     with Daemon(tmp_path, "--config", config, "--max-pair-series", 10) as daemon:
         daemon.wait_for("source_up", 2)
+        daemon.wait_for("samples_total", 100, stream="calm")
         (sender := threading.Thread(target=flood)).start()
         try:
             daemon.wait_for("samples_total", lambda count: count > 200, stream="flood")

@@ -28,11 +28,11 @@ def free_port():
 
 def wait_until(condition, what, timeout=120):
     """Poll until `condition()` gives something true, and return that."""
-    deadline = time.monotonic() + timeout
+    began = time.monotonic()
     while not (result := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - began) > timeout:
             raise TimeoutError(f"still waiting for {what} after {timeout} s")
-        time.sleep(0.02)
+        time.sleep(min(0.02 + waited / 10, 0.25))  # A scrape takes a core from what it waits for.
     return result
 
 
