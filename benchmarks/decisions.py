@@ -1,18 +1,20 @@
 """Error rates of the sequential test: python -m benchmarks.decisions [nulls power ...]."""
 
+import os
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.special import chdtri
 
-from benchmarks import recordings
 from streamgc import SequentialTest, State
 from streamgc.sequential.planner import detection_rate
 from tests.naive import rls
 from tests.support import sequential as signals
 from tests.support.sequential import announcements, linked, watch
 
+DATA = Path(os.environ.get("STREAMGC_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 RUNS = 500
 
 
@@ -30,10 +32,10 @@ def head(*cells):
 def null_signals():
     """(name, generator, whether the promise is meant to hold for it)."""
     found = [(make.__name__.replace("_", " "), make, True) for make in signals.NULLS]
-    eeg, rooms = (
-        signals.michigan_eeg(recordings.folder()),
-        signals.room_temperatures(recordings.folder()),
-    )
+    if not DATA.is_dir():
+        print("No public recordings: set STREAMGC_TEST_DATA.", file=sys.stderr)
+        return found
+    eeg, rooms = signals.michigan_eeg(DATA), signals.room_temperatures(DATA)
     recordings = [
         ("EEG", eeg, True),
         ("temperatures", rooms, False),
@@ -108,7 +110,9 @@ def paper(rng):
         cells = (f"{rate:.3f}" for rate in (rates[0, 1], expected, rates[1, 0], 0.05))
         close = abs(rates[0, 1] - expected) < 0.035 and abs(rates[1, 0] - 0.05) < 0.02
         yield row(samples, *cells, met=close)
-    rooms = signals.room_temperatures(recordings.folder())
+    if not DATA.is_dir():
+        return
+    rooms = signals.room_temperatures(DATA)
     head("Pair 69: window", "SNR, dB", "Detected", "False alarms on the noise alone")
     for size, decibels in ((50, 0), (50, 10), (50, 20), (100, 20), (200, 20), (500, 20)):
         noise = rooms.std(axis=0) * 10 ** (-decibels / 20) * rng.standard_normal((5, *rooms.shape))

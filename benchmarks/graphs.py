@@ -20,8 +20,8 @@ VAR_ORDER = 3
 PCMCI_ROWS = 3000
 PCMCI_SETTINGS = {"tau_max": 2, "pc_alpha": 0.01, "max_conds_dim": 3}
 """Modest, since it takes minutes even so."""
-FEWER_CONDITIONS = {"finance": 1}
-"""Its hidden factors keep every pair in play, and with three it had not ended in 12 minutes."""
+CHEAPER = {"finance": {"max_conds_dim": 2, "contemp_collider_rule": "none"}}
+"""Its hidden factors keep every pair in play, and otherwise it had not ended in 12 minutes."""
 
 
 class System(NamedTuple):
@@ -127,7 +127,5 @@ def pcmci_plus_on(system):
     """None without tigramite."""
     if not find_spec("tigramite"):
         return None
-    conditions = FEWER_CONDITIONS.get(system.name, PCMCI_SETTINGS["max_conds_dim"])
-    return _for_peer(
-        partial(pcmci_plus, quick=True, max_conds_dim=conditions), system.table, PCMCI_ROWS
-    )
+    peer = partial(pcmci_plus, quick=True, **CHEAPER.get(system.name, {}))
+    return _for_peer(peer, system.table, PCMCI_ROWS)
