@@ -95,7 +95,7 @@ def buildings():
 
 
 def live():
-    rows, runs = 20_000, 30
+    rows, runs = 20_000, 10
     eeg = pd.read_csv(recordings.folder() / "eeg_michigan/eeg_21ch_100hz.csv").to_numpy()[:33_000]
 
     def shifted(rng):
