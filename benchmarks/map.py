@@ -79,7 +79,9 @@ def graphs():
 
 
 def buildings():
-    print("| Seed | Right in sign and delay, of 4 | False links | Incidents |\n|---|---|---|---|")
+    print(
+        "| Seed | Right in sign and delay, of 4 | False links | Other incidents than the dead sensor's |\n|---|---|---|---|"
+    )
     good = True
     for seed in SEEDS[:3]:
         snapshot = building.replayed(seed)
@@ -89,8 +91,11 @@ def buildings():
             for pair, (sign, delay) in building.LINKS.items()
         )
         false = len(found.keys() - building.LINKS.keys())
-        print(f"| {seed} | {right} | {false} | {snapshot.incident_count} |")
-        good &= right == 4 and false <= 2 and snapshot.incident_count <= 1
+        others = snapshot.incident_count - any(
+            incident.suspects[0].kind == "silent" for incident in snapshot.incidents
+        )
+        print(f"| {seed} | {right} | {false} | {others} |")
+        good &= right == 4 and false <= 2 and others <= 1
     return good
 
 

@@ -41,7 +41,7 @@ EARLY_RULES = {
     "The floor for curves": {"CURVE_SHARE": 0, "FURTHER_CURVE_SHARE": 0, "LEAST_BEND": 0},
     "Relief for strong links": {"MOST_RELIEF": 1},
     "Steps as experiments": [(lagged, "step_counts", lambda _: {})],
-    "Doubting one step": [(evidence, "main_event", lambda *_: None)],
+    "Without the best stretch": [(evidence, "_best_stretch", lambda _: slice(0, 0))],
     "The allowance for drift": {"DRIFT_ALLOWANCE": 0},
     "The step-up": {"MOST_STEP_UP": 1},
 }
@@ -50,6 +50,7 @@ LATE_RULES = {
     "The whole graph's order": [
         (fitting, "find_structure", lambda _, *a: structure.by_lean(*a[:2]))
     ],
+    "A one-way link's direction": {"ONE_WAY": 0},
     "Proxies of a curve": [(structure, "_past_proxies", lambda found, *_: found)],
     "Explained by a pair": [(structure, "_is_explained", _never)],
     "Seen between reports": [(Pruning, "sees_between_reports", _never)],

@@ -119,10 +119,11 @@ FEW_STEPS = 5
 """...or if it would by least squares alone, and its source stepped at most so often..."""
 PLAIN_ANSWER = 0.2
 """...or if it rests on one event, but is this strong."""
-WITHOUT_EVENT = 0.6
-"""Where one step holds most of the evidence, the rest must still reach this share of the bar."""
+WITHOUT_BEST = 0.6
+"""Without its best stretch of sqrt(n) rows, the evidence must still reach this share of the bar."""
 MOST_RELIEF = 3.0
-"""An exact link among normal signals makes the score's variance this many times too large."""
+"""An exact link among normal signals makes the score's variance this many times too large.
+Weaker ones get little relief, since a few large errors can pass for one."""
 STEP_ROWS, STEP_SHARE = 0.02, 0.9
 """A source moves in steps if that share of its rows holds this share of its squared changes."""
 SHORTEST_STRETCH = 100
@@ -157,6 +158,9 @@ HELD_SHARE = 0.8
 """A pair that is in the map already need only keep this share of the least correlation."""
 SKEW_WEIGHT = 2.0
 """Within one sample a lead shows only faintly, and skew, where there is any, more surely."""
+ONE_WAY, ONE_WAY_MARGIN = 4.0, 2.0
+"""The standard errors that a lagged link is worth if it has so many times its bar, and no reverse.
+For the reverse to hold within the sample, its lagged effects would have to cancel exactly."""
 ORDER_ROWS = 2048
 """The rows on which the pairs are directed. With half as many, a curve's direction is less sure."""
 ORDER_SPANS = ((1, 1), (2, 2), (3, 4), (5, 8), (9, 16))

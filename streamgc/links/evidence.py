@@ -25,6 +25,7 @@ from streamgc.links.constants import (
     SLOW_STRETCHES,
     STRETCH_PRICE,
     WANDERING,
+    WITHOUT_BEST,
 )
 from streamgc.stats.arrays import Floats
 
@@ -88,24 +89,38 @@ def weigh(contribution: Floats, errors: Floats, stepwise: bool) -> Evidence:
     left = products - total / energy * contribution**2
     # A few steps can be fitted exactly, and are no less noisy than the other rows for that.
     noise = max(float(errors @ errors - total**2 / energy), 0) / rows
-    # Without the link, the variance is far too large where the link is strong or a few steps carry
-    # it; with the link, too small where there is none.
-    if_present = max(float(left @ left), min(noise * energy, if_absent))
-    least = if_absent * (1e-12 if stepwise else 1 / MOST_RELIEF)
-    width = math.isqrt(rows)
+    least = 1e-12 * if_absent
+    relief = 1 + (MOST_RELIEF - 1) * total**2 / energy / float(errors @ errors)
+
+    def by_rows(if_absent: float, if_present: float, energy: float) -> float:
+        """Without the link, the variance is far too large where the link is strong or a few steps
+        carry it; with the link, too small where there is none."""
+        if_present = max(if_present, min(noise * energy, if_absent))
+        between = math.sqrt(max(if_absent, 0) * max(if_present, 0))
+        return max(between, least if stepwise else if_absent / relief, least)
+
+    width, if_present = math.isqrt(rows), float(left @ left)
     # Blocks allow for errors that are not white.
     blocks = [np.add.reduceat(left, np.arange(0, rows, max(2, w))) for w in (width // 4, width)]
-    variance = max(math.sqrt(if_absent * if_present), least, *(float(b @ b) for b in blocks))
-    score = total / math.sqrt(variance)
+    variance = max(by_rows(if_absent, if_present, energy), *(float(b @ b) for b in blocks))
+    best = _best_stretch(products)
+    sizes = (float(x[best] @ x[best]) for x in (products, left, contribution))
+    others = (a - b for a, b in zip((if_absent, if_present, energy), sizes, strict=True))
+    rest = (total - products[best].sum()) / math.sqrt(by_rows(*others))
+    score = min(total / math.sqrt(variance), rest / WITHOUT_BEST)
     return Evidence(float(score), float(total / energy), float(math.sqrt(variance) / energy))
+
+
+def _best_stretch(products: Floats) -> slice:
+    width, sums = math.isqrt(len(products)), np.concatenate([[0], np.cumsum(products)])
+    first = int((sums[width:] - sums[:-width]).argmax())
+    return slice(first, first + width)
 
 
 def main_event(contribution: Floats, errors: Floats) -> slice | None:
     """The stretch of sqrt(n) rows that holds most of the evidence, if one does."""
-    width, sums = math.isqrt(len(errors)), np.concatenate([[0], np.cumsum(contribution * errors)])
-    first = int((sums[width:] - sums[:-width]).argmax())
-    is_most = sums[first + width] - sums[first] > sums[-1] / 2
-    return slice(first, first + width) if is_most else None
+    best = _best_stretch(products := contribution * errors)
+    return best if products[best].sum() > products.sum() / 2 else None
 
 
 def plain_score(contribution: Floats, errors: Floats) -> float:

@@ -21,7 +21,7 @@ from streamgc.links.constants import (
     LEAST_STRENGTH,
     PLAIN_ANSWER,
     SINGLE_LAGS,
-    WITHOUT_EVENT,
+    WITHOUT_BEST,
 )
 from streamgc.links.model import Chosen, TermChoice
 from streamgc.links.own_past import Target
@@ -63,6 +63,7 @@ class Parent:
 
     Attributes:
         strength, one_step: at the scale that suits the target, and at the scale of a report.
+        margin: its score over its bar.
         chance: the lowest level at which it is confirmed.
         few_events: the answer is plain, but was seen only once or a few times.
     """
@@ -71,6 +72,7 @@ class Parent:
     strength: float
     one_step: float
     response: Response
+    margin: float
     chance: float
     few_events: bool
 
@@ -84,7 +86,7 @@ class Found(NamedTuple):
 
 
 class _Verdict(NamedTuple):
-    """`margin` is the score over its `bar`, and `first` the first of the rows that gave it."""
+    """`first` is the first of the rows that gave it."""
 
     margin: float
     chance: float
@@ -188,7 +190,7 @@ def _judge(
     if stepwise and score >= FIRM_SCORE and (event := evidence.main_event(contribution, errors)):
         # One large error bends the whole fit, and the other rows then seem to agree with it.
         rest = choice.apart_from(event, np.array([contribution, errors]), without)
-        score = min(score, evidence.plain_score(*rest) / WITHOUT_EVENT)
+        score = min(score, evidence.plain_score(*rest) / WITHOUT_BEST)
     relief = HELD_RELIEF if held and score >= FIRM_SCORE else 0
     chance = evidence.chance(score + relief - allowance, offered, len(terms)) / share
     return _Verdict((score + relief) / bar, chance, first, bar)
@@ -217,4 +219,4 @@ def _parent(
     strength = evidence.strength(*stretch, choice.model.target.scale)
     shown = strength * HELD_BONUS >= LEAST_STRENGTH
     response = response_of(choice, source, gone, without if shown else None)
-    return Parent(terms, strength, one_step, response, verdict.chance, few_events)
+    return Parent(terms, strength, one_step, response, verdict.margin, verdict.chance, few_events)

@@ -15,7 +15,10 @@ from scipy.special import ndtr
 from streamgc.links.constants import (
     HELD_BONUS,
     HELD_DIRECTION,
+    LEAST_STRENGTH,
     LEFT_BY_CAUSES,
+    ONE_WAY,
+    ONE_WAY_MARGIN,
     ORDER_NOISE,
 )
 from streamgc.links.lagged import Lagged
@@ -54,7 +57,8 @@ def find_structure(
     for edge in edges:
         _join(edge, fits, lagged)
     for i, j in [*edges, *(edge[::-1] for edge in edges)]:
-        favour[i, j] = noise * HELD_DIRECTION * ((i, j) in held) if allowed[i, j] else -_FORBIDDEN
+        prior = ONE_WAY * _runs_one_way(i, j, lagged) + HELD_DIRECTION * ((i, j) in held)
+        favour[i, j] = noise * prior if allowed[i, j] else -_FORBIDDEN
     margins = directed(edges, nodes, lambda k, causes: fits[k].cost(causes), favour)
     arrows = {
         arrow: float(ndtr(max(margin / noise - HELD_DIRECTION * (arrow in held), 0)))
@@ -92,6 +96,12 @@ def _join(edge: Arrow, fits: Mapping[int, Within], lagged: Lagged) -> None:
     if not any(i in fits[j].curved for i, j in both):
         for i, j in both:
             fits[j].straighten(i)
+
+
+def _runs_one_way(i: int, j: int, lagged: Lagged) -> bool:
+    if (parent := lagged.parents.get((i, j))) is None or (j, i) in lagged.parents:
+        return False
+    return parent.margin > ONE_WAY_MARGIN and parent.one_step > LEAST_STRENGTH
 
 
 def _by_target(arrows: Collection[Arrow]) -> dict[int, list[int]]:
