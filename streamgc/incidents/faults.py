@@ -31,17 +31,15 @@ class Fault:
         """Whether a new case began with this fault, or the map leads from one to the other."""
         name, active = case.suspect.channel, self.active
         step = scorer.step_rows(scorer.place[name])
-        silences = [other.onset for other in active.values() if other.is_silent]
+        silences, few = [c for c in active.values() if c.is_silent], constants.FIRST_STEPS * step
         if case.is_silent:
-            return any(
-                abs(case.onset - onset) <= constants.FIRST_STEPS * step for onset in silences
-            )
+            return any(other.onset - few <= case.onset <= other.since + few for other in silences)
         if len(silences) == len(active):
             return False
         if name in self.cases:  # It had recovered, and starts afresh unless it only follows.
             return self._explains(name, scorer, graph)
         waited = case.onset - max(other.since for other in self.cases.values())
-        if waited <= constants.FIRST_STEPS * step or self._explains(name, scorer, graph):
+        if waited <= few or self._explains(name, scorer, graph):
             return True
         going = [other for other, each in active.items() if each.calm_since is None]
         related = name in graph.upstream(going) or not graph.upstream([name]).isdisjoint(going)

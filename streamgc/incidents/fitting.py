@@ -15,7 +15,7 @@ from streamgc.channels.reports import TURNING, mode_of
 from streamgc.channels.strays import stray_limit
 from streamgc.incidents import constants
 from streamgc.incidents.model import ChannelModel, Predictor, Weighted
-from streamgc.links.constants import SINGLE_LAGS, SPARE_ROWS
+from streamgc.links.constants import FEWEST_SWITCHINGS, SINGLE_LAGS, SPARE_ROWS
 from streamgc.links.own_past import at_rows
 from streamgc.links.regression import clipped, robust_deviation
 from streamgc.links.terms import Curve, Past, Term, own_terms
@@ -100,17 +100,22 @@ def fit_models(
         if predictor.terms and near.get(k):
             now = [Term(j, lag, lag) for j in near[k] for lag in (0, 1)]
             predictors.append(_fit(known, k, list(dict.fromkeys([*terms, *now])), [])[0])
-        steps = np.diff(known.past.values[k])[known.usable[k, 1:]] * known.scale[k]
+        every = np.diff(known.past.values[k]) * known.scale[k]
+        steps = every[known.usable[k, 1:]]
         nature = known.natures[k]
         models[known.names[k]] = ChannelModel(
             nature,
             float(known.mean[k]),
             float(known.scale[k]),
-            float(np.abs(steps[steps != 0]).min()) if steps.any() else 0.0,
+            _least(steps) or _least(every),
             math.inf if nature.kind == "switch" else stray_limit(steps),
             (predictor, *(wider for wider in predictors[1:] if wider.terms)),
         )
     return models
+
+
+def _least(steps: Floats) -> float:
+    return float(np.abs(steps[steps != 0]).min()) if steps.any() else 0.0
 
 
 def still_model(nature: Nature, level: float) -> ChannelModel:
@@ -167,6 +172,8 @@ def _fit(
         own = [term for term in terms if term.channel == k]
         if len(own) < len(terms):  # A parent has been missing for too long.
             return _fit(known, k, own, [])
+        return Predictor(mean, scale, 2 * scale), [], errors
+    if np.count_nonzero(np.diff(values)) < FEWEST_SWITCHINGS:
         return Predictor(mean, scale, 2 * scale), [], errors
     design = known.design(terms, rows)
     gram, products = design @ design.T, design @ values

@@ -31,6 +31,7 @@ class _Mean(NamedTuple):
     least: float
     factor: float = 1.0
     least_young: float = 0.0
+    flips: bool = False
     source: str = ""
 
 
@@ -83,6 +84,8 @@ def tables_of(
                 terms.append((*lags, centre, *other, t.hinge, t.weight, number.get(t.channel, -1)))
             ranges = starts[0], len(terms), starts[1], len(sources)
             shock, jump = c.SHOCK * predictor.large, predictor.large**3 / predictor.deviation**2
+            if predictor is not model.predictors[0]:  # A neighbour may report a row early or late.
+                jump = math.inf
             constant = predictor.constant - model.level
             predictors[p] = (constant, predictor.deviation, shock, jump, *ranges)
             p += 1
@@ -130,8 +133,12 @@ def _of_readings(model: ChannelModel, first: int, tuning: Tuning) -> Iterator[_M
     # A constant that drops out now and then has no steps of that size.
     step = min(model.step, max(1.0, c.STILL_SHARE * abs(model.level)))
     least = max(c.LEVEL_SHARE * abs(model.level), c.LEAST_STEPS * step)
-    for window in c.VALUE_WINDOWS[fast] if mode_of(nature) != TURNING else ():
-        yield _Mean(records.VALUES, first + kernel.VALUE_INPUT, window, 2, c.WANDER_CAUTION, least)
+    flips = nature.kind == "switch" and math.isclose(model.step, 1) and 0 < model.level < 1
+    # A longer mean of a constant would take the beginning of its first change for its record.
+    windows = c.VALUE_WINDOWS[fast][: 1 if nature.kind == "constant" else None]
+    for window in windows if mode_of(nature) != TURNING else ():
+        bars = c.WANDER_CAUTION, least
+        yield _Mean(records.VALUES, first + kernel.VALUE_INPUT, window, 2, *bars, flips=flips)
     for window in c.CALENDAR_WINDOWS[fast]:
         yield _Mean(records.ROUTINE, first + kernel.ROUTINE_INPUT, window, 2, 0, 1)
     for window in c.STRAY_WINDOWS[fast]:

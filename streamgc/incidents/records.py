@@ -60,6 +60,7 @@ SETTINGS = [
     ("least", "f8"),  # The smallest bar.
     ("factor", "f8"),
     ("least_young", "f8"),  # The same, times the share by which few readings raise it.
+    ("flips", "i8"),  # It is of a switch that has been both on and off, and so is no constant.
     ("active", "i8"),
 ]
 MEAN = np.dtype(
@@ -182,6 +183,7 @@ def _set_bars(mean: Any, now: int, channel: Any, tuning: Tuning) -> None:
     )
     least, youth = max(mean.least, mean.least_young * min(youth, 1.0)), (1 + youth) * mean.factor
     is_still = mean.family == VALUES and width <= 0 and channel.changes <= STILL_CHANGES
+    is_still &= not mean.flips
     mean.still = youth if is_still and mean.window == 1 else 0.0
     if is_still:
         mean.centre, mean.bar[0], mean.bar[1] = mean.record[0], 0.0, 0.0

@@ -77,6 +77,15 @@ def a_close_parent_that_misses_readings(rng):
     return x, None
 
 
+def batteries_that_run_down(rng):
+    rows = np.arange(3 * ROWS)[:, None]
+    return np.c_[90 - np.add(rows, [0, 40, 900]) // 3000, noise(rng, 3 * ROWS, 1)], None
+
+
+def a_lamp_that_is_first_lit_just_before_a_refit(rng):
+    return np.c_[np.arange(1000) >= 575, noise(rng, 1000, 1)], None
+
+
 def blinks(rng):
     x = drive(noise(rng, 15_000, 4, 0.8), 0, 1)
     for start in rng.integers(6000, 14_900, 8):
@@ -116,6 +125,8 @@ ORDINARY = [
     stray_readings,
     missing_readings,
     a_close_parent_that_misses_readings,
+    batteries_that_run_down,
+    a_lamp_that_is_first_lit_just_before_a_refit,
     blinks,
 ]
 
@@ -156,3 +167,9 @@ def test_a_working_day_on_which_nothing_starts_is_an_incident():
     opened = watched(x, 1 / 900)[1][0]
     assert 9 < (opened.sample - 12 * 96) / 4 < 12
     assert (opened.suspects[0].change, round(opened.suspects[0].expected, -3)) == ("fell", 1000)
+
+
+def test_a_switch_that_has_been_both_on_and_off_may_flip_again():
+    x = np.c_[np.zeros(7000), noise(np.random.default_rng(0), 7000, 1)]
+    x[3000:3100, 0] = x[6000:6100, 0] = 1
+    assert [event.sample for event in watched(x)[1] if event.state == "opened"] == [3001]
