@@ -80,7 +80,7 @@ def graphs():
 
 def buildings():
     print(
-        "| Seed | Right in sign and delay, of 4 | False links | Other incidents than the dead sensor's |\n|---|---|---|---|"
+        "| Seed | Right in sign and delay, of 4 | False links | Needless incidents |\n|---|---|---|---|"
     )
     good = True
     for seed in SEEDS[:3]:
