@@ -80,7 +80,8 @@ def graphs():
 
 def buildings():
     print(
-        "| Seed | Right in sign and delay, of 4 | False links | Needless incidents |\n|---|---|---|---|"
+        "| Seed | Right in sign and delay, of 4 | False links | Needless incidents |"
+        "\n|---|---|---|---|"
     )
     good = True
     for seed in SEEDS[:3]:

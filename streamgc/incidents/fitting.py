@@ -173,8 +173,6 @@ def _fit(
         if len(own) < len(terms):  # A parent has been missing for too long.
             return _fit(known, k, own, [])
         return Predictor(mean, scale, 2 * scale), [], errors
-    if np.count_nonzero(np.diff(values)) < FEWEST_SWITCHINGS:
-        return Predictor(mean, scale, 2 * scale), [], errors
     design = known.design(terms, rows)
     gram, products = design @ design.T, design @ values
     kept = np.ones(len(gram), dtype=bool)
@@ -192,6 +190,8 @@ def _fit(
     design, gram, sources = design[kept], gram[np.ix_(kept, kept)], sources[kept]
     weights = solve(gram, design @ clipped(design, values, gram)[0])
     errors[rows] = left = values - weights @ design
+    if np.count_nonzero(np.diff(values)) < FEWEST_SWITCHINGS:  # It may still be a neighbour.
+        return Predictor(mean, scale, 2 * scale), [], errors
     parts = {
         j: weights[sources == j] @ design[sources == j] * scale for j in set(sources[1:]) - {k}
     }
