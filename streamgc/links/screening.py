@@ -1,6 +1,7 @@
 """Narrows each target's possible sources to a few, from one Gram matrix that all targets share."""
 
 import math
+from importlib import import_module
 
 import numpy as np
 from scipy.linalg import blas
@@ -27,6 +28,8 @@ from streamgc.stats.arrays import Bools, Floats
 from streamgc.stats.ridged import solve
 
 TARGETS_AT_ONCE = 8
+MANY_SPECTRA = 16
+"""From so many channels on, SciPy's quicker transforms are worth their import."""
 
 
 def source_spans(channels: int, reach: int) -> list[tuple[int, int]]:
@@ -66,12 +69,13 @@ def distant_lags(errors: Floats, rows: np.ndarray, allowed: Bools) -> dict[int, 
     furthest = furthest_lag(channels, count)
     if furthest <= SINGLE_LAGS:
         return {}
+    fft = import_module("scipy.fft" if channels >= MANY_SPECTRA else "numpy.fft")
     # Spectra of short pieces, summed, cost far less than a correlation of each whole pair.
     piece = 1 << (furthest - 1).bit_length()
     pieces = int(rows[-1] - rows[0]) // piece + 1
     spread = np.zeros((channels, (pieces + 1) * piece), np.float32)
     spread[:, rows - rows[0]] = errors
-    spectra = np.fft.rfft(spread.reshape(channels, -1, piece), 2 * piece).transpose(2, 0, 1)
+    spectra = fft.rfft(spread.reshape(channels, -1, piece), 2 * piece).transpose(2, 0, 1)
     signs = (1 - 2 * (np.arange(piece + 1, dtype=np.float32) % 2))[:, None, None]
     earlier = np.ascontiguousarray(spectra[:, :, :-1].conj().transpose(0, 2, 1))
     later = np.ascontiguousarray(spectra[:, :, :-1] + signs * spectra[:, :, 1:])
@@ -80,7 +84,7 @@ def distant_lags(errors: Floats, rows: np.ndarray, allowed: Bools) -> dict[int, 
     for first in range(0, channels, TARGETS_AT_ONCE):
         products = (later[:, first : first + TARGETS_AT_ONCE] @ earlier).transpose(1, 2, 0)
         for target, product in enumerate(products, first):
-            sizes = np.abs(np.fft.irfft(product)[:, SINGLE_LAGS + 1 : furthest + 1])
+            sizes = np.abs(fft.irfft(product)[:, SINGLE_LAGS + 1 : furthest + 1])
             peaks = sizes.max(axis=1) * allowed[:, target]
             best = [i for i in np.argsort(-peaks)[:DISTANT_SOURCES].tolist() if peaks[i] > least]
             found[target] = [Term(i, *[int(sizes[i].argmax()) + SINGLE_LAGS + 1] * 2) for i in best]
