@@ -223,9 +223,9 @@ def _suspects(z: Floats, expected: bool, shortest: float) -> list[tuple[Ints, In
         return []
     blocks = z[: len(z) // length * length].reshape(-1, length, z.shape[1])
     m = np.einsum("ijk->ik", blocks) / length
-    for k in np.flatnonzero(np.isnan(m).any(axis=0)):
-        latest = held(z[:, k])[length - 1 :: length]
-        m[:, k] = np.nan_to_num(np.where(np.isnan(m[:, k]), latest, m[:, k]))
+    for c in np.flatnonzero(np.isnan(m).any(axis=0)):
+        latest = held(z[:, c])[length - 1 :: length]
+        m[:, c] = np.nan_to_num(np.where(np.isnan(m[:, c]), latest, m[:, c]))
     while 5 * length < shortest:
         length, m = 2 * length, (m[:-1:2] + m[1::2]) / 2
     while len(m) >= _FEWEST_BLOCKS:

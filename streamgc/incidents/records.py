@@ -164,10 +164,13 @@ def _keep_episode(mean: Any, side: int, oldest: int) -> None:
 
 @part
 def _set_bars(mean: Any, now: int, channel: Any, tuning: Tuning) -> None:
+    # A link's first episode counts at once, or a fast feed would wait twice its warm-up for a bar.
+    is_first = mean.family == LINK and mean.bar[0] == 0
+    newest = now if is_first else now - YOUNGEST * tuning.pool
     for side in range(mean.sides):
         first = second = -math.inf
         for slot in range(side * EPISODES, (side + 1) * EPISODES):
-            if now - tuning.memory <= mean.episodes_at[slot] <= now - YOUNGEST * tuning.pool:
+            if now - tuning.memory <= mean.episodes_at[slot] <= newest:
                 height = mean.episodes[slot]
                 first, second = max(first, height), max(second, min(first, height))
         if first == -math.inf:

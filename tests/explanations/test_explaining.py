@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from streamgc import InputError, explain
+from streamgc import InputError, explain, simulate
 from tests.support.passing_faults import (
     CALL_TREE,
     CHAIN,
@@ -104,3 +104,8 @@ def test_a_gap_shifts_no_samples_number():
 def test_a_question_that_cannot_be_answered_says_why(arguments, message):
     with pytest.raises(InputError, match=message):
         explain(service(), *arguments)
+
+
+def test_the_demos_fault_stands_out_after_only_18_seconds():
+    found = explain(simulate("plant", 10_000).data, "18s", rate=250)
+    assert (found.stands_out, found.suspects[0].source) == (True, "ch0")
