@@ -39,7 +39,7 @@ def stray_limit(steps: Floats) -> float:
     place = min(int(STRAY_QUANTILE * len(sizes)), len(sizes) - 3)
     surely = max(int(STRAY_QUANTILE * len(sizes)) - LONGEST_RUN - 2, len(sizes) // 2)
     sizes.partition(place)
-    sizes[: place + 1].partition(surely)
+    sizes[:place].partition(surely)
     return float(STRAY_SIZE * min(sizes[place], WIDER * sizes[surely]))
 
 
